@@ -1,0 +1,38 @@
+"""Quality metrics on arrays, and Bjøntegaard deltas on rate-distortion curves.
+
+Every metric is `metric(original, reconstruction, peak, valid=None) -> float`, on arrays of shape
+(bands, height, width). `peak` is 2^b - 1 for b-bit data. `valid` is False at fill, which is left
+out. A metric is NaN where it is undefined, and a ratio in decibels is infinite where nothing
+changed.
+"""
+
+from harness_metrics.bjontegaard import (
+    CurveError,
+    bd_psnr,
+    bd_rate,
+    bootstrap_interval,
+    quality_at,
+)
+from harness_metrics.error import band_rmse, mae, max_error, psnr, snr
+from harness_metrics.registry import available_metrics, measure
+from harness_metrics.similarity import ms_ssim, ssim, ssim_db
+from harness_metrics.spectral import spectral_angle
+
+__all__ = [
+    "CurveError",
+    "available_metrics",
+    "band_rmse",
+    "bd_psnr",
+    "bd_rate",
+    "bootstrap_interval",
+    "mae",
+    "max_error",
+    "measure",
+    "ms_ssim",
+    "psnr",
+    "quality_at",
+    "snr",
+    "spectral_angle",
+    "ssim",
+    "ssim_db",
+]

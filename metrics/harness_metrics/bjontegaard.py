@@ -1,0 +1,92 @@
+"""Bjøntegaard deltas: the mean distance between two rate-distortion curves where they overlap.
+
+A curve is (rate, quality) points in any order, higher quality being better: negate an error.
+Points that are not finite (lossless ones), and points that a cheaper one matches or beats, are
+left out. The rest are joined by PCHIP on the logarithm of the rate, and never extrapolated.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from harness_metrics.pchip import Pchip
+
+Curve = Iterable[tuple[float, float]]
+
+_FEWEST_POINTS = 3
+_LEAST_OVERLAP = 0.25  # of the shorter curve
+_LEAST_STEP = 1e-12  # points any closer are one point, told apart by rounding
+_FEWEST_SCENES = 3
+_RESAMPLES = 2000
+
+
+class CurveError(ValueError):
+    """The curves give no figure that could be trusted. The message is the reason."""
+
+
+def bd_rate(curve: Curve, anchor: Curve) -> float:
+    """Mean change of rate at equal quality, in percent. Negative beats the anchor."""
+    rates, qualities = _frontier(curve, _FEWEST_POINTS)
+    anchor_rates, anchor_qualities = _frontier(anchor, _FEWEST_POINTS, "the anchor has ")
+    low, high = _overlap(qualities, anchor_qualities, "quality")
+    ours = Pchip(qualities, rates).mean(low, high)
+    return 100 * math.expm1(ours - Pchip(anchor_qualities, anchor_rates).mean(low, high))
+
+
+def bd_psnr(curve: Curve, anchor: Curve) -> float:
+    """Mean change of quality at equal rate, in the quality's unit. Positive beats the anchor."""
+    rates, qualities = _frontier(curve, _FEWEST_POINTS)
+    anchor_rates, anchor_qualities = _frontier(anchor, _FEWEST_POINTS, "the anchor has ")
+    low, high = _overlap(rates, anchor_rates, "rate")
+    ours = Pchip(rates, qualities).mean(low, high)
+    return ours - Pchip(anchor_rates, anchor_qualities).mean(low, high)
+
+
+def quality_at(curve: Curve, rate: float) -> float:
+    """The quality of a curve at a rate between its ends."""
+    rates, qualities = _frontier(curve, 2)
+    if not (rate > 0 and rates[0] <= math.log(rate) <= rates[-1]):
+        raise CurveError("the rate lies outside the curve")
+    return Pchip(rates, qualities).at(math.log(rate))
+
+
+def bootstrap_interval(deltas: Sequence[float]) -> tuple[float, float] | None:
+    """The 95 % percentile bootstrap interval of the mean of per-scene deltas; None under three.
+
+    Each delta compares two codecs on one scene, so the resampling is paired. It is seeded, and
+    does not depend on the order of the scenes.
+    """
+    if len(deltas) < _FEWEST_SCENES:
+        return None
+    values, random = np.sort(deltas), np.random.default_rng(0)
+    batch = 100  # resamples at a time, so that many thousands of tiles need little memory
+    means = [
+        random.choice(values, (batch, len(values))).mean(axis=1) for _ in range(_RESAMPLES // batch)
+    ]
+    low, high = np.percentile(means, [2.5, 97.5])
+    return float(low), float(high)
+
+
+def _frontier(curve: Curve, fewest: int, whose: str = "") -> tuple[list[float], list[float]]:
+    """The log rates and the qualities of the points worth their rate, both strictly rising."""
+    rates: list[float] = []
+    qualities: list[float] = []
+    finite = [(math.log(r), q) for r, q in curve if 0 < r < math.inf and math.isfinite(q)]
+    for rate, quality in sorted(finite):
+        if qualities and quality <= qualities[-1] + _LEAST_STEP:
+            continue
+        if rates and rate <= rates[-1] + _LEAST_STEP:
+            del rates[-1], qualities[-1]
+        rates.append(rate)
+        qualities.append(quality)
+    if len(rates) < fewest:
+        raise CurveError(f"{whose}fewer than {fewest} distinct lossy points")
+    return rates, qualities
+
+
+def _overlap(ours: list[float], theirs: list[float], axis: str) -> tuple[float, float]:
+    low, high = max(ours[0], theirs[0]), min(ours[-1], theirs[-1])
+    if high - low < _LEAST_OVERLAP * min(ours[-1] - ours[0], theirs[-1] - theirs[0]):
+        raise CurveError(f"too little overlap in {axis} with the anchor")
+    return low, high

@@ -1,0 +1,147 @@
+"""SSIM (Wang, Bovik, Sheikh and Simoncelli, 2004) and MS-SSIM (Wang, Simoncelli and Bovik, 2003).
+
+Both use an 11 x 11 Gaussian window of sigma 1.5 and population covariance, and are the mean over
+bands. Only windows that lie wholly on valid pixels count. Complex samples are compared by modulus.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from harness_metrics.samples import Band, amplitude, bands, check_peak, decibels
+
+_RADIUS = 5
+_WINDOW = 2 * _RADIUS + 1
+_INSIDE = np.s_[_RADIUS:-_RADIUS, _RADIUS:-_RADIUS]
+_GAUSSIAN = np.exp(-0.5 * (np.arange(-_RADIUS, _RADIUS + 1) / 1.5) ** 2)
+_GAUSSIAN /= _GAUSSIAN.sum()
+_SCALE_WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)
+_SMALLEST_MULTISCALE_SIDE = 161  # halves four times to one window
+_STRIP_ROWS = 160  # strips bound the memory, and keep the filters in the processor's cache
+
+
+def ssim(
+    original: np.ndarray, reconstruction: np.ndarray, peak: float, valid: np.ndarray | None = None
+) -> float:
+    """Structural similarity, 1 at best. Needs 11 x 11 pixels."""
+    return similarity(original, reconstruction, peak, valid, multiscale=False).ssim
+
+
+def ssim_db(
+    original: np.ndarray, reconstruction: np.ndarray, peak: float, valid: np.ndarray | None = None
+) -> float:
+    """Structural similarity in dB: -10 log10(1 - SSIM)."""
+    return similarity(original, reconstruction, peak, valid, multiscale=False).ssim_db
+
+
+def ms_ssim(
+    original: np.ndarray, reconstruction: np.ndarray, peak: float, valid: np.ndarray | None = None
+) -> float:
+    """Structural similarity over five scales, 1 at best. Needs 161 x 161 pixels."""
+    return similarity(original, reconstruction, peak, valid, multiscale=True).ms_ssim
+
+
+class Similarity(NamedTuple):
+    ssim: float
+    ms_ssim: float
+
+    @property
+    def ssim_db(self) -> float:
+        return decibels(1, 1 - self.ssim)
+
+
+def similarity(
+    original: np.ndarray,
+    reconstruction: np.ndarray,
+    peak: float,
+    valid: np.ndarray | None,
+    *,
+    multiscale: bool,
+) -> Similarity:
+    """SSIM and, if asked, MS-SSIM, whose first scale is the same work."""
+    check_peak(peak)
+    single, multiple = [], []
+    for band in bands(original, reconstruction, valid):
+        scales = [_window_means(band, peak)]
+        if multiscale and min(original.shape[1:]) >= _SMALLEST_MULTISCALE_SIDE:
+            for _ in _SCALE_WEIGHTS[1:]:
+                band = _halved(band)
+                scales.append(_window_means(band, peak))
+        if scales[0].windows:
+            single.append(scales[0].ssim)
+        if len(scales) > 1 and scales[-1].windows:
+            factors = [scale.contrast_structure for scale in scales[:-1]] + [scales[-1].ssim]
+            multiple.append(float(np.prod(np.maximum(factors, 0) ** _SCALE_WEIGHTS)))
+    return Similarity(_mean(single), _mean(multiple))
+
+
+class _WindowMeans(NamedTuple):
+    windows: int
+    ssim: float = math.nan
+    contrast_structure: float = math.nan
+
+
+def _window_means(band: Band, peak: float) -> _WindowMeans:
+    before, after, valid = band
+    if min(before.shape) < _WINDOW:
+        return _WindowMeans(0)
+    windows, ssim_sum, contrast_structure_sum = 0, 0.0, 0.0
+    for top in range(0, len(before) - _WINDOW + 1, _STRIP_ROWS):
+        rows = slice(top, top + _STRIP_ROWS + _WINDOW - 1)
+        mask = None if valid is None else valid[rows]
+        luminance, contrast_structure = _ssim_maps(
+            amplitude(before[rows], mask), amplitude(after[rows], mask), float(peak)
+        )
+        if mask is not None:
+            clear = _local_mean((~mask).astype(np.float64)) == 0
+            luminance, contrast_structure = luminance[clear], contrast_structure[clear]
+        windows += luminance.size
+        ssim_sum += float((luminance * contrast_structure).sum())
+        contrast_structure_sum += float(contrast_structure.sum())
+    if not windows:
+        return _WindowMeans(0)
+    return _WindowMeans(windows, ssim_sum / windows, contrast_structure_sum / windows)
+
+
+def _ssim_maps(x: np.ndarray, y: np.ndarray, peak: float) -> tuple[np.ndarray, np.ndarray]:
+    """The luminance and the contrast-structure term of every window.
+
+    Written in x + y and x - y, SSIM needs four filters instead of five, and is exactly 1 for
+    equal images.
+    """
+    total, difference = x + y, x - y
+    total_power, difference_power = _local_mean(total) ** 2, _local_mean(difference) ** 2
+    total_variance = _local_mean(total**2) - total_power
+    difference_variance = np.maximum(_local_mean(difference**2) - difference_power, 0)
+    c1, c2 = (0.01 * peak) ** 2, (0.03 * peak) ** 2
+    return (
+        1 - 2 * difference_power / (total_power + difference_power + 2 * c1),
+        1 - 2 * difference_variance / (total_variance + difference_variance + 2 * c2),
+    )
+
+
+def _local_mean(image: np.ndarray) -> np.ndarray:
+    import cv2  # slow to import, and of no use to those who only compare curves
+
+    return np.asarray(cv2.sepFilter2D(image, -1, _GAUSSIAN, _GAUSSIAN))[_INSIDE]
+
+
+def _halved(band: Band) -> Band:
+    before, after, valid = band
+    return (
+        _block_means(amplitude(before, valid)),
+        _block_means(amplitude(after, valid)),
+        None if valid is None else _block_means(valid.astype(np.float32)) == 1,
+    )
+
+
+def _block_means(image: np.ndarray) -> np.ndarray:
+    """Means of 2 x 2 blocks. An odd side repeats its last line."""
+    even = np.pad(image, [(0, side % 2) for side in image.shape], mode="edge")
+    rows = even[0::2] + even[1::2]
+    return (rows[:, 0::2] + rows[:, 1::2]) / 4
+
+
+def _mean(values: list[float]) -> float:
+    return sum(values) / len(values) if values else math.nan
