@@ -1,0 +1,84 @@
+"""One result against an anchor: Bjøntegaard deltas for each scene, then their mean."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from statistics import fmean
+
+from harness_leaderboard.curves import rows_by_scene, rows_by_setting
+from harness_leaderboard.metrics import Metric, find_metric
+from harness_leaderboard.results import Result
+from harness_metrics import CurveError, bd_psnr, bd_rate, bootstrap_interval, quality_at
+
+Curve = list[tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    bd_rate: float | None = None
+    """Change of rate at equal quality, in percent. Negative beats the anchor."""
+    bd_quality: float | None = None
+    """Change of the metric at equal rate. For a single point, at that point's own rate."""
+    interval: tuple[float, float] | None = None
+    """The 95 % interval of `bd_rate`, from three scenes up."""
+    reason: str | None = None
+    """Why there is no `bd_rate`, or why it leaves scenes out. None only for a full comparison."""
+
+
+def compare(result: Result, anchor: Result, metric: str = "psnr") -> Comparison:
+    """Compare two results of one fingerprint.
+
+    A scene on which the anchor itself has no curve, such as a constant tile, counts for no codec.
+    """
+    if result.conditions != anchor.conditions:
+        return Comparison(reason="not measured on the anchor's data, bit depth, track and tiling")
+    scale = find_metric(metric, [result, anchor])
+    pairs = list(zip(_scene_curves(result, scale), _scene_curves(anchor, scale), strict=True))
+    pairs = [(ours, theirs) for ours, theirs in pairs if len(set(theirs)) > 1]
+    if not pairs:
+        return Comparison(reason=f"the anchor has no {scale.label} curve")
+    if len(rows_by_setting(result)) == 1:
+        gains, _ = _per_scene(_gain_at_own_rate, pairs)
+        gain = scale.sign * fmean(gains) if len(gains) == len(pairs) else None
+        return Comparison(bd_quality=gain, reason="a single point gives no BD-rate")
+    rates, reason = _per_scene(bd_rate, pairs)
+    gains, _ = _per_scene(bd_psnr, pairs)
+    return Comparison(
+        bd_rate=fmean(rates) if rates else None,
+        bd_quality=scale.sign * fmean(gains) if gains and len(gains) >= len(rates) else None,
+        interval=bootstrap_interval(rates),
+        reason=reason,
+    )
+
+
+def _scene_curves(result: Result, metric: Metric) -> list[Curve]:
+    name, sign = metric.name, metric.sign
+    return [
+        [(row.bps or 0, sign * value) for row in rows if (value := row.number(name)) is not None]
+        for _, rows in rows_by_scene(result)
+    ]
+
+
+def _per_scene(
+    delta: Callable[[Curve, Curve], float], pairs: list[tuple[Curve, Curve]]
+) -> tuple[list[float], str | None]:
+    """The deltas that exist, and the commonest reason for those that do not."""
+    deltas, reasons = [], Counter[str]()
+    for ours, theirs in pairs:
+        try:
+            deltas.append(delta(ours, theirs))
+        except CurveError as error:
+            reasons[str(error) if ours else "no lossy result"] += 1
+    if not reasons:
+        return deltas, None
+    reason = reasons.most_common(1)[0][0]
+    if deltas:
+        reason = f"{reasons.total()} of {len(pairs)} scenes left out: {reason}"
+    return deltas, reason
+
+
+def _gain_at_own_rate(point: Curve, anchor: Curve) -> float:
+    if not point:
+        raise CurveError("no lossy result")
+    rate, quality = point[0]
+    return quality - quality_at(anchor, rate)

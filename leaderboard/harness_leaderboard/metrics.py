@@ -1,0 +1,58 @@
+"""How each quality metric is named, printed and ranked."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from harness_leaderboard.results import Result, ResultError
+
+
+@dataclass(frozen=True)
+class Metric:
+    name: str
+    label: str
+    unit: str = ""
+    digits: int = 4
+    higher_is_better: bool = True
+
+    @property
+    def title(self) -> str:
+        return f"{self.label} ({self.unit})" if self.unit else self.label
+
+    @property
+    def sign(self) -> int:
+        """The factor that makes higher better."""
+        return 1 if self.higher_is_better else -1
+
+
+BUILT_IN = {
+    metric.name: metric
+    for metric in (
+        Metric("psnr", "PSNR", "dB", 2),
+        Metric("ssim_db", "SSIM dB", digits=2),
+        Metric("spectral_angle", "Spectral angle", "°", 3, higher_is_better=False),
+        Metric("ssim", "SSIM", digits=6),
+        Metric("ms_ssim", "MS-SSIM", digits=6),
+        Metric("snr", "SNR", "dB", 2),
+        Metric("mae", "Mean absolute error", digits=3, higher_is_better=False),
+        Metric("max_error", "Largest error", digits=1, higher_is_better=False),
+    )
+}
+
+
+def find_metric(name: str, results: Sequence[Result]) -> Metric:
+    """A built-in metric, or a plug-in's, whose better end is the one that more bits lead to."""
+    if name in BUILT_IN:
+        return BUILT_IN[name]
+    extra = {key for result in results for row in result.rows for key in row.model_extra or ()}
+    if name not in extra:
+        known = ", ".join([*BUILT_IN, *sorted(extra)])
+        raise ResultError(f"the results hold no metric named {name}. Choose from: {known}")
+    points = sorted(
+        (index, row.scene, row.bps, value)
+        for index, result in enumerate(results)
+        for row in result.rows
+        if row.bps is not None and (value := row.number(name)) is not None
+    )
+    trend = sum(b[3] - a[3] for a, b in pairwise(points) if a[:2] == b[:2])
+    return Metric(name, name, higher_is_better=trend >= 0)

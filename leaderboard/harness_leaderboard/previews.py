@@ -1,0 +1,94 @@
+"""Small pictures for the site's visual comparison.
+
+A preview is a crop at full resolution, since scaling down would hide what compression does. The
+crop, the stretch and the error scale all follow from the original alone, so every codec is shown
+alike. A reconstruction's PNG holds its picture with its error map below it.
+"""
+
+import hashlib
+import io
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageColor
+
+from harness_leaderboard.files import write_atomically
+
+__all__ = ["write_preview"]
+
+SIDE = 384
+ERROR_DECADES = (-3, 0)  # the error map runs from 0.1 % to 100 % of the picture's stretch
+ERROR_COLOURS = ("#000004", "#320a5e", "#781c6d", "#bc3754", "#ed6925", "#fbb61a", "#fcffa4")
+
+
+def write_preview(
+    original: np.ndarray, reconstruction: np.ndarray | None, valid: np.ndarray | None, folder: Path
+) -> str:
+    """Write the preview of a reconstruction, or else of the original, and return its name."""
+    window = _window(original.shape, valid)
+    before = original[window]
+    mask = np.isfinite(before) if valid is None else valid[window]
+    bands = shown_bands(len(original))
+    low, span = _stretch(_real(before[bands]), mask[bands], common=len(original) == 3)
+    shown = before if reconstruction is None else reconstruction[window]
+    colours = np.moveaxis(255 * (_real(shown[bands]) - low) / span, 0, -1)
+    picture = _with_opacity(colours, mask[bands].any(axis=0))
+    if reconstruction is not None:
+        errors = _error_colours(_pixel_rmse(before, shown, mask) / span.mean())
+        picture = np.vstack([picture, _with_opacity(errors, mask.any(axis=0))])
+    png = io.BytesIO()
+    Image.fromarray(picture).save(png, "PNG")
+    name = f"{hashlib.sha256(png.getvalue()).hexdigest()[:24]}.png"
+    write_atomically(folder / name, png.getvalue())
+    return name
+
+
+def shown_bands(count: int) -> list[int]:
+    """The bands for red, green and blue. In an AVIRIS cube they miss the water absorptions."""
+    if count <= 3:
+        return [0, 1, 2] if count == 3 else [0, 0, 0]
+    return [int(count * share) for share in (0.6, 0.33, 0.1)]
+
+
+def _window(shape: tuple[int, ...], valid: np.ndarray | None) -> tuple[slice, ...]:
+    """At most SIDE x SIDE pixels around the middle of the valid ones."""
+    footprint = np.ones(shape[1:], bool) if valid is None else valid.any(axis=0)
+    window = [slice(None)]
+    for counts in footprint.sum(axis=1), footprint.sum(axis=0):
+        middle = int(np.searchsorted(counts.cumsum(), counts.sum() / 2))
+        start = max(0, min(middle - SIDE // 2, len(counts) - SIDE))
+        window.append(slice(start, start + SIDE))
+    return tuple(window)
+
+
+def _stretch(
+    bands: np.ndarray, valid: np.ndarray, *, common: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each band's 1st percentile and the span to its 99th. A common one keeps true colours."""
+    groups = [bands[valid]] if common else [b[m] for b, m in zip(bands, valid, strict=True)]
+    limits = [np.percentile(group, [1, 99]) if group.size else (0, 1) for group in groups]
+    low, high = np.transpose(limits)[..., None, None]
+    return low, np.where(high > low, high - low, 1)
+
+
+def _pixel_rmse(before: np.ndarray, after: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    squares = np.zeros(before.shape[1:])
+    for x, y, mask in zip(before, after, valid, strict=True):
+        squares[mask] += np.abs(x[mask].astype(np.result_type(x, np.float64)) - y[mask]) ** 2
+    return np.asarray(np.sqrt(squares / np.maximum(valid.sum(axis=0), 1)))
+
+
+def _error_colours(share: np.ndarray) -> np.ndarray:
+    decades = np.log10(np.maximum(share, 10.0 ** ERROR_DECADES[0]))
+    stops = np.linspace(*ERROR_DECADES, len(ERROR_COLOURS))
+    channels = zip(*map(ImageColor.getrgb, ERROR_COLOURS), strict=True)
+    return np.dstack([np.interp(decades, stops, channel) for channel in channels])
+
+
+def _real(samples: np.ndarray) -> np.ndarray:
+    return (np.abs(samples) if samples.dtype.kind == "c" else samples).astype(np.float64)
+
+
+def _with_opacity(colours: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    opaque = np.dstack([np.nan_to_num(colours).clip(0, 255).round(), np.full(valid.shape, 255)])
+    return np.where(valid[..., None], opaque, 0).astype(np.uint8)
