@@ -1,0 +1,25 @@
+"""Remote-sensing imagery as arrays: file readers, sensor adapters and the standard splits."""
+
+from harness_datasets.adapter import Adapter, available_datasets
+from harness_datasets.dataset import Dataset, open_dataset, read_scene
+from harness_datasets.errors import DatasetError
+from harness_datasets.options import ReadOptions
+from harness_datasets.registry import RemoteFile
+from harness_datasets.samples import Sensor
+from harness_datasets.scene import Scene
+from harness_datasets.source import Product, Source
+
+__all__ = [
+    "Adapter",
+    "Dataset",
+    "DatasetError",
+    "Product",
+    "ReadOptions",
+    "RemoteFile",
+    "Scene",
+    "Sensor",
+    "Source",
+    "available_datasets",
+    "open_dataset",
+    "read_scene",
+]

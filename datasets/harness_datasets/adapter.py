@@ -1,0 +1,61 @@
+"""The contract of a dataset plug-in, and its discovery."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from importlib.metadata import entry_points
+from pathlib import Path
+
+from harness_datasets.errors import DatasetError, listing
+from harness_datasets.registry import RemoteFile
+from harness_datasets.samples import Sensor
+from harness_datasets.source import Product
+
+_GROUP = "harness.datasets"
+
+
+def one_scene_a_file(paths: Sequence[Path]) -> list[Product]:
+    return [Product(path.stem, (path,)) for path in paths]
+
+
+@dataclass(frozen=True)
+class Adapter:
+    """What is known of one sensor. Register an instance under `harness.datasets`."""
+
+    card: str
+    """Markdown: a one-sentence summary on the first line, then source, credit and caveats."""
+    sensor: Sensor = field(default_factory=Sensor)
+    files: Sequence[RemoteFile] = ()
+    """The `test` and `train` splits."""
+    sample: Callable[[], Sequence[Product]] | None = None
+    """Scenes that need no download. They are the `sample` split, and close the `test` split."""
+    assemble: Callable[[Sequence[Path]], Sequence[Product]] = one_scene_a_file
+    """Makes scenes of the image files found under `--data`, leaving out the side files."""
+    simulated: bool = False
+
+
+def adapter_names() -> list[str]:
+    return sorted(entry_points(group=_GROUP).names)
+
+
+def load_adapter(name: str) -> Adapter:
+    points = entry_points(group=_GROUP)
+    if name not in points.names:
+        raise DatasetError(f"unknown dataset {name!r}; choose from {listing(adapter_names(), 30)}")
+    try:
+        adapter = points[name].load()
+    except Exception as error:  # a plug-in's import can fail in any way
+        raise DatasetError(f"dataset {name!r} failed to load: {error}; reinstall it") from error
+    if not isinstance(adapter, Adapter):
+        raise DatasetError(f"dataset {name!r}: {points[name].value} is no harness_datasets.Adapter")
+    return adapter
+
+
+def available_datasets() -> dict[str, str]:
+    """Each installed dataset's name and one-line summary, or why it cannot be loaded."""
+    summaries = {}
+    for name in adapter_names():
+        try:
+            summaries[name] = load_adapter(name).card.strip().partition("\n")[0]
+        except DatasetError as error:
+            summaries[name] = str(error)
+    return summaries

@@ -1,0 +1,117 @@
+"""From a name, a path or an array to a list of scenes."""
+
+import difflib
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from harness_datasets.adapter import Adapter, adapter_names, load_adapter
+from harness_datasets.errors import DatasetError, listing
+from harness_datasets.finding import find_products, is_on_disk
+from harness_datasets.options import ReadOptions
+from harness_datasets.registry import data_folder, products_of
+from harness_datasets.samples import Sensor
+from harness_datasets.scene import Scene
+from harness_datasets.source import ArrayProduct, Product, Source, sources_of
+
+_NO_OPTIONS = ReadOptions()
+_NO_ADAPTER = Adapter("Your own imagery, read with no sensor adapter.")
+
+
+@dataclass(frozen=True)
+class Dataset:
+    name: str
+    split: str | None
+    """None for users' own imagery."""
+    card: str = field(repr=False)
+    simulated: bool
+    sources: Sequence[Source] = field(repr=False)
+    notice: str | None = None
+    """One line to show when the sample stands in for the test split."""
+
+
+def open_dataset(
+    dataset: str | Path | np.ndarray,
+    *,
+    split: str | None = None,
+    data: str | Path | None = None,
+    options: ReadOptions = _NO_OPTIONS,
+) -> Dataset:
+    """Open a dataset by name, or a file, folder, glob or array. `data` puts a name's adapter to
+    work on your own files. A name wins over a folder of that name, which is `./name`."""
+    named = isinstance(dataset, str) and dataset in adapter_names()
+    if not named and not isinstance(dataset, np.ndarray) and not is_on_disk(dataset):
+        raise DatasetError(_not_found(str(dataset)))
+    if split is not None and (data is not None or not named):
+        raise DatasetError(
+            "--split applies to a named dataset, not to your own files; leave it out"
+        )
+    if data is not None and not named:
+        raise DatasetError(f"--data needs a sensor's name as --dataset: {listing(adapter_names())}")
+    if isinstance(dataset, np.ndarray):
+        if np.ma.is_masked(dataset):
+            dataset = np.ma.filled(dataset.astype(np.result_type(dataset, np.float32)), np.nan)
+        return _own("array", _NO_ADAPTER, [ArrayProduct("array", np.asarray(dataset))], options)
+    if not named:
+        name, products = find_products(dataset, _NO_ADAPTER.assemble)
+        return _own(name, _NO_ADAPTER, products, options)
+    name, adapter = str(dataset), load_adapter(str(dataset))
+    if data is not None:
+        return _own(name, adapter, find_products(data, adapter.assemble)[1], options)
+    return _standard(name, adapter, split, options)
+
+
+def read_scene(path: str | Path, options: ReadOptions = _NO_OPTIONS) -> Scene:
+    """Read one whole file, with no sensor adapter."""
+    path = Path(path).expanduser().absolute()
+    return Source(Product(path.stem, (path,)), replace(options, tile=None), Sensor()).read()
+
+
+def _own(
+    name: str, adapter: Adapter, products: Sequence[Product | ArrayProduct], options: ReadOptions
+) -> Dataset:
+    sources = _sources(products, adapter, options)
+    if len(products) == 1:
+        sources[-1].read()  # with no other scene to carry on with, bad input is an error now
+    return Dataset(name, None, adapter.card, adapter.simulated, sources)
+
+
+def _standard(name: str, adapter: Adapter, split: str | None, options: ReadOptions) -> Dataset:
+    offered = {file.split for file in adapter.files} | ({"sample"} if adapter.sample else set())
+    splits = sorted(offered, key=lambda split: (split != "test", split))
+    if not splits:
+        raise DatasetError(f"{name} has no imagery of its own; point --data at your files")
+    if split is not None and split not in splits:
+        raise DatasetError(f"{name} has no split {split!r}; choose from {listing(splits)}")
+    chosen, notice = split or splits[0], None
+    files = [file for file in adapter.files if file.split == chosen]
+    if absent := sum(not file.is_on_disk() for file in files):
+        state = "is not" if absent == len(files) else f"lacks {absent} of its {len(files)} files"
+        problem = f"the {chosen} split of {name} {state} in {data_folder()}"
+        remedy = f"`harness data fetch {name}{'' if chosen == 'test' else f' --split {chosen}'}`"
+        if split is not None or adapter.sample is None:
+            raise DatasetError(f"{problem}; get it with {remedy}, or set HARNESS_DATA")
+        notice = f"Using the embedded sample, as {problem}; get it with {remedy}."
+        chosen, files = "sample", []
+    products = products_of(files)
+    if adapter.sample and chosen in ("sample", "test"):
+        products += adapter.sample()
+    sources = _sources(products, adapter, options)
+    return Dataset(name, chosen, adapter.card, adapter.simulated, sources, notice)
+
+
+def _sources(
+    products: Sequence[Product | ArrayProduct], adapter: Adapter, options: ReadOptions
+) -> tuple[Source, ...]:
+    return tuple(s for product in products for s in sources_of(product, options, adapter.sensor))
+
+
+def _not_found(text: str) -> str:
+    names = adapter_names()
+    if Path(text).suffix or Path(text).name != text or "*" in text:
+        return f"{text}: no such file or folder"
+    close = difflib.get_close_matches(text.lower(), names, 1)
+    hint = f"did you mean {close[0]}? Give" if close else "give"
+    return f"unknown dataset {text!r}; {hint} a path or one of {listing(names, 30)}"

@@ -1,0 +1,62 @@
+"""What a user can say about how to read a file."""
+
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from harness_datasets.errors import DatasetError
+
+_AXIS_SYNONYMS = str.maketrans("cyx", "bhw", ", ")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Each option left as None is settled by the file, then by the sensor's adapter."""
+
+    bit_depth: int | None = None
+    """Significant bits of an integer sample, 1 to 32."""
+    fill: float | None = None
+    """The value that marks missing samples. NaN says that no number does."""
+    tile: int | None = None
+    """Cut each scene into squares of this side, and read only one at a time."""
+    variable: str | None = None
+    """The array to take from a file that holds several."""
+    axes: str | None = None
+    """An array's axes in order: b (bands), h (height), w (width), q (an I/Q pair)."""
+    bands: tuple[int, ...] | None = None
+    """The bands to keep, in this order, counted from 1."""
+
+    def __post_init__(self) -> None:
+        if self.bit_depth is not None and not (_is_count(self.bit_depth) and self.bit_depth <= 32):
+            raise DatasetError(f"--bit-depth must be from 1 to 32, not {self.bit_depth!r}")
+        if self.tile is not None and not _is_count(self.tile):
+            raise DatasetError(f"--tile must be a whole number, 1 or more, not {self.tile!r}")
+        if self.fill is not None and not _is_number(self.fill):
+            raise DatasetError(f"--fill must be a number, not {self.fill!r}")
+        if self.axes is not None:
+            object.__setattr__(self, "axes", _checked_axes(self.axes))
+        if self.bands is not None:
+            object.__setattr__(self, "bands", _checked_bands(tuple(self.bands)))
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real)
+
+
+def _is_count(value: object) -> bool:
+    return isinstance(value, Integral) and int(value) >= 1
+
+
+def _checked_axes(given: str) -> str:
+    axes = given.lower().translate(_AXIS_SYNONYMS)
+    if len(set(axes)) < len(axes) or not set("hw") <= set(axes) <= set("bhwq"):
+        raise DatasetError(
+            f"--axes {given!r} is no axis order: name h (height) and w (width), and if present "
+            "b (bands) and q (an I/Q pair), once each, as in hwb"
+        )
+    return axes
+
+
+def _checked_bands(bands: tuple[int, ...]) -> tuple[int, ...]:
+    if not bands or not all(map(_is_count, bands)) or len(set(bands)) < len(bands):
+        raise DatasetError("--bands must be band numbers counted from 1, each named once")
+    return tuple(map(int, bands))

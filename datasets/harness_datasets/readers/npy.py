@@ -1,0 +1,72 @@
+"""NumPy's .npy and .npz. Only the header is interpreted, so nothing is ever unpickled."""
+
+import zipfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from harness_datasets.errors import DatasetError
+from harness_datasets.options import ReadOptions
+from harness_datasets.raster import Raster
+from harness_datasets.readers.arrays import (
+    Shape,
+    array_raster,
+    choose_axes,
+    choose_variable,
+    is_numeric,
+)
+from harness_datasets.readers.flat import flat_slicer
+
+
+@dataclass(frozen=True)
+class _Header:
+    shape: Shape
+    column_major: bool
+    dtype: np.dtype
+    length: int
+
+
+def open_npy(path: Path, options: ReadOptions) -> Raster:
+    with path.open("rb") as file:
+        return _raster(path, _read_header(file), options)
+
+
+def open_npz(path: Path, options: ReadOptions) -> Raster:
+    headers = {}
+    with zipfile.ZipFile(path) as archive:
+        for member in archive.namelist():
+            if member.endswith(".npy"):
+                with archive.open(member) as file:
+                    headers[member.removesuffix(".npy")] = _read_header(file)
+    shapes = {k: h.shape for k, h in headers.items() if len(h.shape) >= 2 and is_numeric(h.dtype)}
+    variable, note = choose_variable(path, shapes, options.variable)
+    unpack = partial(_open_member, path, f"{variable}.npy")
+    return _raster(path, headers[variable], options, unpack).noting(note)
+
+
+def _open_member(path: Path, member: str) -> IO[bytes]:
+    with zipfile.ZipFile(path) as archive:  # the file stays open until the member is closed
+        return archive.open(member)
+
+
+def _read_header(file: IO[bytes]) -> _Header:
+    npy = np.lib.format
+    major, _ = npy.read_magic(file)
+    read = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
+    return _Header(*read(file), length=file.tell())
+
+
+def _raster(
+    path: Path, header: _Header, options: ReadOptions, unpack: Callable[[], IO[bytes]] | None = None
+) -> Raster:
+    if header.dtype.hasobject:
+        raise DatasetError(f"{path}: holds pickled objects, which are never loaded; save numbers")
+    axes, note = choose_axes(path, header.shape, options.axes)
+    step = -1 if header.column_major else 1
+    shape, axes = header.shape[::step], axes[::step]
+    slicer = flat_slicer(path, shape, header.dtype, header.length, unpack)
+    return array_raster(path, shape, header.dtype, axes, slicer).noting(note)

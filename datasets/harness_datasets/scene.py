@@ -1,0 +1,55 @@
+"""An image in memory, ready for a codec."""
+
+import hashlib
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from harness_datasets.samples import narrowest_type, valid_samples
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    name: str
+    pixels: np.ndarray = field(repr=False)
+    """(bands, height, width), C-contiguous, in native byte order."""
+    bit_depth: int | None
+    """None for true floats and complex samples."""
+    fill: float | None = None
+    notes: tuple[str, ...] = ()
+    """What was chosen in reading, and why."""
+    missing: np.ndarray | None = field(default=None, repr=False)
+    """Where whole-number floats held NaN. Integers cannot, so `pixels` is 0 there."""
+
+    @cached_property
+    def valid(self) -> np.ndarray | None:
+        """False at fill, NaN and infinities, in the shape of `pixels`; None if all is valid."""
+        valid = valid_samples(self.pixels, self.fill)
+        if self.missing is None:
+            return valid
+        return ~self.missing if valid is None else valid & ~self.missing
+
+    @cached_property
+    def content_hash(self) -> str:
+        """SHA-256 of the shape and the sample values, whatever type and file they came in."""
+        dtype = _type_for_hashing(self.pixels).newbyteorder("<")
+        digest = hashlib.sha256(f"{self.pixels.shape} {dtype.name}".encode())
+        for band in self.pixels:
+            if dtype.kind in "fc":  # NaN and zero each have several bit patterns
+                band = np.where(np.isnan(band), np.nan, band + 0)
+            digest.update(np.ascontiguousarray(band, dtype).data)
+        if self.missing is not None:
+            digest.update(np.packbits(self.missing).data)
+        return digest.hexdigest()
+
+
+def _type_for_hashing(pixels: np.ndarray) -> np.dtype:
+    """The narrowest type that holds the values exactly, so that storage does not show."""
+    if pixels.dtype.kind in "iu":
+        return narrowest_type(int(pixels.min()), int(pixels.max())) or np.dtype(np.int64)
+    if pixels.dtype == np.float64:
+        with np.errstate(over="ignore"):
+            if all(np.array_equal(b, b.astype(np.float32), equal_nan=True) for b in pixels):
+                return np.dtype(np.float32)
+    return pixels.dtype
