@@ -8,6 +8,7 @@ from harness_datasets.registry import RemoteFile
 from harness_datasets.samples import Sensor
 from harness_datasets.scene import Scene
 from harness_datasets.source import Product, Source
+from harness_datasets.writing import write_image
 
 __all__ = [
     "Adapter",
@@ -22,4 +23,5 @@ __all__ = [
     "available_datasets",
     "open_dataset",
     "read_scene",
+    "write_image",
 ]

@@ -6,6 +6,8 @@ from importlib.metadata import entry_points
 from pathlib import Path
 
 from harness_datasets.errors import DatasetError, listing
+from harness_datasets.readers import bare_name
+from harness_datasets.readers.tar import is_tar
 from harness_datasets.registry import RemoteFile
 from harness_datasets.samples import Sensor
 from harness_datasets.source import Product
@@ -14,7 +16,9 @@ _GROUP = "harness.datasets"
 
 
 def one_scene_a_file(paths: Sequence[Path]) -> list[Product]:
-    return [Product(path.stem, (path,)) for path in paths]
+    """Archives beside images are passed over: they are usually what those were unpacked from."""
+    images = [path for path in paths if not is_tar(path)] or paths
+    return [Product(bare_name(path), (path,)) for path in images]
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,15 @@ class Adapter:
     assemble: Callable[[Sequence[Path]], Sequence[Product]] = one_scene_a_file
     """Makes scenes of the image files found under `--data`, leaving out the side files."""
     simulated: bool = False
+
+    @property
+    def splits(self) -> list[str]:
+        """The default comes first."""
+        names = {file.split for file in self.files} | ({"sample"} if self.sample else set())
+        return sorted(names, key=lambda name: (name != "test", name))
+
+    def files_of(self, split: str) -> list[RemoteFile]:
+        return [file for file in self.files if file.split == split]
 
 
 def adapter_names() -> list[str]:

@@ -11,6 +11,7 @@ from harness_datasets.adapter import Adapter, adapter_names, load_adapter
 from harness_datasets.errors import DatasetError, listing
 from harness_datasets.finding import find_products, is_on_disk
 from harness_datasets.options import ReadOptions
+from harness_datasets.readers import bare_name
 from harness_datasets.registry import data_folder, products_of
 from harness_datasets.samples import Sensor
 from harness_datasets.scene import Scene
@@ -29,7 +30,7 @@ class Dataset:
     simulated: bool
     sources: Sequence[Source] = field(repr=False)
     notice: str | None = None
-    """One line to show when the sample stands in for the test split."""
+    """One line that the user should see, such as that the sample stands in for the test split."""
 
 
 def open_dataset(
@@ -51,22 +52,19 @@ def open_dataset(
     if data is not None and not named:
         raise DatasetError(f"--data needs a sensor's name as --dataset: {listing(adapter_names())}")
     if isinstance(dataset, np.ndarray):
-        if np.ma.is_masked(dataset):
-            dataset = np.ma.filled(dataset.astype(np.result_type(dataset, np.float32)), np.nan)
-        return _own("array", _NO_ADAPTER, [ArrayProduct("array", np.asarray(dataset))], options)
-    if not named:
-        name, products = find_products(dataset, _NO_ADAPTER.assemble)
-        return _own(name, _NO_ADAPTER, products, options)
-    name, adapter = str(dataset), load_adapter(str(dataset))
-    if data is not None:
-        return _own(name, adapter, find_products(data, adapter.assemble)[1], options)
-    return _standard(name, adapter, split, options)
+        return _own("array", _NO_ADAPTER, [ArrayProduct("array", _unmasked(dataset))], options)
+    adapter = load_adapter(str(dataset)) if named else _NO_ADAPTER
+    if named and data is None:
+        return _standard(str(dataset), adapter, split, options)
+    found = find_products(dataset if data is None else data, adapter.assemble)
+    opened = _own(str(dataset) if named else found.name, adapter, found.products, options)
+    return replace(opened, notice=found.notice)
 
 
 def read_scene(path: str | Path, options: ReadOptions = _NO_OPTIONS) -> Scene:
     """Read one whole file, with no sensor adapter."""
     path = Path(path).expanduser().absolute()
-    return Source(Product(path.stem, (path,)), replace(options, tile=None), Sensor()).read()
+    return Source(Product(bare_name(path), (path,)), replace(options, tile=None), Sensor()).read()
 
 
 def _own(
@@ -79,14 +77,13 @@ def _own(
 
 
 def _standard(name: str, adapter: Adapter, split: str | None, options: ReadOptions) -> Dataset:
-    offered = {file.split for file in adapter.files} | ({"sample"} if adapter.sample else set())
-    splits = sorted(offered, key=lambda split: (split != "test", split))
+    splits = adapter.splits
     if not splits:
         raise DatasetError(f"{name} has no imagery of its own; point --data at your files")
     if split is not None and split not in splits:
         raise DatasetError(f"{name} has no split {split!r}; choose from {listing(splits)}")
     chosen, notice = split or splits[0], None
-    files = [file for file in adapter.files if file.split == chosen]
+    files = adapter.files_of(chosen)
     if absent := sum(not file.is_on_disk() for file in files):
         state = "is not" if absent == len(files) else f"lacks {absent} of its {len(files)} files"
         problem = f"the {chosen} split of {name} {state} in {data_folder()}"
@@ -106,6 +103,13 @@ def _sources(
     products: Sequence[Product | ArrayProduct], adapter: Adapter, options: ReadOptions
 ) -> tuple[Source, ...]:
     return tuple(s for product in products for s in sources_of(product, options, adapter.sensor))
+
+
+def _unmasked(array: np.ndarray) -> np.ndarray:
+    """Masked samples become NaN, which is fill."""
+    if not np.ma.is_masked(array):
+        return np.asarray(array)
+    return np.ma.filled(array.astype(np.result_type(array, np.float32)), np.nan)
 
 
 def _not_found(text: str) -> str:

@@ -32,7 +32,7 @@ class SampleType:
 
 
 def settle(raster: Raster, options: ReadOptions, sensor: Sensor) -> SampleType:
-    """Decide how the scene is held, scanning it block by block only where its header cannot tell."""
+    """Decide how the scene is held. It is scanned, in blocks, only if its header cannot tell."""
     fill, fill_note = _choose_fill(raster, options, sensor)
     depth, origin = _declared_depth(raster, options, sensor)
     dtype = _choose_type(raster, depth, fill)

@@ -146,7 +146,7 @@ def _open(product: Product | ArrayProduct, options: ReadOptions) -> Raster:
 
 @lru_cache(maxsize=2)
 def _kept_open(product: Product | ArrayProduct, options: ReadOptions, reader: object) -> Raster:
-    """Tiles come in runs, so keep their file open: once for each `reader`, as handles are not shared."""
+    """Tiles come in runs, so keep their file open. Each `reader` needs a handle of its own."""
     return _open(product, options)
 
 

@@ -88,18 +88,29 @@ def array_raster(name: object, shape: Shape, dtype: np.dtype, axes: str, slicer:
             return _complex(block[..., 0], block[..., 1])
         return _complex(*(block[part] for part in dtype.names)) if dtype.names else block
 
+    image_type = np.dtype(np.uint8) if dtype.kind == "b" else dtype
     if dtype.names or "q" in axes:
         image_type = np.dtype(np.complex64)
-    else:
-        image_type = np.dtype(np.uint8) if dtype.kind == "b" else dtype
     return Raster(str(name), (lengths.get("b", 1), lengths["h"], lengths["w"]), image_type, read)
 
 
 def in_memory(name: str, array: np.ndarray, options: ReadOptions) -> Raster:
-    """Arrays are bands first here, but a picture from an imaging library is not mistaken for one."""
+    """Arrays are bands first here, except what is plainly a picture from an imaging library."""
     is_picture = array.ndim == 3 and array.shape[2] in (3, 4) and min(array.shape[:2]) > 16
     axes, note = choose_axes(name, array.shape, options.axes, "hwb" if is_picture else "bhw")
     return array_raster(name, array.shape, array.dtype, axes, array.__getitem__).noting(note)
+
+
+def with_fixed_axes(raster: Raster, options: ReadOptions) -> Raster:
+    """For formats that state their own axes, all that is left to say is that two bands are I/Q."""
+    if options.axes and "q" in options.axes:
+
+        def slicer(index: tuple[slice, ...]) -> np.ndarray:
+            return raster.read((0, 1), *index[1:])
+
+        pairs = array_raster(raster.name, raster.shape, raster.dtype, "qhw", slicer)
+        return pairs.noting(*raster.notes, "two bands read as I and Q: given by --axes")
+    return raster.noting("--axes is not used: the file states its own") if options.axes else raster
 
 
 def is_numeric(dtype: np.dtype) -> bool:

@@ -15,7 +15,8 @@ from harness_datasets.errors import DatasetError, reading
 from harness_datasets.raster import Raster, size_text
 from harness_datasets.readers.arrays import Shape, Slicer, array_raster
 
-Opener = Callable[[], AbstractContextManager[IO[bytes]]]
+Opener = Callable[[], AbstractContextManager[Any]]
+"""Opens a binary stream."""
 
 INTERLEAVES = {"bsq": "bhw", "bil": "hbw", "bip": "hwb"}
 
@@ -27,24 +28,23 @@ def flat_raster(
     path: Path,
     shape: tuple[int, int, int],
     dtype: np.dtype,
-    interleave: str = "bsq",
+    axes: str = "bhw",
     offset: int = 0,
-    unpack: Callable[[], Any] | None = None,
+    unpack: Opener | None = None,
 ) -> Raster:
     """A file of (bands, height, width) samples, which must be exactly as long as that implies."""
-    axes = INTERLEAVES[interleave]
     stored = tuple(shape["bhw".index(axis)] for axis in axes)
     return array_raster(path, stored, dtype, axes, flat_slicer(path, stored, dtype, offset, unpack))
 
 
 def flat_slicer(
-    path: Path, shape: Shape, dtype: np.dtype, offset: int, unpack: Callable[[], Any] | None = None
+    path: Path, shape: Shape, dtype: np.dtype, offset: int, unpack: Opener | None = None
 ) -> Slicer:
-    """Slice a C-ordered array that starts at `offset` in a file, or in the stream `unpack` opens."""
+    """Slice a C-ordered array at `offset` in a file, or in the stream that `unpack` opens."""
     expected = offset + math.prod(shape) * dtype.itemsize
     layout = f"{size_text(shape)} {dtype.name}" + (f" after {offset} bytes" if offset else "")
     if unpack is None:
-        check_length(path, path.stat().st_size, expected, layout)
+        _check_length(path, path.stat().st_size, expected, layout)
     opener = _unpacked(path, unpack, expected, layout) if unpack else lambda: path.open("rb", 0)
 
     def slicer(index: tuple[slice, ...]) -> np.ndarray:
@@ -56,7 +56,7 @@ def flat_slicer(
     return slicer
 
 
-def check_length(path: Path, found: int, expected: int, layout: str) -> None:
+def _check_length(path: Path, found: int, expected: int, layout: str) -> None:
     if found != expected:
         cause = "it is truncated, or" if found < expected else "it has extra bytes, or"
         raise DatasetError(
@@ -89,7 +89,7 @@ def _read_exactly(array: np.ndarray, file: Any, start: int) -> None:
         raise EOFError("the file ends early")
 
 
-def _unpacked(path: Path, unpack: Callable[[], Any], expected: int, layout: str) -> Opener:
+def _unpacked(path: Path, unpack: Opener, expected: int, layout: str) -> Opener:
     """A compressed stream cannot seek, so the first read spools it to a temporary file."""
     if expected > path.stat().st_size * _BEST_DEFLATE_RATIO:
         raise DatasetError(
@@ -105,7 +105,7 @@ def _unpacked(path: Path, unpack: Callable[[], Any], expected: int, layout: str)
         with reading(path, "a compressed stream"), unpack() as stream:
             while spool.tell() <= expected and (chunk := stream.read(1 << 20)):
                 spool.write(chunk)
-        check_length(path, spool.tell(), expected, f"once unpacked, {layout}")
+        _check_length(path, spool.tell(), expected, f"once unpacked, {layout}")
         return holder
 
     return opener

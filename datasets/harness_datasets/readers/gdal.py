@@ -1,5 +1,6 @@
 """GeoTIFF, JPEG 2000, PNG, JPEG, NITF, DIMAP and COSAR, through rasterio."""
 
+import os
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -32,16 +33,22 @@ def gdal_settings() -> Iterator[None]:
 
 
 def open_gdal(path: Path, driver: str, kind: str, address: str | None = None) -> Raster:
-    """Only the named driver is tried, so a file cannot pose as one that points elsewhere."""
     with gdal_settings():
-        dataset = rasterio.DatasetReader(address or path, driver=driver)
-        if dataset.count == 0:
-            raise DatasetError(f"{path}: holds no image of its own; give one of its parts")
-        stored = [np.dtype("complex64" if "complex" in t else t) for t in set(dataset.dtypes)]
-        dtype = np.result_type(*stored)
-        palette = dataset.colormap(1) if dataset.colorinterp == (ColorInterp.palette,) else None
-        depth = _declared_depth(dataset) if dtype.kind in "iu" else None
-        fills = set(map(str, dataset.nodatavals))  # as text, because NaN equals nothing
+        return as_raster(open_handle(address or path, driver), path, kind)
+
+
+def open_handle(address: Path | str, driver: str) -> Any:
+    """Only the named driver is tried, so a file cannot pose as one that points elsewhere."""
+    return rasterio.DatasetReader(os.fspath(address), driver=driver)
+
+
+def as_raster(dataset: Any, path: Path, kind: str) -> Raster:
+    if dataset.count == 0:
+        raise DatasetError(f"{path}: holds no image of its own; give one of its parts")
+    stored = [np.dtype("complex64" if "complex" in t else t) for t in set(dataset.dtypes)]
+    dtype = np.result_type(*stored)
+    depth = _declared_depth(dataset) if dtype.kind in "iu" else None
+    fills = set(map(str, dataset.nodatavals))  # as text, because NaN equals nothing
 
     def read(bands: Sequence[int], rows: slice, columns: slice) -> np.ndarray:
         window = ((rows.start, rows.stop), (columns.start, columns.stop))
@@ -55,8 +62,8 @@ def open_gdal(path: Path, driver: str, kind: str, address: str | None = None) ->
     raster = Raster(
         str(path), shape, dtype, read, depth, dataset.nodata if len(fills) == 1 else None
     )
-    if palette:
-        return _in_colour(raster, palette)
+    if dataset.colorinterp == (ColorInterp.palette,):
+        return _in_colour(raster, dataset.colormap(1))
     if ColorInterp.alpha in dataset.colorinterp:
         return raster.noting("a band tagged as alpha is kept, as it is often near infrared")
     return raster

@@ -1,0 +1,42 @@
+"""TIFF. tifffile and ImageJ save a cube as a page a band, of which GDAL sees only the first."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from harness_datasets.errors import DatasetError, reading
+from harness_datasets.options import ReadOptions
+from harness_datasets.raster import Raster
+from harness_datasets.readers.arrays import array_raster, choose_axes, with_fixed_axes
+from harness_datasets.readers.gdal import as_raster, gdal_settings, open_gdal, open_handle
+
+_DESCRIBES_A_CUBE = re.compile(r'^\{"shape": \[\d+, \d+, \d+\]|^ImageJ=|<OME\b')
+
+
+def open_tiff(path: Path, options: ReadOptions) -> Raster:
+    with gdal_settings():
+        dataset = open_handle(path, "GTiff")
+        first = as_raster(dataset, path, "TIFF")
+        pages = len(dataset.tags(ns="SUBDATASETS")) // 2  # a name and a description each
+        description = dataset.get_tag_item("TIFFTAG_IMAGEDESCRIPTION") or ""
+    if pages < 2:
+        return with_fixed_axes(first, options)
+    if first.shape[0] > 1:
+        return with_fixed_axes(first, options).noting(f"the first of {pages} pages")
+    if not options.axes and not _DESCRIBES_A_CUBE.search(description):
+        return first.noting(f"the first of {pages} pages; --axes bhw reads them as bands")
+
+    def page(number: int) -> Raster:
+        with reading(path, "TIFF"):
+            raster = open_gdal(path, "GTiff", "TIFF", f"GTIFF_DIR:{number + 1}:{path}")
+        if (raster.shape, raster.dtype) != (first.shape, first.dtype):
+            raise DatasetError(f"{path}: its pages differ in size or type, so they are no cube")
+        return raster
+
+    def slicer(index: tuple[slice, ...]) -> np.ndarray:
+        return np.concatenate([page(n).read([0], *index[1:]) for n in range(pages)[index[0]]])
+
+    shape = (pages, *first.shape[1:])
+    axes, note = choose_axes(path, shape, options.axes, "" if '"shape"' in description else "bhw")
+    return array_raster(path, shape, first.dtype, axes, slicer).noting(f"{pages} pages", note)
