@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from statistics import fmean
 
 from harness_leaderboard.curves import rows_by_scene, rows_by_setting
@@ -23,6 +24,8 @@ class Comparison:
     """The 95 % interval of `bd_rate`, from three scenes up."""
     reason: str | None = None
     """Why there is no `bd_rate`, or why it leaves scenes out. None only for a full comparison."""
+    scenes: int = 0
+    """How many scenes `bd_rate` is the mean over."""
 
 
 def compare(result: Result, anchor: Result, metric: str = "psnr") -> Comparison:
@@ -32,11 +35,15 @@ def compare(result: Result, anchor: Result, metric: str = "psnr") -> Comparison:
     """
     if result.conditions != anchor.conditions:
         return Comparison(reason="not measured on the anchor's data, bit depth, track and tiling")
-    scale = find_metric(metric, [result, anchor])
+    return compare_in(find_metric(metric, [result, anchor]), result, anchor)
+
+
+def compare_in(scale: Metric, result: Result, anchor: Result) -> Comparison:
+    """`compare`, for results already known to share their conditions."""
     pairs = list(zip(_scene_curves(result, scale), _scene_curves(anchor, scale), strict=True))
-    pairs = [(ours, theirs) for ours, theirs in pairs if len(set(theirs)) > 1]
+    pairs = [(ours, theirs) for ours, theirs in pairs if _is_curve(tuple(theirs))]
     if not pairs:
-        return Comparison(reason=f"the anchor has no {scale.label} curve")
+        return Comparison(reason=f"the anchor has too few points for a curve in {scale.label}")
     if len(rows_by_setting(result)) == 1:
         gains, _ = _per_scene(_gain_at_own_rate, pairs)
         gain = scale.sign * fmean(gains) if len(gains) == len(pairs) else None
@@ -48,6 +55,7 @@ def compare(result: Result, anchor: Result, metric: str = "psnr") -> Comparison:
         bd_quality=scale.sign * fmean(gains) if gains and len(gains) >= len(rates) else None,
         interval=bootstrap_interval(rates),
         reason=reason,
+        scenes=len(rates),
     )
 
 
@@ -57,6 +65,15 @@ def _scene_curves(result: Result, metric: Metric) -> list[Curve]:
         [(row.bps or 0, sign * value) for row in rows if (value := row.number(name)) is not None]
         for _, rows in rows_by_scene(result)
     ]
+
+
+@lru_cache(maxsize=4096)  # a board asks this of the same anchor for every codec
+def _is_curve(points: tuple[tuple[float, float], ...]) -> bool:
+    try:
+        bd_rate(points, points)
+    except CurveError:
+        return False
+    return True
 
 
 def _per_scene(

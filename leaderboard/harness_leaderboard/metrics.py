@@ -40,14 +40,21 @@ BUILT_IN = {
 }
 
 
+def measured_metrics(results: Sequence[Result]) -> list[Metric]:
+    """The metrics, plug-ins included, of which the results hold at least one value."""
+    return [
+        find_metric(name, results)
+        for name in _names(results)
+        if any(row.number(name) is not None for result in results for row in result.rows)
+    ]
+
+
 def find_metric(name: str, results: Sequence[Result]) -> Metric:
     """A built-in metric, or a plug-in's, whose better end is the one that more bits lead to."""
     if name in BUILT_IN:
         return BUILT_IN[name]
-    extra = {key for result in results for row in result.rows for key in row.model_extra or ()}
-    if name not in extra:
-        known = ", ".join([*BUILT_IN, *sorted(extra)])
-        raise ResultError(f"the results hold no metric named {name}. Choose from: {known}")
+    if name not in (known := _names(results)):
+        raise ResultError(f"the results hold no metric {name}. Choose from: {', '.join(known)}")
     points = sorted(
         (index, row.scene, row.bps, value)
         for index, result in enumerate(results)
@@ -56,3 +63,8 @@ def find_metric(name: str, results: Sequence[Result]) -> Metric:
     )
     trend = sum(b[3] - a[3] for a, b in pairwise(points) if a[:2] == b[:2])
     return Metric(name, name, higher_is_better=trend >= 0)
+
+
+def _names(results: Sequence[Result]) -> list[str]:
+    plug_ins = {key for result in results for row in result.rows for key in row.model_extra or ()}
+    return [*BUILT_IN, *sorted(plug_ins)]

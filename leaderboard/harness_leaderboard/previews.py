@@ -32,10 +32,10 @@ def write_preview(
     low, span = _stretch(_real(before[bands]), mask[bands], common=len(original) == 3)
     shown = before if reconstruction is None else reconstruction[window]
     colours = np.moveaxis(255 * (_real(shown[bands]) - low) / span, 0, -1)
-    picture = _with_opacity(colours, mask[bands].any(axis=0))
+    picture = _with_opacity(colours, mask[bands])
     if reconstruction is not None:
         errors = _error_colours(_pixel_rmse(before, shown, mask) / span.mean())
-        picture = np.vstack([picture, _with_opacity(errors, mask.any(axis=0))])
+        picture = np.vstack([picture, _with_opacity(errors, mask)])
     png = io.BytesIO()
     Image.fromarray(picture).save(png, "PNG")
     name = f"{hashlib.sha256(png.getvalue()).hexdigest()[:24]}.png"
@@ -67,7 +67,7 @@ def _stretch(
     """Each band's 1st percentile and the span to its 99th. A common one keeps true colours."""
     groups = [bands[valid]] if common else [b[m] for b, m in zip(bands, valid, strict=True)]
     limits = [np.percentile(group, [1, 99]) if group.size else (0, 1) for group in groups]
-    low, high = np.transpose(limits)[..., None, None]
+    low, high = np.array(limits).T[..., None, None]
     return low, np.where(high > low, high - low, 1)
 
 
@@ -90,5 +90,6 @@ def _real(samples: np.ndarray) -> np.ndarray:
 
 
 def _with_opacity(colours: np.ndarray, valid: np.ndarray) -> np.ndarray:
-    opaque = np.dstack([np.nan_to_num(colours).clip(0, 255).round(), np.full(valid.shape, 255)])
-    return np.where(valid[..., None], opaque, 0).astype(np.uint8)
+    """RGBA, transparent where no band is valid."""
+    opaque = np.dstack([np.nan_to_num(colours).clip(0, 255), np.full(valid.shape[1:], 255)])
+    return np.where(np.any(valid[..., None], axis=0), opaque.round(), 0).astype(np.uint8)

@@ -1,0 +1,169 @@
+"""The commands that turn results into tables, figures and the site."""
+
+import math
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from harness_leaderboard.formats.compressai import QuotedCurve
+
+Sources = Annotated[
+    list[str] | None,
+    typer.Argument(
+        metavar="[RESULTS]...",
+        help="Output folders, result files or MLflow URIs.  [default: harness-runs]",
+        show_default=False,
+    ),
+]
+Anchor = Annotated[
+    str | None,
+    typer.Option(metavar="SPEC", help="The codec to measure against.  [default: jpeg2000]"),
+]
+Quotes = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="DATASET=FILE",
+        help="Draw a CompressAI result file as a quoted curve. May be repeated.",
+    ),
+]
+
+
+class Format(StrEnum):
+    MARKDOWN = "markdown"
+    LATEX = "latex"
+    CSV = "csv"
+    COMPRESSAI = "compressai"
+
+
+class By(StrEnum):
+    BD_RATE = "bd-rate"
+    QUALITY = "quality"
+    COST = "cost"
+
+
+def table(
+    sources: Sources = None,
+    format: Annotated[
+        Format, typer.Option(help="compressai is the mean curve of one result, as JSON.")
+    ] = Format.MARKDOWN,
+    by: Annotated[
+        By | None, typer.Option(help="What to show.  [default: bd-rate; quality with --rates]")
+    ] = None,
+    metric: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="May be repeated; the first one ranks.  [default: psnr]"),
+    ] = None,
+    rates: Annotated[
+        str | None, typer.Option(metavar="R,R,...", help="Show quality at these bits per sample.")
+    ] = None,
+    anchor: Anchor = None,
+) -> None:
+    """Print a ranking for a paper, a pull request or a spreadsheet."""
+    from harness_leaderboard import read_results, tables
+    from harness_leaderboard.boards import make_boards
+    from harness_leaderboard.formats import compressai, latex, markdown, spreadsheet
+
+    if rates is not None and by not in (None, By.QUALITY):
+        raise ValueError(f"--rates goes with --by quality, not with --by {by}")
+    at = [] if rates is None else _parse_rates(rates)
+    with _local_paths(sources) as paths:
+        results = read_results(paths)
+    if format is Format.COMPRESSAI:
+        if len(results) > 1:
+            raise ValueError(
+                f"a CompressAI file holds one curve, not {len(results)}: name one file"
+            )
+        _write(compressai.to_compressai(results[0]))
+        return
+    boards = make_boards(results, anchor, list(dict.fromkeys(metric or ["psnr"])))
+    if by is By.COST:
+        made = [tables.cost_table(board) for board in boards]
+    elif by is By.QUALITY or at:
+        made = [tables.quality_table(board, board.metrics, at) for board in boards]
+    else:
+        made = [tables.bd_rate_table(board) for board in boards]
+    render = {
+        Format.MARKDOWN: markdown.to_markdown,
+        Format.LATEX: latex.to_latex,
+        Format.CSV: spreadsheet.to_csv,
+    }
+    _write(render[format](made))
+
+
+def plot(
+    sources: Sources = None,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A .pdf, .svg or .png file.")] = Path(
+        "curves.pdf"
+    ),
+    metric: Annotated[str, typer.Option(metavar="NAME", help="The vertical axis.")] = "psnr",
+    quote: Quotes = None,
+) -> None:
+    """Draw the rate-distortion curves for a paper."""
+    from harness_leaderboard import read_results
+    from harness_leaderboard.figures import plot_curves
+
+    with _local_paths(sources) as paths:
+        plot_curves(read_results(paths), out, metric, _read_quotes(quote))
+    print(out)
+
+
+def leaderboard(
+    sources: Sources = None,
+    site: Annotated[Path, typer.Option(metavar="DIR", help="Where to build it.")] = Path("site"),
+    anchor: Anchor = None,
+    quote: Quotes = None,
+) -> None:
+    """Build the static leaderboard site, and print the path of its front page."""
+    from harness_leaderboard.site import build_site
+
+    with _local_paths(sources) as paths:
+        print(build_site(paths, site, anchor, _read_quotes(quote)).resolve())
+
+
+@contextmanager
+def _local_paths(sources: list[str] | None) -> Iterator[list[Path]]:
+    """The sources as paths, with any MLflow store copied to a folder for the time being."""
+    with TemporaryDirectory(prefix="harness-") as downloads:
+        paths = []
+        for index, source in enumerate(sources or ["harness-runs"]):
+            if "://" in source or source.startswith("sqlite:"):
+                from harness.tracking import download_results
+
+                paths.append(download_results(source, Path(downloads, str(index))))
+            else:
+                paths.append(Path(source))
+        yield paths
+
+
+def _read_quotes(quotes: list[str] | None) -> list["QuotedCurve"]:
+    from harness_leaderboard.formats.compressai import read_compressai
+
+    curves = []
+    for quote in quotes or []:
+        dataset, _, file = quote.partition("=")
+        if not (dataset and file):
+            raise ValueError(f"--quote takes DATASET=FILE, as in kodak=jpeg.json, not {quote}")
+        curves.append(read_compressai(Path(file).expanduser(), dataset))
+    return curves
+
+
+def _parse_rates(text: str) -> list[float]:
+    try:
+        rates = sorted({float(rate) for rate in text.split(",")})
+    except ValueError:
+        rates = []
+    if not rates or not all(0 < rate < math.inf for rate in rates):
+        raise ValueError(f"--rates takes positive numbers, as in 0.25,0.5,1, not {text!r}")
+    return rates
+
+
+def _write(document: str) -> None:
+    """As UTF-8 whatever the locale, since the output is a file to be."""
+    sys.stdout.buffer.write(document.encode())

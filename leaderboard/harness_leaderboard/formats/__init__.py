@@ -1,0 +1,1 @@
+"""Tables and curves in other tools' formats, a module each."""

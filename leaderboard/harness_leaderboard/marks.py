@@ -1,0 +1,17 @@
+"""The caveats that travel with a figure, in every table and on the site."""
+
+from enum import Enum
+
+
+class Mark(Enum):
+    MISSED = "†", "missed rate", "A target rate was missed; the nearest rate is shown."
+    FAILED = "‡", "failed scenes", "Some scenes failed or were not run, so it is not ranked."
+    SEEN = "§", "seen in training", "The codec was trained on some of these scenes."
+    PARTIAL = "*", "some scenes", "The mean leaves out scenes that have no such figure."
+    INTERPOLATED = "~", "interpolated", "Interpolated on the mean curve, not run at this rate."
+    OWN_RATE = "¶", "single point", "A single point, compared with the anchor at its own rate."
+
+    def __init__(self, symbol: str, label: str, meaning: str) -> None:
+        self.symbol = symbol
+        self.label = label
+        self.meaning = meaning

@@ -1,0 +1,62 @@
+// The rate-distortion curves.
+"use strict";
+{
+  function measured(codec, metric) {
+    const points = codec.points
+      .map((point) => {
+        const [bps, scenes] = point.means?.[metric.index] ?? [point.bps];
+        return { ...point, bps, scenes, value: point.values[metric.index] };
+      })
+      .filter((point) => point.value !== null);
+    const describe = (point) =>
+      [
+        `<b>${plain(codec.name)}</b>`,
+        `${plain(metric.title)}: ${figure(point.value, 6)}`,
+        `${figure(point.bps)} bps (${point.missed ? "missed" : "set to"} ${point.setting})`,
+        ...(point.scenes < board.scenes.length ? [`${point.scenes} of ${board.scenes.length} scenes`] : []),
+      ].join("<br>");
+    return {
+      name: plain(codec.name),
+      x: points.map((point) => point.bps),
+      y: points.map((point) => point.value),
+      hovertext: points.map(describe),
+      mode: "lines+markers",
+      line: { color: codec.colour, width: 2 },
+      marker: {
+        symbol: codec.marker,
+        size: points.length > 1 ? 8 : 11,
+        color: points.map((point) => (point.missed ? themeColour("surface") : codec.colour)),
+        line: { color: codec.colour, width: 1.5 },
+      },
+    };
+  }
+
+  function quoted(curve, metric, index) {
+    const points = curve.points[metric.name] ?? [];
+    return {
+      name: plain(curve.name),
+      x: points.map(([bps]) => bps),
+      y: points.map(([, value]) => value),
+      hovertext: points.map(([bps, value]) => `${plain(curve.name)}<br>${figure(value, 6)} at ${figure(bps)} bps`),
+      mode: "lines",
+      line: { color: curve.colour, width: 1.5, dash: ["dash", "dot", "dashdot", "longdash"][index % 4] },
+      showlegend: true,
+    };
+  }
+
+  function draw({ codecs, metric }) {
+    const quotes = byId("scene").value === "mean" ? board.quoted : []; // they are means
+    const traces = [
+      ...quotes.map((curve, index) => quoted(curve, metric, index)),
+      ...codecs.filter((codec) => codec.drawn).map((codec) => measured(codec, metric)),
+    ];
+    plot("curves", traces, {
+      x: { title: "Rate (bits per sample)", type: byId("log-rate").checked ? "log" : "linear", rangemode: "tozero" },
+      y: { title: metric.title },
+      showlegend: quotes.length > 0,
+      legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    });
+  }
+
+  state.follow(draw, byId("log-rate"));
+}

@@ -1,0 +1,84 @@
+"""From result files to the site's files."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from importlib.resources import files
+from pathlib import Path
+
+from harness_leaderboard.boards import Board, make_boards
+from harness_leaderboard.formats.compressai import QuotedCurve, check_quoted, to_compressai
+from harness_leaderboard.formats.latex import to_latex
+from harness_leaderboard.formats.spreadsheet import rows_to_csv, to_csv
+from harness_leaderboard.metrics import measured_metrics
+from harness_leaderboard.results import Result, read_results, result_files
+from harness_leaderboard.site import names
+from harness_leaderboard.site.charts import chart_scripts
+from harness_leaderboard.site.folder import publish
+from harness_leaderboard.site.pages import Pages
+from harness_leaderboard.styles import assign_styles
+from harness_leaderboard.tables import bd_rate_table
+
+
+def build_site(
+    sources: Sequence[str | Path],
+    site: str | Path,
+    anchor: str | None = None,
+    quoted: Sequence[QuotedCurve] = (),
+) -> Path:
+    """Build the site from result files or folders of them, and return its front page."""
+    results = read_results(sources)
+    check_quoted(quoted, results)
+    boards = make_boards(results, anchor)
+    publish(_site_files(boards, quoted, _find_previews(sources, results)), Path(site))
+    return Path(site, "index.html")
+
+
+def _site_files(
+    boards: Sequence[Board], quoted: Sequence[QuotedCurve], previews: Mapping[str, Path]
+) -> Iterator[tuple[str, bytes]]:
+    yield "assets/plotly.min.js", (files("plotly") / "package_data/plotly.min.js").read_bytes()
+    for asset in (files(__package__) / "assets").iterdir():
+        yield f"assets/{asset.name}", asset.read_bytes()
+    for name, path in previews.items():
+        yield f"previews/{name}", path.read_bytes()
+    for name, text in _text_files(boards, quoted, previews):
+        yield name, text.encode()
+
+
+def _text_files(
+    boards: Sequence[Board], quoted: Sequence[QuotedCurve], previews: Mapping[str, Path]
+) -> Iterator[tuple[str, str]]:
+    styles = assign_styles(entry.spec for board in boards for entry in board.entries)
+    pages = Pages(boards, styles)
+    for board in boards:
+        metrics = measured_metrics(board.results) or board.metrics
+        curves = [curve for curve in quoted if curve.belongs_with(board.anchor)]
+        for name, script in chart_scripts(board, metrics, styles, curves, previews):
+            yield f"charts/{names.board_name(board.anchor)}/{name}", script
+        yield from _downloads(board)
+        yield names.board_page(board.anchor), pages.board(board, metrics, curves)
+    yield from pages.others()
+
+
+def _downloads(board: Board) -> Iterator[tuple[str, str]]:
+    folder = f"downloads/{names.board_name(board.anchor)}"
+    ranking = [bd_rate_table(board)]
+    yield f"{folder}/ranking.csv", to_csv(ranking)
+    yield f"{folder}/ranking.tex", to_latex(ranking)
+    yield f"{folder}/rows.csv", rows_to_csv(board.results)
+    for result in board.results:
+        yield names.result_file(result), result.to_json()
+        yield names.compressai_file(result), to_compressai(result)
+
+
+def _find_previews(sources: Sequence[str | Path], results: Sequence[Result]) -> dict[str, Path]:
+    """The named previews that came with the files. Results are often published without them."""
+    wanted = {row.preview for result in results for row in result.rows}
+    wanted |= {scene.preview for result in results for scene in result.dataset.scenes}
+    folders = {file.parent / "previews" for path in sources for file in result_files(Path(path))}
+    return {
+        path.name: path
+        for folder in folders
+        for path in folder.glob("*.png")
+        # A link among submitted files could point at anything on the machine that builds.
+        if path.name in wanted and not (path.is_symlink() or folder.is_symlink())
+    }

@@ -1,0 +1,136 @@
+"""What a board's charts draw, as scripts: a page opened from a folder may not fetch JSON.
+
+Each scene has a script of its own that loads when it is chosen, so a page's weight does not grow
+with the dataset.
+"""
+
+import json
+from collections import Counter
+from collections.abc import Container, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from harness_leaderboard.boards import Board, Entry
+from harness_leaderboard.cost import ENCODER_COSTS
+from harness_leaderboard.curves import mean_curve, rows_by_scene, rows_by_setting
+from harness_leaderboard.formats.compressai import QuotedCurve
+from harness_leaderboard.metrics import Metric
+from harness_leaderboard.results import Result, Row, SceneRecord
+from harness_leaderboard.styles import QUOTED_COLOUR, Style
+
+Json = dict[str, Any]
+
+
+def chart_scripts(
+    board: Board,
+    metrics: Sequence[Metric],
+    styles: Mapping[str, Style],
+    quoted: Sequence[QuotedCurve],
+    previews: Container[str],
+) -> Iterator[tuple[str, str]]:
+    """File names and scripts. A view is a list of points for each codec, in the board's order."""
+    by_scene = list(zip(*map(rows_by_scene, board.results), strict=True))
+    scenes = []
+    for index, pairs in enumerate(by_scene):
+        view = [_scene_points(rows, metrics, previews) for _, rows in pairs]
+        yield f"{index}.js", f"window.views[{index}] = {_json(view)};\n"
+        scenes.append(_scene([scene for scene, _ in pairs], view, previews))
+    overview = {
+        "codecs": [_codec(board, entry, styles[entry.spec]) for entry in board.entries],
+        "metrics": [{"name": m.name, "label": m.label, "title": m.title} for m in metrics],
+        "costs": [{"label": cost.label, "unit": cost.unit} for cost in ENCODER_COSTS],
+        "scenes": scenes,
+        "quoted": [
+            {
+                "name": curve.label,
+                "colour": QUOTED_COLOUR,
+                "points": {metric: curve.in_bps(metric, board.anchor) for metric in curve.points},
+            }
+            for curve in quoted
+        ],
+    }
+    means = {"mean": [_mean_points(result, metrics) for result in board.results]}
+    yield "board.js", f"window.board = {_json(overview)};\nwindow.views = {_json(means)};\n"
+
+
+def _codec(board: Board, entry: Entry, style: Style) -> Json:
+    return {
+        "name": entry.spec,
+        "colour": style.colour,
+        "marker": style.marker,
+        "anchor": entry.result is board.anchor,
+        "costs": [cost.of(entry.result) for cost in ENCODER_COSTS],
+        "bdRates": {
+            name: {"value": comparison.bd_rate, "interval": comparison.interval}
+            for name, comparison in entry.comparisons.items()
+            if entry.ran_all and comparison.reason is None
+        },
+    }
+
+
+def _scene(records: list[SceneRecord], view: list[list[Json]], previews: Container[str]) -> Json:
+    """The original's preview may come with any result, and is of use only beside another."""
+    original = next((record.preview for record in records if record.preview in previews), None)
+    compared = any(point["preview"] for points in view for point in points)
+    return {"preview": original if compared else None}
+
+
+def _scene_points(
+    rows: list[Row], metrics: Sequence[Metric], previews: Container[str]
+) -> list[Json]:
+    return [
+        {
+            "setting": _setting(*row.setting),
+            "bps": _short(row.bps),
+            "missed": row.missed,
+            "values": [_short(row.number(metric.name)) for metric in metrics],
+            "bands": [_short(error) for error in row.band_rmse or ()],
+            "preview": row.preview if row.preview in previews else None,
+        }
+        for row in sorted(rows, key=lambda row: row.bps or 0)
+    ]
+
+
+def _mean_points(result: Result, metrics: Sequence[Metric]) -> list[Json]:
+    rows = rows_by_setting(result)
+    curves = [
+        {(point.target_bps, point.quality): point for point in mean_curve(result, metric.name)}
+        for metric in metrics
+    ]
+    return [
+        {
+            "setting": _setting(*setting),
+            "bps": _short(point.bps),
+            "missed": point.missed > 0,
+            "values": [_short(curve[setting].value) for curve in curves],
+            # A metric's mean is over the scenes that have it, and so is the rate that goes with it.
+            "means": [[_short(curve[setting].bps), curve[setting].scenes] for curve in curves],
+            "bands": _mean_band_errors(rows[setting]),
+        }
+        for setting, point in curves[0].items()
+    ]
+
+
+def _mean_band_errors(rows: list[Row]) -> list[float | None]:
+    """The mean over the scenes that have the commonest number of bands."""
+    errors = [row.band_rmse for row in rows if row.band_rmse]
+    if not errors:
+        return []
+    ((bands, _),) = Counter(map(len, errors)).most_common(1)
+    alike = np.array([error for error in errors if len(error) == bands], float)
+    return [_short(mean) for mean in np.ma.masked_invalid(alike).mean(axis=0).tolist()]
+
+
+def _setting(target_bps: float | None, quality: float | None) -> str:
+    if target_bps is not None:
+        return f"{target_bps:g} bps"
+    return "own rate" if quality is None else f"quality {quality:g}"
+
+
+def _short(value: float | None) -> float | None:
+    return None if value is None else float(f"{value:.7g}")
+
+
+def _json(value: object) -> str:
+    return json.dumps(value, separators=(",", ":"), allow_nan=False)

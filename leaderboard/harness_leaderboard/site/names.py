@@ -1,0 +1,44 @@
+"""The site's file names. Users' names never reach a path or a URL as they are."""
+
+import hashlib
+import re
+
+from harness_leaderboard.results import Result
+
+
+def board_name(result: Result) -> str:
+    words = f"{result.dataset.name} {result.dataset.split or ''} {result.protocol.track}"
+    return f"{_slug(words)}-{_digest(repr(result.conditions))}"
+
+
+def codec_page(spec: str) -> str:
+    return f"codec-{_unique_slug(spec)}.html"
+
+
+def dataset_page(name: str) -> str:
+    return f"dataset-{_unique_slug(name)}.html"
+
+
+def board_page(result: Result) -> str:
+    return f"{board_name(result)}.html"
+
+
+def result_file(result: Result) -> str:
+    return f"downloads/{board_name(result)}/results/{_unique_slug(result.codec.spec)}.json"
+
+
+def compressai_file(result: Result) -> str:
+    return f"downloads/{board_name(result)}/compressai/{_unique_slug(result.codec.spec)}.json"
+
+
+def _unique_slug(name: str) -> str:
+    slug = _slug(name)
+    return slug if slug == name else f"{slug}_{_digest(name)}"
+
+
+def _slug(text: str) -> str:
+    return "-".join(re.findall("[a-z0-9]+", text.lower()))[:60] or "x"
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:8]

@@ -1,0 +1,70 @@
+"""The site's HTML. Everything a template prints is escaped, cards' Markdown included."""
+
+import shlex
+from collections.abc import Iterator, Mapping, Sequence
+from operator import attrgetter
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markdown_it import MarkdownIt
+from markupsafe import Markup
+
+from harness_leaderboard import previews, tables
+from harness_leaderboard.boards import Board, Entry, describe
+from harness_leaderboard.curves import rows_by_scene
+from harness_leaderboard.formats.compressai import QuotedCurve
+from harness_leaderboard.marks import Mark
+from harness_leaderboard.metrics import Metric
+from harness_leaderboard.site import names
+from harness_leaderboard.styles import Style
+
+# No HTML and no images: a card can neither run a script nor call on another host.
+_MARKDOWN = MarkdownIt("zero").enable(["list", "backticks", "fence", "code", "link", "autolink"])
+
+
+class Pages:
+    def __init__(self, boards: Sequence[Board], styles: Mapping[str, Style]) -> None:
+        self._boards = boards
+        self._templates = Environment(
+            loader=PackageLoader(__package__),
+            autoescape=True,
+            undefined=StrictUndefined,
+            trim_blocks=True,
+            lstrip_blocks=True,
+        )
+        self._templates.globals.update(
+            names=names, styles=styles, tables=tables, previews=previews, Mark=Mark
+        )
+        self._templates.filters.update(
+            card=lambda text: Markup(_MARKDOWN.render(text)),
+            summary=lambda text: Markup(_MARKDOWN.renderInline(text.strip().partition("\n")[0])),
+            shell=shlex.join,
+            describe=describe,
+            minus=lambda figures: figures.replace("-", "\N{MINUS SIGN}"),
+        )
+
+    def board(self, board: Board, metrics: Sequence[Metric], quoted: Sequence[QuotedCurve]) -> str:
+        scenes = sorted((s.name, index) for index, (s, _) in enumerate(rows_by_scene(board.anchor)))
+        return self._render("board", board=board, metrics=metrics, quoted=quoted, scenes=scenes)
+
+    def others(self) -> Iterator[tuple[str, str]]:
+        """The front page, and a page for each codec and each dataset, with their file names."""
+        codecs: dict[str, list[tuple[tables.Table, Entry, list[tables.Cell]]]] = {}
+        datasets: dict[str, list[Board]] = {}
+        rankings = [tables.bd_rate_table(board) for board in self._boards]
+        for table in rankings:
+            datasets.setdefault(table.board.dataset.name, []).append(table.board)
+            for entry, cells in table.rows:
+                codecs.setdefault(entry.spec, []).append((table, entry, cells))
+        records = {
+            spec: max((entry.result for _, entry, _ in places), key=attrgetter("created_at")).codec
+            for spec, places in sorted(codecs.items())
+        }
+        front = self._render("index", rankings=rankings, codecs=records, datasets=datasets)
+        yield "index.html", front
+        for spec, places in codecs.items():
+            yield names.codec_page(spec), self._render("codec", codec=records[spec], places=places)
+        for name, boards in datasets.items():
+            yield names.dataset_page(name), self._render("dataset", boards=boards)
+
+    def _render(self, template: str, **context: object) -> str:
+        return self._templates.get_template(f"{template}.html").render(context)

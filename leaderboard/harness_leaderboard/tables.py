@@ -1,0 +1,197 @@
+"""A board's tables as values. The site, Markdown, LaTeX and CSV all print these same cells."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+from harness_leaderboard.boards import Board, Entry, describe
+from harness_leaderboard.cost import DECODER_COSTS, ENCODER_COSTS
+from harness_leaderboard.curves import Point, mean_curve
+from harness_leaderboard.marks import Mark
+from harness_leaderboard.metrics import Metric
+from harness_metrics import CurveError, quality_at
+
+STANDARD_RATES = (0.1, 0.25, 0.5, 1.0, 2.0)
+
+
+@dataclass(frozen=True)
+class Cell:
+    value: float | None = None
+    text: str = ""
+    interval: tuple[float, float] | None = None
+    note: str = ""
+    marks: tuple[Mark, ...] = ()
+    best: bool = False
+
+    @property
+    def interval_text(self) -> str:
+        return "[{:+z.1f}, {:+z.1f}]".format(*self.interval) if self.interval else ""
+
+
+@dataclass(frozen=True)
+class Column:
+    group: str
+    title: str
+    sign: int
+    """1 where higher is better, -1 where lower is, and 0 where there is no best."""
+    cells: list[Cell]
+    """One for each of the board's entries."""
+
+    @property
+    def reach(self) -> float:
+        """How far from zero the figures and their intervals go."""
+        ends = [end for cell in self.cells for end in cell.interval or [cell.value or 0]]
+        return max(map(abs, ends))
+
+
+@dataclass(frozen=True)
+class Table:
+    board: Board
+    caption: str
+    columns: list[Column]
+
+    @property
+    def rows(self) -> list[tuple[Entry, list[Cell]]]:
+        return [
+            (entry, [column.cells[index] for column in self.columns])
+            for index, entry in enumerate(self.board.entries)
+        ]
+
+    @property
+    def groups(self) -> list[tuple[str, list[Column]]]:
+        return [(name, list(run)) for name, run in groupby(self.columns, lambda c: c.group)]
+
+    @property
+    def cell_marks(self) -> set[Mark]:
+        return {mark for column in self.columns for cell in column.cells for mark in cell.marks}
+
+    @property
+    def title(self) -> str:
+        fingerprint = self.board.protocol.fingerprint[:8]
+        return f"{describe(self.board.anchor)}; fingerprint {fingerprint}"
+
+
+def bd_rate_table(board: Board) -> Table:
+    """BD-rate in each of the board's metrics, and the gain at equal rate in the first."""
+    first, entries = board.metrics[0], board.entries
+    columns = [
+        _column(board, "BD-rate (%)", m.label, -1, [_bd_rate(board, e, m) for e in entries])
+        for m in board.metrics
+    ]
+    gains = [_gain(entry, first) for entry in entries]
+    columns.append(_column(board, "At equal rate", f"Δ {first.title}", first.sign, gains))
+    caption = (
+        f"BD-rate against {board.anchor.codec.spec}: the change in size at equal quality, so lower"
+        " is better. Mean of per-scene figures"
+    )
+    if any(cell.interval for column in columns for cell in column.cells):
+        caption += ", with its 95 % bootstrap interval"
+    (own,) = (e.comparisons[first.name] for e in entries if e.result is board.anchor)
+    if 0 < own.scenes < (total := len(board.dataset.scenes)):
+        caption += f", over the {own.scenes} of {total} scenes on which the anchor has a curve"
+    return Table(board, f"{caption}.", columns)
+
+
+def quality_table(board: Board, metrics: Sequence[Metric], rates: Sequence[float] = ()) -> Table:
+    """Quality at the given rates: by default the anchor's targets, or else the standard ones."""
+    targets = sorted({row.target_bps for row in board.anchor.rows if row.target_bps})
+    scenes = len(board.dataset.scenes)
+    columns = []
+    for metric in metrics:
+        curves = [mean_curve(result, metric.name) for result in board.results]
+        for rate in rates or targets or STANDARD_RATES:
+            cells = [_at_rate(curve, rate, metric, scenes) for curve in curves]
+            columns.append(_column(board, metric.title, f"{rate:g} bps", metric.sign, cells))
+        own = [
+            _at_point(curve[0], metric, scenes, show_rate=True) if len(curve) == 1 else Cell()
+            for curve in curves
+        ]
+        if any(cell.text for cell in own):
+            columns.append(Column(metric.title, "own rate", 0, own))
+    caption = (
+        "Quality at rates in bits per sample. Mean of per-scene figures, not of pooled errors."
+    )
+    return Table(board, caption, columns)
+
+
+def cost_table(board: Board) -> Table:
+    columns = []
+    for cost in ENCODER_COSTS + DECODER_COSTS:
+        values = [cost.of(result) for result in board.results]
+        cells = [Cell() if value is None else Cell(value, _amount(value)) for value in values]
+        # No best: a codec with no count of MACCs may well be the cheapest.
+        columns.append(Column(cost.side.title(), f"{cost.label} ({cost.unit})", 0, cells))
+    caption = (
+        "MACCs and parameters are counted for networks only. Time and peak memory are measured on"
+        " the machine that made each result."
+    )
+    return Table(board, caption, columns)
+
+
+def _column(board: Board, group: str, title: str, sign: int, cells: list[Cell]) -> Column:
+    """A column with its best cells picked out, from among those that carry no handicap."""
+    contenders = {
+        index: sign * float(cell.text)  # as printed, so that a tie looks like one
+        for index, (entry, cell) in enumerate(zip(board.entries, cells, strict=True))
+        if entry.ran_all and cell.value is not None and set(cell.marks) <= {Mark.INTERPOLATED}
+    }
+    best = max(contenders.values()) if len(contenders) > 1 else None
+    winners = {index for index, score in contenders.items() if score == best}
+    cells = [replace(cell, best=index in winners) for index, cell in enumerate(cells)]
+    return Column(group, title, sign, cells)
+
+
+def _bd_rate(board: Board, entry: Entry, metric: Metric) -> Cell:
+    comparison = entry.comparisons[metric.name]
+    if comparison.bd_rate is None:
+        return Cell(note=comparison.reason or "")
+    if entry.result is board.anchor:
+        return Cell(0, "0.0")
+    return Cell(
+        comparison.bd_rate,
+        f"{comparison.bd_rate:+z.1f}",
+        comparison.interval,
+        note=comparison.reason or "",
+        marks=(Mark.PARTIAL,) if comparison.reason else (),
+    )
+
+
+def _gain(entry: Entry, metric: Metric) -> Cell:
+    comparison = entry.comparisons[metric.name]
+    gain = comparison.bd_quality
+    text = "" if gain is None else f"{gain:{'+' if gain else ''}z.{metric.digits}f}"
+    if Mark.OWN_RATE in entry.marks:
+        (point,) = mean_curve(entry.result, metric.name)
+        text = "lossless" if point.lossless else text
+        return Cell(gain, text, note=f"at {point.bps:.3f} bps", marks=(Mark.OWN_RATE,))
+    return Cell(gain, text, marks=(Mark.PARTIAL,) if text and comparison.reason else ())
+
+
+def _at_rate(curve: list[Point], rate: float, metric: Metric, scenes: int) -> Cell:
+    for point in curve:
+        if point.target_bps == rate:
+            return _at_point(point, metric, scenes, show_rate=bool(point.missed))
+    points = [point for point in curve if point.value is not None]
+    with suppress(CurveError):
+        rising = [(point.bps, metric.sign * (point.value or 0)) for point in points]
+        value = metric.sign * quality_at(rising, rate)
+        partial = (Mark.PARTIAL,) if any(point.scenes < scenes for point in points) else ()
+        return Cell(value, f"{value:.{metric.digits}f}", marks=(Mark.INTERPOLATED, *partial))
+    return Cell()
+
+
+def _at_point(point: Point, metric: Metric, scenes: int, *, show_rate: bool) -> Cell:
+    if point.value is None and not point.lossless:
+        return Cell()
+    applies = {Mark.MISSED: point.missed > 0, Mark.PARTIAL: point.scenes < scenes}
+    return Cell(
+        point.value,
+        "lossless" if point.value is None else f"{point.value:.{metric.digits}f}",
+        note=f"at {point.bps:.3f} bps" if show_rate else "",
+        marks=tuple(mark for mark, present in applies.items() if present),
+    )
+
+
+def _amount(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
