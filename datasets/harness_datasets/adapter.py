@@ -6,11 +6,11 @@ from importlib.metadata import entry_points
 from pathlib import Path
 
 from harness_datasets.errors import DatasetError, listing
+from harness_datasets.product import Product
 from harness_datasets.readers import bare_name
 from harness_datasets.readers.tar import is_tar
 from harness_datasets.registry import RemoteFile
 from harness_datasets.samples import Sensor
-from harness_datasets.source import Product
 
 _GROUP = "harness.datasets"
 

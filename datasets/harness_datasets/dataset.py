@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +11,12 @@ from harness_datasets.adapter import Adapter, adapter_names, load_adapter
 from harness_datasets.errors import DatasetError, listing
 from harness_datasets.finding import find_products, is_on_disk
 from harness_datasets.options import ReadOptions
+from harness_datasets.product import Product
 from harness_datasets.readers import bare_name
 from harness_datasets.registry import data_folder, products_of
 from harness_datasets.samples import Sensor
 from harness_datasets.scene import Scene
-from harness_datasets.source import ArrayProduct, Product, Source, sources_of
+from harness_datasets.source import Source, array_sources, file_sources, read_whole
 
 _NO_OPTIONS = ReadOptions()
 _NO_ADAPTER = Adapter("Your own imagery, read with no sensor adapter.")
@@ -40,8 +41,11 @@ def open_dataset(
     data: str | Path | None = None,
     options: ReadOptions = _NO_OPTIONS,
 ) -> Dataset:
-    """Open a dataset by name, or a file, folder, glob or array. `data` puts a name's adapter to
-    work on your own files. A name wins over a folder of that name, which is `./name`."""
+    """Open a dataset by name, or a file, folder, glob or array.
+
+    `data` puts the named dataset's adapter to work on your own files. A name wins over a folder
+    of that name, which is `./name`.
+    """
     named = isinstance(dataset, str) and dataset in adapter_names()
     if not named and not isinstance(dataset, np.ndarray) and not is_on_disk(dataset):
         raise DatasetError(_not_found(str(dataset)))
@@ -52,28 +56,28 @@ def open_dataset(
     if data is not None and not named:
         raise DatasetError(f"--data needs a sensor's name as --dataset: {listing(adapter_names())}")
     if isinstance(dataset, np.ndarray):
-        return _own("array", _NO_ADAPTER, [ArrayProduct("array", _unmasked(dataset))], options)
+        sources = _checked(array_sources("array", _unmasked(dataset), options))
+        return Dataset("array", None, _NO_ADAPTER.card, False, sources)
     adapter = load_adapter(str(dataset)) if named else _NO_ADAPTER
     if named and data is None:
         return _standard(str(dataset), adapter, split, options)
     found = find_products(dataset if data is None else data, adapter.assemble)
-    opened = _own(str(dataset) if named else found.name, adapter, found.products, options)
-    return replace(opened, notice=found.notice)
+    sources = _checked(_sources(found.products, adapter, options))
+    name = str(dataset) if named else found.name
+    return Dataset(name, None, adapter.card, adapter.simulated, sources, found.notice)
 
 
 def read_scene(path: str | Path, options: ReadOptions = _NO_OPTIONS) -> Scene:
     """Read one whole file, with no sensor adapter."""
     path = Path(path).expanduser().absolute()
-    return Source(Product(bare_name(path), (path,)), replace(options, tile=None), Sensor()).read()
+    return read_whole(Product(bare_name(path), (path,)), options, Sensor())
 
 
-def _own(
-    name: str, adapter: Adapter, products: Sequence[Product | ArrayProduct], options: ReadOptions
-) -> Dataset:
-    sources = _sources(products, adapter, options)
-    if len(products) == 1:
-        sources[-1].read()  # with no other scene to carry on with, bad input is an error now
-    return Dataset(name, None, adapter.card, adapter.simulated, sources)
+def _checked(sources: Sequence[Source]) -> tuple[Source, ...]:
+    """With no other scene to carry on with, a bad one is an error now."""
+    if sources[0].scene == sources[-1].scene:
+        sources[-1].read()  # the last tile is the one that truncation takes
+    return tuple(sources)
 
 
 def _standard(name: str, adapter: Adapter, split: str | None, options: ReadOptions) -> Dataset:
@@ -100,9 +104,9 @@ def _standard(name: str, adapter: Adapter, split: str | None, options: ReadOptio
 
 
 def _sources(
-    products: Sequence[Product | ArrayProduct], adapter: Adapter, options: ReadOptions
+    products: Sequence[Product], adapter: Adapter, options: ReadOptions
 ) -> tuple[Source, ...]:
-    return tuple(s for product in products for s in sources_of(product, options, adapter.sensor))
+    return tuple(s for product in products for s in file_sources(product, options, adapter.sensor))
 
 
 def _unmasked(array: np.ndarray) -> np.ndarray:

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from harness_datasets.errors import DatasetError, listing, reading
+from harness_datasets.product import Product
 from harness_datasets.readers import bare_name, dimap, headers, is_image
-from harness_datasets.source import Product
 
 _NOT_IMAGERY = {"__MACOSX", "harness-runs"}
 

@@ -13,6 +13,9 @@ MAX_SAMPLES = 1 << 27
 
 _BLOCK_SAMPLES = 1 << 22
 
+Window = tuple[slice, slice]
+"""Rows and columns, with explicit bounds."""
+
 ReadWindow = Callable[[Sequence[int], slice, slice], np.ndarray]
 """(bands counted from 0, rows, columns) -> a (bands, height, width) array of any memory layout."""
 
@@ -67,8 +70,10 @@ class Raster:
         shape = (self.shape[0], rows.stop - rows.start, columns.stop - columns.start)
         return replace(self, shape=shape, read=read)
 
-    def with_bands(self, numbers: Sequence[int]) -> "Raster":
-        """Keep the bands with these numbers, counted from 1."""
+    def with_bands(self, numbers: Sequence[int] | None) -> "Raster":
+        """Keep the bands with these numbers, counted from 1, or all."""
+        if numbers is None:
+            return self
         count, height, width = self.shape
         if max(numbers) > count:
             raise DatasetError(f"{self.name}: --bands asks for band {max(numbers)} of {count}")
@@ -96,7 +101,7 @@ def stack(name: str, layers: Sequence[Raster]) -> Raster:
     return replace(first, name=name, shape=(len(layers), *first.shape[1:]), read=read)
 
 
-def windows(height: int, width: int, rows: int, columns: int) -> Iterator[tuple[slice, slice]]:
+def windows(height: int, width: int, rows: int, columns: int) -> Iterator[Window]:
     """Cover an image in reading order; windows at the right and bottom edges are smaller."""
     for top in range(0, height, rows):
         for left in range(0, width, columns):

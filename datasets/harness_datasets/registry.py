@@ -9,7 +9,7 @@ from pathlib import Path
 
 import platformdirs
 
-from harness_datasets.source import Product
+from harness_datasets.product import Product
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,8 @@ class Sensor:
 
 @dataclass(frozen=True)
 class SampleType:
+    """How a whole scene is held, and so each of its tiles."""
+
     dtype: np.dtype
     bit_depth: int | None
     fill: float | None
@@ -38,13 +40,13 @@ def settle(raster: Raster, options: ReadOptions, sensor: Sensor) -> SampleType:
     dtype = _choose_type(raster, depth, fill)
     if dtype.kind in "fc":
         kind = "complex samples" if dtype.kind == "c" else "true floats"
-        return SampleType(dtype, None, fill, (f"{kind}, which have no bit depth", fill_note))
+        return SampleType(dtype, None, fill, (*raster.notes, f"{kind}: no bit depth", fill_note))
     if depth is None:
         depth, origin = _bits(dtype), f"the width of {dtype}; --bit-depth declares another"
     notes = [f"bit depth {depth}: {origin}", fill_note]
     if dtype != raster.dtype:
         notes.insert(0, f"whole numbers stored as {raster.dtype}, read as {dtype}")
-    return SampleType(dtype, depth, fill, tuple(notes))
+    return SampleType(dtype, depth, fill, (*raster.notes, *notes))
 
 
 def valid_samples(pixels: np.ndarray, fill: float | None) -> np.ndarray | None:
@@ -112,8 +114,7 @@ def _choose_type(raster: Raster, depth: int | None, fill: float | None) -> np.dt
     span = _whole_number_span(raster.blocks())
     if keepable:
         # Counts of 0 to 4095 are 12-bit data even where the file's type has a sign.
-        signal = _whole_number_span(raster.blocks(), ignoring=fill)
-        unsigned = span and signal and span[0] >= 0 and not _holds(stored, depth or 16, *signal)
+        unsigned = span and depth and span[0] >= 0 and not _holds(stored, depth, *span)
         return np.dtype(f"u{stored.itemsize}") if unsigned else stored
     if span and (dtype := narrowest_type(*span, depth)):
         return dtype
@@ -122,13 +123,11 @@ def _choose_type(raster: Raster, depth: int | None, fill: float | None) -> np.dt
     raise DatasetError(f"{raster.name}: holds integers beyond 32 bits; rescale them")
 
 
-def _whole_number_span(
-    blocks: Iterator[np.ndarray], ignoring: float | None = None
-) -> tuple[int, int] | None:
+def _whole_number_span(blocks: Iterator[np.ndarray]) -> tuple[int, int] | None:
     """The least and greatest finite sample; None at the first fraction, or if there is none."""
     extremes: list[int] = []
     for block in blocks:
-        valid = valid_samples(block, ignoring)
+        valid = valid_samples(block, fill=None)
         values = block if valid is None else block[valid]
         if values.dtype.kind == "f" and (values != np.rint(values)).any():
             return None

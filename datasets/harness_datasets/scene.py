@@ -6,7 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from harness_datasets.samples import narrowest_type, valid_samples
+from harness_datasets.samples import SampleType, check_depth, narrowest_type, valid_samples
+
+_COMMON_FILL = -9999
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,22 @@ class Scene:
         if self.missing is not None:
             digest.update(np.packbits(self.missing).data)
         return digest.hexdigest()
+
+
+def make_scene(name: str, stored: np.ndarray, samples: SampleType, origin: str) -> Scene:
+    """Convert samples as they were stored to the settled type. Errors blame `origin`."""
+    missing, notes = None, samples.notes
+    if stored.dtype.kind == "f" and samples.dtype.kind != "f" and not np.isfinite(stored).all():
+        missing = np.ascontiguousarray(~np.isfinite(stored))
+        stored = np.where(missing, 0, stored)
+    with np.errstate(over="ignore"):  # what complex64 cannot hold becomes infinite, so fill
+        pixels = np.ascontiguousarray(stored, samples.dtype)
+    if samples.fill is None and pixels.dtype.kind in "if" and (pixels == _COMMON_FILL).any():
+        notes += (f"{_COMMON_FILL} occurs and counts as signal; if not, --fill {_COMMON_FILL}",)
+    scene = Scene(name, pixels, samples.bit_depth, samples.fill, notes, missing)
+    if samples.bit_depth is not None:
+        check_depth(origin, pixels, samples.bit_depth, scene.valid)
+    return scene
 
 
 def _type_for_hashing(pixels: np.ndarray) -> np.dtype:

@@ -3,161 +3,113 @@
 import math
 import os
 import threading
-import time
-from dataclasses import dataclass, field, replace
-from functools import lru_cache
-from pathlib import Path
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import lru_cache, partial
 
 import numpy as np
 
 from harness_datasets.errors import DatasetError
 from harness_datasets.options import ReadOptions
-from harness_datasets.raster import Raster, check_size, stack, windows
-from harness_datasets.readers import open_raster
+from harness_datasets.product import Product, open_product
+from harness_datasets.raster import Raster, Window, check_size, windows
 from harness_datasets.readers.arrays import in_memory
-from harness_datasets.samples import SampleType, Sensor, check_depth, settle
-from harness_datasets.scene import Scene
+from harness_datasets.samples import SampleType, Sensor, settle
+from harness_datasets.scene import Scene, make_scene
 
 MAX_TILES = 250_000
 """The most tiles that one scene may be cut into."""
-
-
-@dataclass(frozen=True)
-class Product:
-    """The file, or the one-band files in band order, that make up a scene."""
-
-    name: str
-    paths: tuple[Path, ...]
-    notes: tuple[str, ...] = ()
-    bit_depth: int | None = None
-    """Where it differs from the sensor's."""
-    crop: tuple[int, int, int, int] | None = None
-    """Top, left, height and width of the part that is the scene."""
-    problem: str | None = None
-    """Why it cannot be read, if that is already known."""
-
-    def open(self, options: ReadOptions) -> Raster:
-        if self.problem:
-            raise DatasetError(self.problem)
-        layers = [open_raster(path, options) for path in self.paths]
-        raster = layers[0] if len(layers) == 1 else stack(self.name, layers)
-        if self.crop:
-            top, left, height, width = self.crop
-            raster = raster.cropped(slice(top, top + height), slice(left, left + width))
-            raster = raster.noting(f"cropped to {height} x {width} from row {top}, column {left}")
-        if self.bit_depth:
-            raster = replace(raster, bit_depth=self.bit_depth)
-        return raster.noting(*self.notes)
-
-
-@dataclass(frozen=True, eq=False)
-class ArrayProduct:
-    """A scene that the caller already holds in memory."""
-
-    name: str
-    array: np.ndarray = field(repr=False)
-
-    def open(self, options: ReadOptions) -> Raster:
-        return in_memory(self.name, self.array, options)
-
-
-@dataclass(frozen=True, slots=True)
-class _Tile:
-    top: int
-    left: int
-    samples: SampleType
-    """The whole scene's, so that its tiles all agree."""
-    listed_at: int
-    """Keeps a file that was rewritten since from being served out of the cache."""
 
 
 @dataclass(frozen=True, slots=True)
 class Source:
     """A scene or tile that is yet to be read. It is cheap to send to another process."""
 
-    _product: Product | ArrayProduct
-    _options: ReadOptions
-    _sensor: Sensor
-    _tile: _Tile | None = None
-
-    @property
-    def scene(self) -> str:
-        """The name of the whole scene."""
-        return self._product.name
-
-    @property
-    def name(self) -> str:
-        """Unique in its dataset. A tile is `scene@row,column`, after its top left pixel."""
-        return f"{self.scene}@{self._tile.top},{self._tile.left}" if self._tile else self.scene
-
-    def read(self) -> Scene:
-        if self._tile is None:
-            raster = _open(self._product, self._options)
-            check_size(raster.name, raster.shape, "read it in windows with --tile, such as 512")
-            raster = raster.loaded()
-            return _scene(self.name, raster, settle(raster, self._options, self._sensor))
-        tile, side = self._tile, self._options.tile or 1
-        reader = (os.getpid(), threading.get_ident(), tile.listed_at)
-        raster = _kept_open(self._product, self._options, reader)
-        rows = slice(tile.top, min(tile.top + side, raster.shape[1]))
-        columns = slice(tile.left, min(tile.left + side, raster.shape[2]))
-        return _scene(self.name, raster.cropped(rows, columns), tile.samples)
+    name: str
+    """Unique in its dataset. A tile is `scene@row,column`, after its top left pixel."""
+    scene: str
+    """The name of the whole scene."""
+    read: Callable[[], Scene] = field(repr=False)
+    """Raises DatasetError if the file is bad."""
 
 
-def sources_of(
-    product: Product | ArrayProduct, options: ReadOptions, sensor: Sensor
-) -> list[Source]:
+def file_sources(product: Product, options: ReadOptions, sensor: Sensor) -> list[Source]:
     """One source, or one a tile. What cannot be cut gives one source whose `read` says why."""
+    scene = product.name
     if options.tile is None:
-        return [Source(product, options, sensor)]
+        return [Source(scene, scene, partial(read_whole, product, options, sensor))]
+    listing_id = uuid.uuid4()
     try:
-        return _tiles(product, options, sensor, options.tile)
+        raster = _kept_open(product, options, _reader(listing_id))
+        parts = _parts(scene, raster, options.tile)
+        samples = settle(raster, options, sensor)
     except DatasetError as error:
-        return [Source(Product(product.name, (), problem=str(error)), options, sensor)]
+        return [Source(scene, scene, partial(_refuse, str(error)))]
+    read = partial(_read_tile, product, options, samples, listing_id)
+    return [Source(name, scene, partial(read, name, window)) for name, window in parts.items()]
 
 
-def _tiles(
-    product: Product | ArrayProduct, options: ReadOptions, sensor: Sensor, side: int
-) -> list[Source]:
-    raster = _open(product, options)
-    bands, height, width = raster.shape
-    check_size(
-        raster.name,
-        (bands, min(side, height), min(side, width)),
-        "give a smaller --tile or --bands",
-    )
-    count = math.ceil(height / side) * math.ceil(width / side)
-    if count > MAX_TILES:
-        raise DatasetError(
-            f"{raster.name}: --tile {side} makes {count:,} tiles, over the limit of "
-            f"{MAX_TILES:,}; give a larger --tile"
-        )
-    samples, now = settle(raster, options, sensor), time.time_ns()
+def array_sources(scene: str, array: np.ndarray, options: ReadOptions) -> list[Source]:
+    """Each holds a view of its own part, so sending a tile does not send the whole array."""
+    raster = in_memory(scene, array, options).with_bands(options.bands)
+    parts = _parts(scene, raster, options.tile)
+    make = partial(make_scene, samples=settle(raster, options, Sensor()), origin=scene)
     return [
-        Source(product, options, sensor, _Tile(rows.start, columns.start, samples, now))
-        for rows, columns in windows(height, width, side, side)
+        Source(name, scene, partial(make, name, raster.cropped(*window).read_all()))
+        for name, window in parts.items()
     ]
 
 
-def _open(product: Product | ArrayProduct, options: ReadOptions) -> Raster:
-    raster = product.open(options)
-    return raster.with_bands(options.bands) if options.bands else raster
+def read_whole(product: Product, options: ReadOptions, sensor: Sensor) -> Scene:
+    raster = open_product(product, options)
+    _check_whole(raster)
+    raster = raster.loaded()
+    return make_scene(product.name, raster.read_all(), settle(raster, options, sensor), raster.name)
+
+
+def _parts(scene: str, raster: Raster, tile: int | None) -> dict[str, Window]:
+    bands, height, width = raster.shape
+    if tile is None:
+        _check_whole(raster)
+        return {scene: (slice(0, height), slice(0, width))}
+    largest = (bands, min(tile, height), min(tile, width))
+    check_size(raster.name, largest, "give a smaller --tile, or fewer --bands")
+    if (count := math.ceil(height / tile) * math.ceil(width / tile)) > MAX_TILES:
+        raise DatasetError(
+            f"{raster.name}: --tile {tile} makes {count:,} tiles, over the limit of "
+            f"{MAX_TILES:,}; give a larger --tile"
+        )
+    tiles = windows(height, width, tile, tile)
+    return {f"{scene}@{rows.start},{columns.start}": (rows, columns) for rows, columns in tiles}
+
+
+def _check_whole(raster: Raster) -> None:
+    check_size(raster.name, raster.shape, "read it in windows with --tile, such as --tile 512")
+
+
+def _read_tile(
+    product: Product,
+    options: ReadOptions,
+    samples: SampleType,
+    listing_id: uuid.UUID,
+    name: str,
+    window: Window,
+) -> Scene:
+    raster = _kept_open(product, options, _reader(listing_id))
+    return make_scene(name, raster.cropped(*window).read_all(), samples, raster.name)
 
 
 @lru_cache(maxsize=2)
-def _kept_open(product: Product | ArrayProduct, options: ReadOptions, reader: object) -> Raster:
-    """Tiles come in runs, so keep their file open. Each `reader` needs a handle of its own."""
-    return _open(product, options)
+def _kept_open(product: Product, options: ReadOptions, reader: object) -> Raster:
+    """Tiles come in runs, so their file stays open, once for each `reader`."""
+    return open_product(product, options)
 
 
-def _scene(name: str, raster: Raster, samples: SampleType) -> Scene:
-    stored, missing = raster.read_all(), None
-    if stored.dtype.kind == "f" and samples.dtype.kind != "f" and not np.isfinite(stored).all():
-        missing = np.ascontiguousarray(~np.isfinite(stored))
-        stored = np.where(missing, 0, stored)
-    pixels = np.ascontiguousarray(stored, samples.dtype)
-    notes = (*raster.notes, *samples.notes)
-    scene = Scene(name, pixels, samples.bit_depth, samples.fill, notes, missing)
-    if samples.bit_depth is not None:
-        check_depth(raster.name, pixels, samples.bit_depth, scene.valid)
-    return scene
+def _reader(listing_id: uuid.UUID) -> object:
+    """Handles cannot be shared between threads or forks, and a file may change between listings."""
+    return os.getpid(), threading.get_ident(), listing_id
+
+
+def _refuse(message: str) -> Scene:
+    raise DatasetError(message)

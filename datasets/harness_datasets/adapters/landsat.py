@@ -12,11 +12,11 @@ from pathlib import Path
 from harness_datasets.adapter import Adapter, one_scene_a_file
 from harness_datasets.adapters import read_card
 from harness_datasets.errors import DatasetError, listing
+from harness_datasets.product import Product
 from harness_datasets.readers import bare_name
 from harness_datasets.readers.tar import is_tar, tar_members
 from harness_datasets.registry import registered_files
 from harness_datasets.samples import Sensor
-from harness_datasets.source import Product
 
 _BANDS = range(1, 8)
 _BAND_FILE = re.compile(

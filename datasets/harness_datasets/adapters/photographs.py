@@ -4,9 +4,9 @@ from pathlib import Path
 
 from harness_datasets.adapter import Adapter
 from harness_datasets.adapters import bundled_file, read_card
+from harness_datasets.product import Product
 from harness_datasets.registry import registered_files
 from harness_datasets.samples import Sensor
-from harness_datasets.source import Product
 
 # The colour photographs that scikit-image's wheel holds in a lossless format.
 _BUNDLED = ("astronaut.png", "chelsea.png", "coffee.png", "ihc.png", "motorcycle_left.png")

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from harness_datasets.adapter import Adapter, one_scene_a_file
 from harness_datasets.adapters import read_card
+from harness_datasets.product import Product
 from harness_datasets.registry import registered_files
 from harness_datasets.samples import Sensor
-from harness_datasets.source import Product
 
 _SIDE_FILE = re.compile(r"^(PREVIEW|ICON|LOGO)[_.]|_MSK\.", re.I)
 

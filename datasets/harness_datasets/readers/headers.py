@@ -15,7 +15,7 @@ BINARY_SUFFIXES = (".img", ".raw", ".bsq", ".bil", ".bip", ".dat", ".bin", ".gz"
 
 _NOT_BINARIES = re.compile(
     r"\.(hdr|sta|stx|enp|roi|spc|prj|clr|aux|ovr|xml|txt|md|json|csv|kml|pdf|log|bak|md5"
-    r"|png|jpe?g|tiff?|jp2|mat|np[yz]|h5|zip|tar)$",
+    r"|wld|[tjpb][f2glq]w|png|jpe?g|tiff?|jp2|mat|np[yz]|h5|zip|tar)$",
     re.I,
 )
 _MAX_HEADER_BYTES = 1 << 22

@@ -11,22 +11,34 @@ from harness_datasets.raster import Raster
 from harness_datasets.readers.arrays import array_raster, choose_axes, with_fixed_axes
 from harness_datasets.readers.gdal import as_raster, gdal_settings, open_gdal, open_handle
 
-_DESCRIBES_A_CUBE = re.compile(r'^\{"shape": \[\d+, \d+, \d+\]|^ImageJ=|<OME\b')
+_IMAGEJ_PAGES = re.compile(r"ImageJ=.*\bimages=([0-9]+)", re.DOTALL)
 
 
 def open_tiff(path: Path, options: ReadOptions) -> Raster:
     with gdal_settings():
         dataset = open_handle(path, "GTiff")
         first = as_raster(dataset, path, "TIFF")
-        pages = len(dataset.tags(ns="SUBDATASETS")) // 2  # a name and a description each
+        pages = len(dataset.tags(ns="SUBDATASETS")) // 2 or 1  # a name and a description each
         description = dataset.get_tag_item("TIFFTAG_IMAGEDESCRIPTION") or ""
-    if pages < 2:
+    bands, height, width = first.shape
+    from_imagej = _IMAGEJ_PAGES.match(description)
+    from_tifffile = re.match(rf'{{"shape": \[([0-9]+), {height}, {width}\]', description)
+    cube = (from_imagej or from_tifffile) if bands == 1 else None
+    if cube and int(cube[1]) > pages and not options.axes:
+        raise DatasetError(
+            f"{path}: describes {cube[1]} pages but has {pages}, so it may be truncated; "
+            "--axes bhw reads what is there"
+        )
+    if pages == 1:
         return with_fixed_axes(first, options)
-    if first.shape[0] > 1:
+    if bands > 1:
         return with_fixed_axes(first, options).noting(f"the first of {pages} pages")
-    if not options.axes and not _DESCRIBES_A_CUBE.search(description):
+    if not cube and not options.axes:
         return first.noting(f"the first of {pages} pages; --axes bhw reads them as bands")
+    return _paged_cube(path, first, pages, options.axes, usual="" if from_tifffile else "bhw")
 
+
+def _paged_cube(path: Path, first: Raster, pages: int, given: str | None, usual: str) -> Raster:
     def page(number: int) -> Raster:
         with reading(path, "TIFF"):
             raster = open_gdal(path, "GTiff", "TIFF", f"GTIFF_DIR:{number + 1}:{path}")
@@ -38,5 +50,5 @@ def open_tiff(path: Path, options: ReadOptions) -> Raster:
         return np.concatenate([page(n).read([0], *index[1:]) for n in range(pages)[index[0]]])
 
     shape = (pages, *first.shape[1:])
-    axes, note = choose_axes(path, shape, options.axes, "" if '"shape"' in description else "bhw")
+    axes, note = choose_axes(path, shape, given, usual)
     return array_raster(path, shape, first.dtype, axes, slicer).noting(f"{pages} pages", note)
