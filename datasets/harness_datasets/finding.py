@@ -41,7 +41,7 @@ def find_products(
         images, orphans = [root], []
     lone = f"headers with no binary: {listing((path.name for path in orphans), 4)}"
     if not (products := assemble(images)):
-        cause = f"only {lone}" if orphans else "see docs/datasets.md for the formats"
+        cause = f"only {lone}" if orphans else "no file there has the suffix of an image"
         raise DatasetError(f"{location}: holds no scene; {cause}")
     name = root.name if root.is_dir() else bare_name(root)
     return Found(name, _named_apart(products, root), f"Passed over {lone}." if orphans else None)

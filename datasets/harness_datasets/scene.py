@@ -53,13 +53,23 @@ def make_scene(name: str, stored: np.ndarray, samples: SampleType, origin: str) 
         missing = np.ascontiguousarray(~np.isfinite(stored))
         stored = np.where(missing, 0, stored)
     with np.errstate(over="ignore"):  # what complex64 cannot hold becomes infinite, so fill
-        pixels = np.ascontiguousarray(stored, samples.dtype)
+        pixels = _contiguous(stored, samples.dtype)
     if samples.fill is None and pixels.dtype.kind in "if" and (pixels == _COMMON_FILL).any():
         notes += (f"{_COMMON_FILL} occurs and counts as signal; if not, --fill {_COMMON_FILL}",)
     scene = Scene(name, pixels, samples.bit_depth, samples.fill, notes, missing)
     if samples.bit_depth is not None:
         check_depth(origin, pixels, samples.bit_depth, scene.valid)
     return scene
+
+
+def _contiguous(stored: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    if len(stored) == 1 or stored.strides[0] > stored.strides[2]:
+        return np.ascontiguousarray(stored, dtype)
+    # Bands lie side by side. A row fits in the processor's cache, so is much faster to transpose.
+    pixels = np.empty(stored.shape, dtype)
+    for row in range(stored.shape[1]):
+        pixels[:, row] = stored[:, row]
+    return pixels
 
 
 def _type_for_hashing(pixels: np.ndarray) -> np.dtype:

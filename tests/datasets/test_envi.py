@@ -13,6 +13,7 @@ SPELLINGS = {
     "crlf": lambda text: text.replace("\n", "\r\n").encode(),
     "cr": lambda text: text.replace("\n", "\r").encode(),
     "capitals": lambda text: text.title().encode(),
+    "quotes": lambda text: text.replace("= bil", '= "bil"').encode(),
     "tabs": lambda text: text.replace(" ", "\t ").encode(),
     "comments": lambda text: text.replace("\n", " ; why\n; bands = 9 {\n").encode(),
     "empty values": lambda text: text.replace("\n", "\ndata ignore value =\nfwhm = {}\n").encode(),

@@ -11,8 +11,8 @@ from harness_datasets.adapter import load_adapter
 REFUSED = {
     "envi/rotation.img": "has 2 bytes",
     "envi/testenviclasses": "has 2 bytes",
+    "geotiff/mandrilmini_12bitjpeg.tif": "upgrade rasterio",
 }
-NEEDS_A_RECENT_GDAL = "geotiff/mandrilmini_12bitjpeg.tif"
 
 
 def table(path):
@@ -24,7 +24,7 @@ def fault(folder, row):
     try:
         pixels = read_scene(folder / row["path"], ReadOptions(variable=row["item"] or None)).pixels
     except DatasetError as error:
-        reason = "12" if row["path"] == NEEDS_A_RECENT_GDAL else REFUSED.get(row["path"])
+        reason = REFUSED.get(row["path"])
         return None if reason and reason in str(error) else str(error)
     if "palette" in row["notes"]:  # the table's sums are of indices
         _, _, expanded = row["notes"].partition("RGB-expanded sum=")

@@ -147,7 +147,7 @@ def _identify(path: Path, start: bytes, named: _Format | None) -> _Format:
         )
     if named and not signed and named.always_signed:
         raise DatasetError(
-            f"{path}: is not a {named.name} file: it starts with {start[:12]!r}; "
+            f"{path}: is not {named.name} data: it starts with {start[:12]!r}; "
             "it is mislabelled or damaged"
         )
     if format := named or signed:

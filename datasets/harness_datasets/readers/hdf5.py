@@ -8,7 +8,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from harness_datasets.errors import listing, reading
+from harness_datasets.errors import DatasetError, listing, reading
 from harness_datasets.options import ReadOptions
 from harness_datasets.raster import Raster
 from harness_datasets.readers.arrays import array_raster, choose_axes, choose_variable, is_numeric
@@ -17,6 +17,11 @@ _NISAR_IMAGE = re.compile(r"science/[LS]SAR/\w+/(swaths|grids)/frequency[AB]/([H
 
 
 def open_hdf5(path: Path, options: ReadOptions) -> Raster:
+    if not h5py.is_hdf5(path):
+        raise DatasetError(
+            f"{path}: is not HDF5 data, so it is mislabelled or damaged, or it is HDF4 or "
+            "NetCDF-3, which must be converted"
+        )
     arrays = numeric_arrays(path)
     nisar = sorted(filter(_NISAR_IMAGE.fullmatch, arrays))
     if nisar and options.variable is None:

@@ -28,7 +28,7 @@ class Header:
     """Keys and values in lower case."""
 
     def get(self, key: str) -> str | None:
-        values = sorted({value for name, value in self.entries if name == key and value})
+        values = sorted({value.strip("\"'") for name, value in self.entries if name == key} - {""})
         if len(values) > 1:
             raise DatasetError(f"{self.path}: gives '{key}' as {listing(values)}; keep one")
         return values[0] if values else None
@@ -65,7 +65,8 @@ def read_lines(path: Path) -> list[str]:
     """Lower-case lines. All that is used is ASCII, so the code page of the rest cannot matter."""
     if path.stat().st_size > _MAX_HEADER_BYTES:
         raise DatasetError(f"{path}: is over {_MAX_HEADER_BYTES >> 20} MiB, so it is no header")
-    data = path.read_bytes()
+    if not (data := path.read_bytes()):
+        raise DatasetError(f"{path}: is empty (0 bytes); copy or download it again")
     for mark in (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
         data = data.removeprefix(mark)
     # Dropping the zero bytes leaves the ASCII of UTF-16, whichever its byte order.
@@ -91,8 +92,9 @@ def binaries_of(header: Path) -> list[Path]:
     if (exact := header.with_suffix("")).is_file() and not _NOT_BINARIES.search(exact.name):
         return [exact]
     usual = filter(Path.is_file, (header.with_name(header.stem + suffix) for suffix in suffixes))
-    found = list({path.stat().st_ino or path: path for path in reversed(list(usual))}.values())
-    return sorted(found) or sorted(
+    # Where the file system ignores case, x.img and x.IMG are one file.
+    found = {path.name.lower(): path for path in reversed(list(usual))}
+    return sorted(found.values()) or sorted(
         path
         for path in header.parent.iterdir()
         if path.stem == header.stem and not _NOT_BINARIES.search(path.name) and path.is_file()

@@ -1,6 +1,7 @@
 """MATLAB files, v4 to v7 through SciPy and v7.3 through HDF5. Both give the same array."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,47 +13,50 @@ from harness_datasets.readers.arrays import Shape, array_raster, choose_axes, ch
 from harness_datasets.readers.hdf5 import hdf5_raster, numeric_arrays
 
 _INTEGER_CLASSES = {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
-_NUMERIC_CLASSES = {"double", "single", "logical", *_INTEGER_CLASSES}
+_FLOAT_CLASSES = {"double", "single"}
+_NUMERIC_CLASSES = {"logical", *_FLOAT_CLASSES, *_INTEGER_CLASSES}
 
 
 def open_matlab(path: Path, options: ReadOptions) -> Raster:
     major_version, _ = scipy.io.matlab.matfile_version(path)
-    if major_version == 2:
-        # HDF5 holds MATLAB's column-major arrays with their axes reversed.
-        arrays = {name: a for name, a in numeric_arrays(path).items() if _is_numeric(name, a.attrs)}
-        shapes = {name: array.shape[::-1] for name, array in arrays.items()}
+    return _open_v73(path, options) if major_version == 2 else _open_v5(path, options)
 
-        def load(name: str) -> np.ndarray:
-            return np.asarray(arrays[name]).T
-    else:
-        classes = {name: (shape, kind) for name, shape, kind in scipy.io.whosmat(path)}
-        shapes = {
-            name: shape for name, (shape, kind) in classes.items() if kind in _NUMERIC_CLASSES
-        }
 
-        def load(name: str) -> np.ndarray:
-            return np.asarray(scipy.io.loadmat(path, variable_names=[name])[name])
+def _open_v5(path: Path, options: ReadOptions) -> Raster:
+    """These cannot be read in windows, so the variable is loaded whole."""
+    numeric = [entry for entry in scipy.io.whosmat(path) if entry[2] in _NUMERIC_CLASSES]
+    shapes = {name: shape for name, shape, _ in numeric}
+    floats = {name for name, _, kind in numeric if kind in _FLOAT_CLASSES}
+
+    def load(name: str) -> np.ndarray:
+        check_size(str(path), shapes[name], "--tile needs a cube saved with -v7.3, or as ENVI")
+        return np.asarray(scipy.io.loadmat(path, variable_names=[name])[name])
 
     variable, variable_note = choose_variable(path, shapes, options.variable)
-    grid = None if options.axes else _unmixing_grid(shapes[variable], shapes, load)
-    if grid:
-        axes, axes_note = (
-            "bwh",
-            f"bands x pixels, unfolded by nRow and nCol to {grid[0]} x {grid[1]}",
-        )
-    else:
-        axes, axes_note = choose_axes(path, shapes[variable], options.axes, usual="hwb")
-    if major_version == 2 and not grid:
-        return hdf5_raster(path, arrays[variable], axes[::-1]).noting(variable_note, axes_note)
-    check_size(str(path), shapes[variable], "--tile needs a cube saved with -v7.3, or as ENVI")
-    array = load(variable)
-    if grid:
-        array = array.reshape(-1, *grid[::-1])
-    dtype = array.dtype
-    if major_version < 2 and dtype.kind in "iu" and classes[variable][1] in ("double", "single"):
-        dtype = np.dtype(np.float64)  # MATLAB packs whole doubles into narrower types
-    raster = array_raster(path, array.shape, dtype, axes, array.__getitem__)
-    return raster.noting(variable_note, axes_note)
+    if options.axes or not (raster := _unfolded(path, variable, shapes, load)):
+        axes, note = choose_axes(path, shapes[variable], options.axes, usual="hwb")
+        array = load(variable)
+        raster = array_raster(path, array.shape, array.dtype, axes, array.__getitem__).noting(note)
+    if variable in floats and raster.dtype.kind in "iu":
+        # MATLAB packs whole doubles into narrower types here, and not in v7.3.
+        raster = replace(raster, dtype=np.dtype(np.float64))
+    return raster.noting(variable_note)
+
+
+def _open_v73(path: Path, options: ReadOptions) -> Raster:
+    """HDF5 holds MATLAB's column-major arrays with their axes reversed."""
+    arrays = {name: a for name, a in numeric_arrays(path).items() if _is_numeric(name, a.attrs)}
+    shapes = {name: array.shape[::-1] for name, array in arrays.items()}
+
+    def load(name: str) -> np.ndarray:
+        check_size(str(path), shapes[name], "--tile needs it saved as height x width x bands")
+        return np.asarray(arrays[name]).T
+
+    variable, variable_note = choose_variable(path, shapes, options.variable)
+    if options.axes or not (raster := _unfolded(path, variable, shapes, load)):
+        axes, note = choose_axes(path, shapes[variable], options.axes, usual="hwb")
+        raster = hdf5_raster(path, arrays[variable], axes[::-1]).noting(note)
+    return raster.noting(variable_note)
 
 
 def _is_numeric(name: str, attributes: Mapping[str, bytes]) -> bool:
@@ -61,11 +65,15 @@ def _is_numeric(name: str, attributes: Mapping[str, bytes]) -> bool:
     return kind in _NUMERIC_CLASSES and not name.startswith("#")
 
 
-def _unmixing_grid(
-    shape: Shape, shapes: Mapping[str, Shape], load: Callable[[str], np.ndarray]
-) -> tuple[int, int] | None:
+def _unfolded(
+    path: Path, variable: str, shapes: Mapping[str, Shape], load: Callable[[str], np.ndarray]
+) -> Raster | None:
     """Unmixing benchmarks store bands x pixels, with the height in nRow and the width in nCol."""
-    if len(shape) != 2 or not shapes.get("nRow") == shapes.get("nCol") == (1, 1):
+    if not shapes.get("nRow") == shapes.get("nCol") == (1, 1):
         return None
     height, width = int(load("nRow").item()), int(load("nCol").item())
-    return (height, width) if height * width == shape[1] else None
+    if shapes[variable][1:] != (height * width,):
+        return None
+    cube = load(variable).reshape(-1, width, height)
+    raster = array_raster(path, cube.shape, cube.dtype, "bwh", cube.__getitem__)
+    return raster.noting(f"bands x pixels, unfolded by nRow and nCol to {height} x {width}")

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+from rasterio.enums import Compression
 
 from harness_datasets.errors import DatasetError, reading
 from harness_datasets.options import ReadOptions
@@ -20,6 +21,8 @@ def open_tiff(path: Path, options: ReadOptions) -> Raster:
         first = as_raster(dataset, path, "TIFF")
         pages = len(dataset.tags(ns="SUBDATASETS")) // 2 or 1  # a name and a description each
         description = dataset.get_tag_item("TIFFTAG_IMAGEDESCRIPTION") or ""
+        if first.bit_depth == 12 and dataset.compression == Compression.jpeg:
+            _check_12_bit_jpeg(first)
     bands, height, width = first.shape
     from_imagej = _IMAGEJ_PAGES.match(description)
     from_tifffile = re.match(rf'{{"shape": \[([0-9]+), {height}, {width}\]', description)
@@ -36,6 +39,16 @@ def open_tiff(path: Path, options: ReadOptions) -> Raster:
     if not cube and not options.axes:
         return first.noting(f"the first of {pages} pages; --axes bhw reads them as bands")
     return _paged_cube(path, first, pages, options.axes, usual="" if from_tifffile else "bhw")
+
+
+def _check_12_bit_jpeg(raster: Raster) -> None:
+    try:
+        raster.read([0], slice(0, 1), slice(0, 1))
+    except DatasetError as error:
+        raise DatasetError(
+            f"{raster.name}: is 12-bit JPEG in TIFF, which this rasterio cannot decode; "
+            "upgrade rasterio to 1.5, or save the file with another compression"
+        ) from error
 
 
 def _paged_cube(path: Path, first: Raster, pages: int, given: str | None, usual: str) -> Raster:
