@@ -17,6 +17,7 @@ Curve = Iterable[tuple[float, float]]
 _FEWEST_POINTS = 3
 _LEAST_OVERLAP = 0.25  # of the shorter curve
 _LEAST_STEP = 1e-12  # points any closer are one point, told apart by rounding
+_HUGE = 1e100  # as good as infinite, and keeps the cubics from overflowing
 _FEWEST_SCENES = 3
 _RESAMPLES = 2000
 
@@ -72,7 +73,7 @@ def _frontier(curve: Curve, fewest: int, whose: str = "") -> tuple[list[float], 
     """The log rates and the qualities of the points worth their rate, both strictly rising."""
     rates: list[float] = []
     qualities: list[float] = []
-    finite = [(math.log(r), q) for r, q in curve if 0 < r < math.inf and math.isfinite(q)]
+    finite = [(math.log(r), q) for r, q in curve if 1 / _HUGE < r < _HUGE and abs(q) < _HUGE]
     for rate, quality in sorted(finite):
         if qualities and quality <= qualities[-1] + _LEAST_STEP:
             continue

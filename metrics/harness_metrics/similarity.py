@@ -18,7 +18,7 @@ _GAUSSIAN = np.exp(-0.5 * (np.arange(-_RADIUS, _RADIUS + 1) / 1.5) ** 2)
 _GAUSSIAN /= _GAUSSIAN.sum()
 _SCALE_WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)
 _SMALLEST_MULTISCALE_SIDE = 161  # halves four times to one window
-_STRIP_ROWS = 160  # strips bound the memory, and keep the filters in the processor's cache
+_STRIP_ROWS = 64  # strips bound the memory, and keep the filters in the processor's cache
 
 
 def ssim(

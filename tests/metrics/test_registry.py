@@ -1,0 +1,68 @@
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import harness_metrics
+from harness_metrics import available_metrics, measure
+
+PLUG_INS = '''
+def bias(original, reconstruction, peak, valid):
+    """Mean signed error.
+
+    More detail."""
+    return (reconstruction - original).mean()
+
+def vandal(original, reconstruction, peak, valid):
+    reconstruction[:] = 0
+    return 1
+'''
+ENTRY_POINTS = """
+[harness.metrics]
+a_vandal = plug_ins:vandal
+bias = plug_ins:bias
+missing = nowhere:metric
+psnr = plug_ins:bias
+"""
+SCRIPT = """
+import json, numpy, harness_metrics as m
+a = numpy.ones((1, 4, 4))
+m.measure(a, a + 2, 200)
+print(json.dumps([m.measure(a, a + 2, 200), m.available_metrics()]))
+"""
+
+
+def test_measure_equals_the_metrics_one_by_one():
+    random = np.random.default_rng(0)
+    a = random.integers(0, 200, (2, 180, 180), dtype=np.uint8)
+    b = a + random.integers(0, 9, a.shape, dtype=np.uint8)
+    valid = np.ones(a.shape, bool)
+    valid[0, :2] = False
+    scores = measure(a, b, 255, valid)
+    assert scores.keys() == available_metrics().keys()
+    for name in scores.keys() & set(harness_metrics.__all__):
+        assert scores[name] == getattr(harness_metrics, name)(a, b, 255, valid)
+    assert len(scores) >= 8
+
+
+def test_plug_ins_are_measured_and_cannot_harm_the_others(tmp_path):
+    (tmp_path / "plug_ins.py").write_text(PLUG_INS)
+    metadata = tmp_path / "plug_ins-1.dist-info"
+    metadata.mkdir()
+    (metadata / "METADATA").write_text("Name: plug-ins\nVersion: 1\n")
+    (metadata / "entry_points.txt").write_text(ENTRY_POINTS)
+    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+    run = subprocess.run(
+        [sys.executable, "-c", SCRIPT], env=environment, capture_output=True, text=True, check=True
+    )
+    scores, described = json.loads(run.stdout)
+    assert scores["bias"] == 2
+    assert scores["psnr"] == pytest.approx(40)
+    assert np.isnan(scores["a_vandal"])
+    assert described["bias"] == "Mean signed error."
+    assert run.stderr.count("a_vandal failed") == 1
+    assert "missing could not be loaded" in run.stderr
+    assert "psnr is taken" in run.stderr
