@@ -65,7 +65,7 @@ def rows_by_scene(result: Result) -> list[tuple[SceneRecord, list[Row]]]:
 
 
 def measured_rows(result: Result) -> list[Row]:
-    return [row for row in result.rows if row.status == "ok" and row.bps is not None]
+    return [row for row in result.rows if row.status == "ok"]
 
 
 def mean(values: Iterable[float | None]) -> float | None:

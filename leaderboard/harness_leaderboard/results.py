@@ -165,11 +165,13 @@ class Result(Record):
         return created
 
     @model_validator(mode="after")
-    def _holds_each_case_once(self) -> Self:
+    def _rows_are_whole_and_distinct(self) -> Self:
         seen = set()
         for row in self.rows:
             if (row.scene, row.setting) in seen:
                 raise ValueError(f"the scene {row.scene} has two rows for one setting")
+            if row.status == "ok" and row.bps is None:
+                raise ValueError(f"a row of the scene {row.scene} is ok but has no bps")
             seen.add((row.scene, row.setting))
         return self
 
@@ -199,6 +201,8 @@ class Result(Record):
 def read_result(path: str | Path) -> Result:
     """Read one result file, or raise a ResultError that names it and the fault."""
     document = read_json(Path(path))
+    if isinstance(document, dict) and {"name", "results"} <= document.keys():
+        raise ResultError(f"{path} looks like a CompressAI file: give it as --quote DATASET=FILE")
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ResultError(f'{path} is not a result file: it lacks "format": "{FORMAT}"')
     version = document.get("version")
@@ -242,7 +246,9 @@ def result_files(path: Path) -> list[Path]:
 
 def read_json(path: Path) -> object:
     try:
-        return json.loads(path.read_bytes())
+        document = json.loads(path.read_bytes())
+        json.dumps(document, ensure_ascii=False).encode()  # half a surrogate pair is not text
+        return document
     except OSError as error:
         raise ResultError(f"{path} cannot be read: {error.strerror}") from error
     except (ValueError, RecursionError) as error:

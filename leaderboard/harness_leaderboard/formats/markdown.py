@@ -32,13 +32,8 @@ def _table(table: Table) -> str:
         padded[1] = row[1].ljust(widths[1])
         lines.append(f"| {' | '.join(padded)} |")
     if notes := footnotes(table):
-        # A name that opens a list item could otherwise open a list inside it.
-        lines += ["", *(f"- {re.sub(r'^[0-9]*(?=[-+.)])', _backslash, escape(n))}" for n in notes)]
+        lines += ["", *(f"- {escape(note)}" for note in notes)]
     return "\n".join(lines) + "\n"
-
-
-def _backslash(match: re.Match[str]) -> str:
-    return match[0] + "\\"
 
 
 def _cell(cell: Cell) -> str:

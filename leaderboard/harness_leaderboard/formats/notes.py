@@ -13,7 +13,7 @@ def footnotes(table: Table) -> list[str]:
         for column, cell in zip(table.columns, cells, strict=True):
             if cell.note:
                 titles.setdefault(cell.note, {})[column.title] = None
-        notes += [f"{entry.spec} ({', '.join(where)}): {note}." for note, where in titles.items()]
+        notes += [f"For {entry.spec} ({', '.join(at)}): {note}." for note, at in titles.items()]
     return notes
 
 

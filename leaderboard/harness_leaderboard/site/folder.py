@@ -37,11 +37,11 @@ def publish(files: Iterable[tuple[str, bytes]], site: Path) -> None:
                 )
         # Both builds are listed during the swap, so that even a killed one can be built over.
         _write_manifest(manifest, known)
+        _write_manifest(new / MANIFEST, lines.values())
         _move_all(
             [(site / name, old / name) for name in ours]
-            + [(new / name, site / name) for name in lines]
+            + [(new / name, site / name) for name in [*lines, MANIFEST]]
         )
-        _write_manifest(manifest, lines.values())
     for folder in {(site / name).parent for name in ours - lines.keys()}:
         with suppress(OSError):
             folder.rmdir()  # only if that left it empty

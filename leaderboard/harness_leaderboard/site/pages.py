@@ -1,5 +1,6 @@
 """The site's HTML. Everything a template prints is escaped, cards' Markdown included."""
 
+import re
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from operator import attrgetter
@@ -37,6 +38,7 @@ class Pages:
         self._templates.filters.update(
             card=lambda text: Markup(_MARKDOWN.render(text)),
             summary=lambda text: Markup(_MARKDOWN.renderInline(text.strip().partition("\n")[0])),
+            breakable=lambda spec: Markup("<wbr>").join(re.split("(?<=[:=,/+])", spec)),
             shell=shlex.join,
             describe=describe,
             minus=lambda figures: figures.replace("-", "\N{MINUS SIGN}"),

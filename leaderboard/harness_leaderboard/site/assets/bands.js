@@ -16,7 +16,6 @@
       mode: few ? "lines+markers" : "lines",
       line: { color: codec.colour, width: few ? 2 : 1.5 },
       marker: { symbol: codec.marker, size: 8 },
-      showlegend: true,
     };
   }
 
@@ -27,17 +26,14 @@
     if (settings.length) offer(select, settings.map((s) => [s, s]), settings[(settings.length - 1) >> 1]);
     const reference = points.find((point) => point.setting === select.value);
     const distance = (point) => (point.setting === select.value ? -1 : Math.abs(point.bps - reference.bps));
-    const traces = drawn.map((codec) => {
-      const [nearest] = codec.points.filter(hasBands).sort((a, b) => distance(a) - distance(b));
-      const apart = nearest.missed || nearest.setting !== select.value;
-      const name = plain(codec.name) + (apart ? ` at ${figure(nearest.bps, 3)} bps` : "");
-      return { ...trace(codec, nearest), name };
-    });
-    plot("bands", traces, {
+    const nearest = drawn.map((codec) => [codec, codec.points.filter(hasBands).sort((a, b) => distance(a) - distance(b))[0]]);
+    const apart = nearest
+      .filter(([, point]) => point.missed || point.setting !== select.value)
+      .map(([codec, point]) => `${codec.name} at ${figure(point.bps, 3)} bps`);
+    byId("bands-apart").textContent = apart.length ? `Shown at their nearest rate: ${apart.join(", ")}.` : "";
+    plot("bands", nearest.map(([codec, point]) => trace(codec, point)), {
       x: { title: "Band", ...(reference?.bands.length <= 16 && { dtick: 1 }) },
       y: { title: "RMSE", rangemode: "tozero" },
-      showlegend: true,
-      legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
     });
   }
 

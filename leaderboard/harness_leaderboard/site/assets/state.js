@@ -12,10 +12,12 @@ function offer(select, pairs, fallback = pairs[0]?.[0]) {
 }
 
 const state = (() => {
+  const DRAWN_AT_FIRST = 8;
   const folder = document.currentScript.dataset.charts;
-  const boxes = [...document.querySelectorAll(".legend input")];
+  const boxes = document.querySelectorAll(".legend input");
   const listeners = [];
   const loading = {};
+  let matching, drawn; // sets of codecs' positions on the board
   let current;
 
   /** Each codec's points on one scene, or on "mean". */
@@ -31,18 +33,25 @@ const state = (() => {
 
   function applyFilter() {
     const terms = byId("filter").value.toLowerCase().split(",").map((term) => term.trim()).filter(Boolean);
-    const matches = board.codecs.map(
-      ({ name }) => !terms.length || terms.some((term) => name.toLowerCase().includes(term)),
-    );
+    const matches = (name) => !terms.length || terms.some((term) => name.toLowerCase().includes(term));
+    const found = [...board.codecs.keys()].filter((index) => matches(board.codecs[index].name));
+    matching = new Set(found);
+    drawn = new Set(found.filter((index, place) => place < DRAWN_AT_FIRST || board.codecs[index].anchor));
     for (const element of document.querySelectorAll("[data-codec]")) {
-      element.hidden = !matches[element.dataset.codec];
+      element.hidden = !matching.has(Number(element.dataset.codec));
     }
-    byId("no-match").textContent = matches.includes(true) ? "" : "No codec matches the filter.";
-    return matches;
+    byId("no-match").textContent = found.length ? "" : "No codec matches the filter.";
+    update();
+  }
+
+  function toggle({ target }) {
+    if (target.checked) drawn.add(Number(target.value));
+    else drawn.delete(Number(target.value));
+    update();
   }
 
   async function update() {
-    const matches = applyFilter();
+    for (const box of boxes) box.checked = drawn.has(Number(box.value));
     const [metric, scene] = [Number(byId("metric").value), byId("scene").value];
     for (const table of document.querySelectorAll("[data-metric]")) {
       table.hidden = Number(table.dataset.metric) !== metric;
@@ -50,8 +59,8 @@ const state = (() => {
     const points = await view(scene);
     if (scene !== byId("scene").value) return; // a later choice has overtaken this one
     const codecs = board.codecs
-      .map((codec, index) => ({ ...codec, points: points[index], drawn: boxes[index].checked }))
-      .filter((_, index) => matches[index]);
+      .map((codec, index) => ({ ...codec, points: points[index], drawn: drawn.has(index) }))
+      .filter((_, index) => matching.has(index));
     current = { codecs, metric: { ...board.metrics[metric], index: metric } };
     for (const listener of listeners) listener(current);
   }
@@ -64,10 +73,10 @@ const state = (() => {
     redraw();
   }
 
-  for (const control of [byId("filter"), byId("metric"), byId("scene"), ...boxes]) {
-    control.addEventListener("input", update);
-  }
+  byId("filter").addEventListener("input", applyFilter);
+  for (const box of boxes) box.addEventListener("change", toggle);
+  for (const id of ["metric", "scene"]) byId(id).addEventListener("change", update);
   matchMedia("(prefers-color-scheme: dark)").addEventListener("change", update);
-  update();
+  applyFilter();
   return { follow, view };
 })();

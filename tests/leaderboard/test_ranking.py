@@ -1,0 +1,150 @@
+import math
+
+import pytest
+
+from harness_leaderboard import ResultError, compare, mean_curve
+from harness_leaderboard.boards import make_boards
+from harness_leaderboard.marks import Mark
+from harness_leaderboard.results import Row
+from harness_leaderboard.styles import assign_styles
+from tests.leaderboard.generated import RATES, edit_rows, fail_scene, make_result, psnr_at
+
+ANCHOR = make_result()
+
+
+def standings(*results, **options):
+    (board,) = make_boards(results, **options)
+    return [(entry.rank, entry.spec) for entry in board.entries]
+
+
+def test_bd_rate_is_the_mean_of_the_scenes_own():
+    comparison = compare(make_result("a", [0.5, 0.8, 1.1]), ANCHOR)
+    assert comparison.bd_rate == pytest.approx(-20)
+    assert comparison.bd_quality == pytest.approx(-4 * math.log2(0.5 * 0.8 * 1.1) / 3)
+    assert comparison.interval == pytest.approx((-50, 10))
+    assert (comparison.reason, comparison.scenes) == (None, 3)
+
+
+def test_for_an_error_metric_lower_is_better():
+    comparison = compare(make_result("a", 0.5), ANCHOR, "spectral_angle")
+    assert (comparison.bd_rate, comparison.bd_quality) == pytest.approx((-50, -4 / 50))
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_a_plug_in_metric_is_better_where_more_bits_lead(direction):
+    def with_plug_in(result):
+        rows = [Row(**row.model_dump(), mine=direction * row.psnr) for row in result.rows]
+        return result.model_copy(update={"rows": rows})
+
+    comparison = compare(with_plug_in(make_result("a", 0.5)), with_plug_in(ANCHOR), "mine")
+    assert (comparison.bd_rate, comparison.bd_quality) == pytest.approx((-50, direction * 4))
+
+
+def test_a_single_point_is_compared_at_its_own_rate():
+    comparison = compare(make_result("a", 0.5, rates=[0.7], target_bps=None), ANCHOR)
+    assert (comparison.bd_rate, comparison.bd_quality) == (None, pytest.approx(4))
+    assert compare(make_result("a", rates=[9]), ANCHOR).bd_quality is None
+
+
+def test_scenes_pair_by_content_whatever_their_names():
+    result = make_result("a", 0.8)
+    renamed = {"scene 0": "z", "scene 1": "y", "scene 2": "x"}
+    text = result.to_json()
+    for old, new in renamed.items():
+        text = text.replace(old, new)
+    assert compare(result.model_validate_json(text), ANCHOR) == compare(result, ANCHOR)
+
+
+def test_a_scene_where_the_anchor_has_no_curve_counts_for_nobody():
+    def with_a_flat_scene(result):
+        return edit_rows(result, lambda row: row.scene == "scene 0", psnr=None, lossless=True)
+
+    comparison = compare(with_a_flat_scene(make_result("a", 0.8)), with_a_flat_scene(ANCHOR))
+    assert (comparison.bd_rate, comparison.scenes) == (pytest.approx(-20), 2)
+    assert comparison.reason is None
+
+
+def test_scenes_left_out_are_stated_and_cost_the_rank():
+    result = make_result("a", [0.5, 0.5, 100])
+    assert compare(result, ANCHOR).reason.startswith("1 of 3 scenes left out: too little overlap")
+    assert standings(result, ANCHOR) == [(1, "jpeg2000"), (None, "a")]
+
+
+def test_a_datasets_point_is_the_mean_over_scenes():
+    curve = mean_curve(fail_scene(ANCHOR, "scene 2"))
+    assert [point.bps for point in curve] == pytest.approx(RATES)
+    assert [point.value for point in curve] == pytest.approx([psnr_at(r) + 0.5 for r in RATES])
+    assert {point.scenes for point in curve} == {2}
+
+
+def test_ranks_follow_bd_rate_and_ties_share_one():
+    rivals = [make_result(name, size) for name, size in {"c": 1.3, "b": 0.7, "a": 0.7}.items()]
+    assert standings(ANCHOR, *rivals) == [(1, "a"), (1, "b"), (3, "jpeg2000"), (4, "c")]
+
+
+BEST = make_result("skipper", 0.3)
+
+
+@pytest.mark.parametrize(
+    "skipper",
+    [
+        fail_scene(BEST, "scene 1"),
+        edit_rows(BEST, lambda row: row is BEST.rows[0], status="unsupported"),
+        BEST.model_copy(update={"rows": BEST.rows[5:]}),
+        BEST.model_copy(update={"rows": BEST.rows[1:]}),
+        BEST.model_copy(update={"rows": []}),
+    ],
+)
+def test_a_codec_that_skipped_anything_comes_after_all_that_did_not(skipper):
+    others = [make_result("poor", 2), make_result("point", 2, rates=[1])]
+    expected = [(1, "jpeg2000"), (2, "poor"), (None, "point"), (None, "skipper")]
+    assert standings(skipper, ANCHOR, *others) == expected
+
+
+def test_an_unreadable_file_is_no_codecs_fault():
+    unreadable = Row(codec="jpeg2000", scene="bad.tif", status="failed")
+    assert standings(ANCHOR.model_copy(update={"rows": [*ANCHOR.rows, unreadable]}))[0][0] == 1
+
+
+def test_marks_follow_the_rows():
+    (board,) = make_boards([ANCHOR, make_result("a", 0.9, missed=True, seen_in_training=True)])
+    assert [entry.marks for entry in board.entries] == [(Mark.MISSED, Mark.SEEN), ()]
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        make_result("a", fingerprint="f2"),
+        make_result("a", scenes=2),  # a scene cut from the file, with the fingerprint kept
+    ],
+)
+def test_different_conditions_never_share_a_ranking(other):
+    assert [len(board.entries) for board in make_boards([ANCHOR, other])] == [1, 1]
+    assert compare(other, ANCHOR).bd_rate is None
+
+
+def test_the_anchor_is_the_chosen_codec_then_jpeg_2000_then_the_fullest():
+    def anchors(*results, anchor=None):
+        return [board.anchor.codec.spec for board in make_boards(results, anchor)]
+
+    a, short = make_result("a"), make_result("b", rates=[1])
+    elsewhere = make_result(dataset="other", fingerprint="f2")
+    assert anchors(a, ANCHOR) == ["jpeg2000"]
+    assert anchors(a, ANCHOR, elsewhere, anchor="a") == ["a", "jpeg2000"]
+    assert anchors(short, a) == ["a"]
+
+
+def test_an_unknown_anchor_or_metric_lists_the_choices():
+    with pytest.raises(ResultError, match=r"anchor bpg.*jpeg2000"):
+        make_boards([ANCHOR], "bpg")
+    with pytest.raises(ResultError, match=r"metric lpips.*psnr"):
+        make_boards([ANCHOR], metrics=["lpips"])
+
+
+def test_styles_are_distinct_and_stay_with_their_codec():
+    names = [f"codec-{index}" for index in range(50)]
+    many = assign_styles(["jpeg2000", *names])
+    assert len(set(many.values())) == 51
+    assert many["jpeg2000"] == assign_styles(["jpeg2000"])["jpeg2000"]
+    assert many == assign_styles([*reversed(names), "jpeg2000"])
+    assert len({style.colour for style in assign_styles(names[:8]).values()}) == 8

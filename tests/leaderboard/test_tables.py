@@ -1,0 +1,122 @@
+import csv
+import io
+import shutil
+import subprocess
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from lxml import html
+from markdown_it import MarkdownIt
+
+from harness_leaderboard.boards import make_boards
+from harness_leaderboard.formats import latex, markdown
+from harness_leaderboard.formats.spreadsheet import rows_to_csv, to_csv
+from harness_leaderboard.marks import Mark
+from harness_leaderboard.tables import bd_rate_table, cost_table, quality_table
+from tests.leaderboard.generated import AWKWARD_NAMES, edit_rows, fail_scene, make_result, psnr_at
+
+GITHUB = MarkdownIt("commonmark").enable(["table", "strikethrough"])
+
+
+@pytest.fixture(scope="module")
+def board():
+    def lowest(row):
+        return row.target_bps == 0.1
+
+    (board,) = make_boards(
+        [
+            make_result(),
+            make_result("net", 0.8, cost={"encoder_maccs_per_pixel": 42_000}, seconds=0.4),
+            edit_rows(make_result("coarse", 2), lowest, missed=True, bps=0.2, psnr=60.0),
+            fail_scene(make_result("flaky", 0.5), "scene 0"),
+            make_result("exact", rates=[6], target_bps=None, lossless=True, psnr=None),
+        ]
+    )
+    return board
+
+
+@pytest.fixture(scope="module")
+def awkward():
+    results = [make_result(name, 0.9, dataset="=a_b & <i>") for name in AWKWARD_NAMES]
+    results[1] = fail_scene(results[1], "scene 0")
+    (board,) = make_boards(results)
+    return bd_rate_table(board)
+
+
+def column(table, title):
+    (found,) = [column for column in table.columns if column.title == title]
+    return dict(zip([entry.spec for entry in table.board.entries], found.cells, strict=True))
+
+
+def test_the_best_figure_is_never_a_missed_rate_or_a_codec_that_failed(board):
+    cells = column(quality_table(board, board.metrics[:1]), "0.1 bps")
+    assert [name for name, cell in cells.items() if cell.best] == ["net"]
+    assert (cells["coarse"].marks, cells["coarse"].note) == ((Mark.MISSED,), "at 0.200 bps")
+    assert cells["flaky"].marks == (Mark.PARTIAL,)
+    assert cells["flaky"].value > cells["net"].value
+
+
+def test_other_rates_are_interpolated_and_never_extrapolated(board):
+    table = quality_table(board, board.metrics[:1], [0.7, 3])
+    between = column(table, "0.7 bps")["net"]
+    assert between.value == pytest.approx(psnr_at(0.7, 0.8) + 1)
+    assert between.marks == (Mark.INTERPOLATED,)
+    assert column(table, "3 bps")["net"].value is None
+    assert column(table, "own rate")["exact"].text == "lossless"
+
+
+def test_a_codec_with_no_network_is_not_shown_as_free(board):
+    maccs, _, time, *_ = cost_table(board).columns
+    assert [cell.value for cell in maccs.cells] == [42, None, None, None, None]
+    assert time.cells[0].value == pytest.approx(0.4e9 / 40_000)
+
+
+def test_the_three_formats_print_the_same_figures(board):
+    table = bd_rate_table(board)
+    first = html.fromstring(GITHUB.render(markdown.to_markdown([table]))).find(".//tbody/tr")
+    assert [cell.text_content() for cell in first][:3] == ["1", "net", "-20.0 [-20.0, -20.0]"]
+    assert first[2].findtext("strong") == "-20.0"
+    assert r"1 & net & \textbf{\boldmath $-$20.0}" in latex.to_latex([table])
+    records = list(csv.DictReader(io.StringIO(to_csv([table]))))
+    assert float(records[0]["BD-rate (%): PSNR"]) == pytest.approx(-20)
+    assert "failed scenes" in records[-1]["notes"]
+    assert "lossless, at 6.000 bps" in records[-2]["notes"]
+
+
+def test_names_stay_text_in_markdown(awkward):
+    page = html.fromstring(GITHUB.render(markdown.to_markdown([awkward])))
+    names = [row[1].text.removesuffix(" ‡") for row in page.iterfind(".//tbody/tr")]
+    assert sorted(names) == sorted(AWKWARD_NAMES)
+    assert not page.xpath("//script | //img | //i | //em | //code")
+
+
+@given(st.text(st.sampled_from("ab_*`[]()<>!&;#|\\~$ \n"), max_size=12))
+def test_any_text_survives_a_markdown_cell(text):
+    rendered = GITHUB.render(f"| {markdown.escape(text)} | x |\n|-|-|")
+    cell, _ = html.fromstring(rendered).iterfind(".//th")
+    assert (cell.text or "", len(cell)) == (" ".join(text.split()), 0)
+
+
+def test_names_stay_text_in_csv(awkward):
+    expected = {f"'{name}" if name.startswith("=") else name for name in AWKWARD_NAMES}
+    for sheet in to_csv([awkward]), rows_to_csv(awkward.board.results):
+        records = list(csv.DictReader(io.StringIO(sheet)))
+        assert {record["codec"] for record in records} == expected
+        assert not any(value.startswith("=") for record in records for value in record.values())
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_latex_compiles_and_names_stay_text(board, awkward, tmp_path):
+    tables = [awkward, bd_rate_table(board), cost_table(board)]
+    tables.append(quality_table(board, board.metrics[:1], [0.1, 0.7]))
+    body = latex.to_latex(tables) + latex.escape(" ".join(map(chr, range(0x250))))
+    preamble = r"\documentclass[landscape]{article}\usepackage{booktabs}\begin{document}"
+    (tmp_path / "paper.tex").write_text(f"{preamble}\n{body}\n\\end{{document}}", "ascii")
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper.tex"]
+    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
+    assert run.returncode == 0, run.stdout
+    if shutil.which("pdftotext"):
+        text = subprocess.check_output(["pdftotext", "paper.pdf", "-"], cwd=tmp_path, text=True)
+        for fragment in "<script>window.ran=1</script>", "a&b", "50% x|y", "[U+4E2D]":
+            assert fragment in text
