@@ -11,6 +11,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from harness.cli.options import numbers
+from harness.errors import UsageError
+
 if TYPE_CHECKING:
     from harness_leaderboard.formats.compressai import QuotedCurve
 
@@ -18,13 +21,13 @@ Sources = Annotated[
     list[str] | None,
     typer.Argument(
         metavar="[RESULTS]...",
-        help="Output folders, result files or MLflow URIs.  [default: harness-runs]",
+        help="Output folders, result files or MLflow URIs. Default: harness-runs.",
         show_default=False,
     ),
 ]
 Anchor = Annotated[
     str | None,
-    typer.Option(metavar="SPEC", help="The codec to measure against.  [default: jpeg2000]"),
+    typer.Option(metavar="SPEC", help="The codec to measure against. Default: jpeg2000."),
 ]
 Quotes = Annotated[
     list[str] | None,
@@ -54,14 +57,14 @@ def table(
         Format, typer.Option(help="compressai is the mean curve of one result, as JSON.")
     ] = Format.MARKDOWN,
     by: Annotated[
-        By | None, typer.Option(help="What to show.  [default: bd-rate; quality with --rates]")
+        By | None, typer.Option(help="What to show. Default: bd-rate, or quality with --rates.")
     ] = None,
     metric: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="May be repeated; the first one ranks.  [default: psnr]"),
+        typer.Option(metavar="NAME", help="May be repeated; the first one ranks. Default: psnr."),
     ] = None,
     rates: Annotated[
-        str | None, typer.Option(metavar="R,R,...", help="Show quality at these bits per sample.")
+        str | None, typer.Option(metavar="LIST", help="Show quality at these bits per sample.")
     ] = None,
     anchor: Anchor = None,
 ) -> None:
@@ -71,13 +74,13 @@ def table(
     from harness_leaderboard.formats import compressai, latex, markdown, spreadsheet
 
     if rates is not None and by not in (None, By.QUALITY):
-        raise ValueError(f"--rates goes with --by quality, not with --by {by}")
-    at = [] if rates is None else _parse_rates(rates)
+        raise UsageError(f"--rates goes with --by quality, not with --by {by}")
+    at = _parse_rates(rates)
     with _local_paths(sources) as paths:
         results = read_results(paths)
     if format is Format.COMPRESSAI:
         if len(results) > 1:
-            raise ValueError(
+            raise UsageError(
                 f"a CompressAI file holds one curve, not {len(results)}: name one file"
             )
         _write(compressai.to_compressai(results[0]))
@@ -149,18 +152,15 @@ def _read_quotes(quotes: list[str] | None) -> list["QuotedCurve"]:
     for quote in quotes or []:
         dataset, _, file = quote.partition("=")
         if not (dataset and file):
-            raise ValueError(f"--quote takes DATASET=FILE, as in kodak=jpeg.json, not {quote}")
+            raise UsageError(f"--quote takes DATASET=FILE, as in kodak=jpeg.json, not {quote}")
         curves.append(read_compressai(Path(file).expanduser(), dataset))
     return curves
 
 
-def _parse_rates(text: str) -> list[float]:
-    try:
-        rates = sorted({float(rate) for rate in text.split(",")})
-    except ValueError:
-        rates = []
-    if not rates or not all(0 < rate < math.inf for rate in rates):
-        raise ValueError(f"--rates takes positive numbers, as in 0.25,0.5,1, not {text!r}")
+def _parse_rates(text: str | None) -> list[float]:
+    rates = sorted(set(numbers(text, "--rates") or ()))
+    if not all(0 < rate < math.inf for rate in rates):
+        raise UsageError(f"--rates takes positive numbers, as in 0.25,0.5,1, not {text!r}")
     return rates
 
 

@@ -6,7 +6,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from harness_leaderboard.comparison import Comparison, compare_in
-from harness_leaderboard.curves import mean, measured_rows, rows_by_scene, rows_by_setting
+from harness_leaderboard.curves import (
+    Point,
+    mean,
+    mean_curve,
+    measured_rows,
+    rows_by_scene,
+    rows_by_setting,
+)
 from harness_leaderboard.marks import Mark
 from harness_leaderboard.metrics import Metric, find_metric, measured_metrics
 from harness_leaderboard.results import DatasetRecord, ProtocolRecord, Result, ResultError
@@ -103,7 +110,9 @@ def _board(results: list[Result], anchor: Result, metrics: list[Metric]) -> Boar
     measured = {metric.name for metric in measured_metrics(results)}
     metrics = metrics[:1] + [metric for metric in metrics[1:] if metric.name in measured]
     entries = [
-        Entry(result, {m.name: compare_in(m, result, anchor) for m in metrics}, _marks(result))
+        Entry(
+            result, {m.name: compare_in(m, result, anchor) for m in metrics}, _marks(result, anchor)
+        )
         for result in results
     ]
     entries.sort(key=lambda entry: _standing(entry, metrics[0]))
@@ -127,7 +136,7 @@ def _standing(entry: Entry, metric: Metric) -> tuple[bool, bool, float, float, f
     )
 
 
-def _marks(result: Result) -> tuple[Mark, ...]:
+def _marks(result: Result, anchor: Result) -> tuple[Mark, ...]:
     # A row of a scene that the dataset does not list is an unreadable file: no codec's fault.
     names = {scene.name for scene in result.dataset.scenes}
     settings = {row.setting for row in result.rows if row.scene in names}
@@ -136,6 +145,15 @@ def _marks(result: Result) -> tuple[Mark, ...]:
         Mark.FAILED: not settings
         or any(len(rows) < len(settings) for _, rows in rows_by_scene(result)),
         Mark.SEEN: any(row.seen_in_training for row in result.rows),
+        Mark.NARROW: _is_narrow(mean_curve(result), mean_curve(anchor)),
         Mark.OWN_RATE: len(rows_by_setting(result)) == 1,
     }
     return tuple(mark for mark, present in applies.items() if present)
+
+
+def _is_narrow(curve: list[Point], anchor: list[Point]) -> bool:
+    """BD-rate is taken over the overlap, so a codec run only where it shines would be flattered."""
+    if len(curve) < 2 or not anchor:
+        return False
+    low, high = max(curve[0].bps, anchor[0].bps), min(curve[-1].bps, anchor[-1].bps)
+    return low > 0 and (high / low) ** 2 * anchor[0].bps < anchor[-1].bps  # half, in log rate

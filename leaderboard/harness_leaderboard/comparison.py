@@ -12,6 +12,7 @@ from harness_leaderboard.results import Result
 from harness_metrics import CurveError, bd_psnr, bd_rate, bootstrap_interval, quality_at
 
 Curve = list[tuple[float, float]]
+Delta = Callable[[Curve, Curve], float]
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Comparison:
     bd_rate: float | None = None
     """Change of rate at equal quality, in percent. Negative beats the anchor."""
     bd_quality: float | None = None
-    """Change of the metric at equal rate. For a single point, at that point's own rate."""
+    """Change of the metric at equal rate, or at a single point's own; None unless on all scenes."""
     interval: tuple[float, float] | None = None
     """The 95 % interval of `bd_rate`, from three scenes up."""
     reason: str | None = None
@@ -38,21 +39,19 @@ def compare(result: Result, anchor: Result, metric: str = "psnr") -> Comparison:
     return compare_in(find_metric(metric, [result, anchor]), result, anchor)
 
 
-def compare_in(scale: Metric, result: Result, anchor: Result) -> Comparison:
+def compare_in(metric: Metric, result: Result, anchor: Result) -> Comparison:
     """`compare`, for results already known to share their conditions."""
-    pairs = list(zip(_scene_curves(result, scale), _scene_curves(anchor, scale), strict=True))
+    pairs = list(zip(_scene_curves(result, metric), _scene_curves(anchor, metric), strict=True))
     pairs = [(ours, theirs) for ours, theirs in pairs if _is_curve(tuple(theirs))]
     if not pairs:
-        return Comparison(reason=f"the anchor has too few points for a curve in {scale.label}")
+        return Comparison(reason=f"the anchor has too few points for a curve in {metric.label}")
     if len(rows_by_setting(result)) == 1:
-        gains, _ = _per_scene(_gain_at_own_rate, pairs)
-        gain = scale.sign * fmean(gains) if len(gains) == len(pairs) else None
+        gain = _mean_gain(_gain_at_own_rate, pairs, metric)
         return Comparison(bd_quality=gain, reason="a single point gives no BD-rate")
     rates, reason = _per_scene(bd_rate, pairs)
-    gains, _ = _per_scene(bd_psnr, pairs)
     return Comparison(
         bd_rate=fmean(rates) if rates else None,
-        bd_quality=scale.sign * fmean(gains) if gains and len(gains) >= len(rates) else None,
+        bd_quality=_mean_gain(bd_psnr, pairs, metric),
         interval=bootstrap_interval(rates),
         reason=reason,
         scenes=len(rates),
@@ -76,9 +75,7 @@ def _is_curve(points: tuple[tuple[float, float], ...]) -> bool:
     return True
 
 
-def _per_scene(
-    delta: Callable[[Curve, Curve], float], pairs: list[tuple[Curve, Curve]]
-) -> tuple[list[float], str | None]:
+def _per_scene(delta: Delta, pairs: list[tuple[Curve, Curve]]) -> tuple[list[float], str | None]:
     """The deltas that exist, and the commonest reason for those that do not."""
     deltas, reasons = [], Counter[str]()
     for ours, theirs in pairs:
@@ -92,6 +89,11 @@ def _per_scene(
     if deltas:
         reason = f"{reasons.total()} of {len(pairs)} scenes left out: {reason}"
     return deltas, reason
+
+
+def _mean_gain(gain: Delta, pairs: list[tuple[Curve, Curve]], metric: Metric) -> float | None:
+    gains, reason = _per_scene(gain, pairs)
+    return None if reason else metric.sign * fmean(gains)
 
 
 def _gain_at_own_rate(point: Curve, anchor: Curve) -> float:

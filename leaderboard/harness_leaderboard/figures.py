@@ -37,7 +37,7 @@ _SETTINGS: dict[Any, Any] = {
     "axes.formatter.useoffset": False,
     "grid.color": "#e6e6e6",
     "legend.fontsize": 8,
-    "legend.frameon": False,
+    "legend.edgecolor": "none",
     "lines.linewidth": 1.4,
     "lines.markersize": 4.5,
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts

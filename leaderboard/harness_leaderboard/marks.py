@@ -7,6 +7,7 @@ class Mark(Enum):
     MISSED = "†", "missed rate", "A target rate was missed; the nearest rate is shown."
     FAILED = "‡", "failed scenes", "Some scenes failed or were not run, so it is not ranked."
     SEEN = "§", "seen in training", "The codec was trained on some of these scenes."
+    NARROW = "^", "narrow range", "Its curve spans under half of the anchor's range of rates."
     PARTIAL = "*", "some scenes", "The mean leaves out scenes that have no such figure."
     INTERPOLATED = "~", "interpolated", "Interpolated on the mean curve, not run at this rate."
     OWN_RATE = "¶", "single point", "A single point, compared with the anchor at its own rate."

@@ -124,7 +124,7 @@ def cost_table(board: Board) -> Table:
         columns.append(Column(cost.side.title(), f"{cost.label} ({cost.unit})", 0, cells))
     caption = (
         "MACCs and parameters are counted for networks only. Time and peak memory are measured on"
-        " the machine that made each result."
+        " the machine that made each result; encoding time includes the search for a target rate."
     )
     return Table(board, caption, columns)
 
@@ -136,7 +136,8 @@ def _column(board: Board, group: str, title: str, sign: int, cells: list[Cell]) 
         for index, (entry, cell) in enumerate(zip(board.entries, cells, strict=True))
         if entry.ran_all and cell.value is not None and set(cell.marks) <= {Mark.INTERPOLATED}
     }
-    best = max(contenders.values()) if len(contenders) > 1 else None
+    contested = sum(cell.value is not None for cell in cells) > 1
+    best = max(contenders.values(), default=None) if contested else None
     winners = {index for index, score in contenders.items() if score == best}
     cells = [replace(cell, best=index in winners) for index, cell in enumerate(cells)]
     return Column(group, title, sign, cells)
@@ -158,14 +159,13 @@ def _bd_rate(board: Board, entry: Entry, metric: Metric) -> Cell:
 
 
 def _gain(entry: Entry, metric: Metric) -> Cell:
-    comparison = entry.comparisons[metric.name]
-    gain = comparison.bd_quality
+    gain = entry.comparisons[metric.name].bd_quality
     text = "" if gain is None else f"{gain:{'+' if gain else ''}z.{metric.digits}f}"
     if Mark.OWN_RATE in entry.marks:
         (point,) = mean_curve(entry.result, metric.name)
         text = "lossless" if point.lossless else text
         return Cell(gain, text, note=f"at {point.bps:.3f} bps", marks=(Mark.OWN_RATE,))
-    return Cell(gain, text, marks=(Mark.PARTIAL,) if text and comparison.reason else ())
+    return Cell(gain, text)
 
 
 def _at_rate(curve: list[Point], rate: float, metric: Metric, scenes: int) -> Cell:

@@ -140,7 +140,7 @@ def _block_means(image: np.ndarray) -> np.ndarray:
     """Means of 2 x 2 blocks. An odd side repeats its last line."""
     even = np.pad(image, [(0, side % 2) for side in image.shape], mode="edge")
     rows = even[0::2] + even[1::2]
-    return np.asarray(rows[:, 0::2] + rows[:, 1::2]) / 4
+    return np.asarray((rows[:, 0::2] + rows[:, 1::2]) / 4)
 
 
 def _mean(values: list[float]) -> float:

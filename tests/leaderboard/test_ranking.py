@@ -68,6 +68,7 @@ def test_scenes_left_out_are_stated_and_cost_the_rank():
     result = make_result("a", [0.5, 0.5, 100])
     assert compare(result, ANCHOR).reason.startswith("1 of 3 scenes left out: too little overlap")
     assert standings(result, ANCHOR) == [(1, "jpeg2000"), (None, "a")]
+    assert compare(fail_scene(result, "scene 0"), ANCHOR).bd_quality is None
 
 
 def test_a_datasets_point_is_the_mean_over_scenes():
@@ -109,6 +110,12 @@ def test_an_unreadable_file_is_no_codecs_fault():
 def test_marks_follow_the_rows():
     (board,) = make_boards([ANCHOR, make_result("a", 0.9, missed=True, seen_in_training=True)])
     assert [entry.marks for entry in board.entries] == [(Mark.MISSED, Mark.SEEN), ()]
+
+
+@pytest.mark.parametrize(("highest", "marks"), [(0.4, (Mark.NARROW,)), (0.5, ())])
+def test_a_codec_run_on_a_narrow_range_of_rates_is_marked(highest, marks):
+    (board,) = make_boards([ANCHOR, make_result("a", 0.9, rates=[0.1, 0.2, highest])])
+    assert board.entries[0].marks == marks
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,9 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, BeforeValidator, ValidationError
 
 from harness_leaderboard.curves import mean, mean_curve, rows_by_setting
 from harness_leaderboard.results import Number, Result, ResultError, first_fault, read_json
@@ -41,10 +42,15 @@ class QuotedCurve:
         return [(bpp / bands, value) for bpp, value in self.points.get(metric, [])]
 
 
+def _as_list(values: object) -> object:
+    """A file of one setting holds bare numbers."""
+    return values if isinstance(values, list) else [values]
+
+
 class _File(BaseModel):
     name: str
     description: str = ""
-    results: dict[str, list[Number] | Number]
+    results: dict[str, Annotated[list[Number], BeforeValidator(_as_list)]]
 
 
 def read_compressai(path: Path, dataset: str) -> QuotedCurve:
@@ -54,10 +60,7 @@ def read_compressai(path: Path, dataset: str) -> QuotedCurve:
         file = _File.model_validate(read_json(path))
     except ValidationError as error:
         raise ResultError(f"{problem}: {first_fault(error)}") from error
-    columns = {
-        key.removesuffix("-rgb"): values if isinstance(values, list) else [values]
-        for key, values in file.results.items()
-    }
+    columns = {key.removesuffix("-rgb"): values for key, values in file.results.items()}
     rates = columns.get("bpp", [])
     points = {}
     for key in _METRICS.keys() & columns.keys():

@@ -67,7 +67,7 @@ def _table(table: Table) -> str:
     notes = " ".join(map(escape, footnotes(table)))
     lines = [
         r"\begin{table*}",
-        r"\centering\small",
+        r"\centering\small\setlength{\tabcolsep}{4pt}",
         rf"\caption{{{escape(table.title)}. {escape(table.caption)}}}",
         r"\smallskip",
         rf"\begin{{tabular}}{{rl{'r' * len(table.columns)}}}",

@@ -39,7 +39,7 @@ class Pages:
             card=lambda text: Markup(_MARKDOWN.render(text)),
             summary=lambda text: Markup(_MARKDOWN.renderInline(text.strip().partition("\n")[0])),
             breakable=lambda spec: Markup("<wbr>").join(re.split("(?<=[:=,/+])", spec)),
-            shell=shlex.join,
+            shell_word=shlex.quote,
             describe=describe,
             minus=lambda figures: figures.replace("-", "\N{MINUS SIGN}"),
         )
