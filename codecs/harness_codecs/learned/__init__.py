@@ -1,0 +1,1 @@
+"""What the learned methods share: layers, the backbone, entropy coding, weights and training."""

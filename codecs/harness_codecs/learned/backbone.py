@@ -1,0 +1,65 @@
+"""The scale-hyperprior autoencoder of Ballé et al. (2018), with the two-layer hyperprior of
+Alves de Oliveira et al. (2021)."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import torch
+from torch import nn
+
+from harness_codecs.learned.layers import GDN
+
+STRIDE = 16
+
+_HAAR = torch.tensor([[1, 1, 1, 1], [1, -1, 1, -1], [1, 1, -1, -1], [1, -1, -1, 1]]) / 2
+
+
+@dataclass(frozen=True)
+class Widths:
+    """Channels of the three hidden layers, the latent, the hyper-networks and the side latent."""
+
+    hidden: tuple[int, int, int]
+    latent: int
+    hyper: int
+    side: int
+
+
+class Backbone(nn.Module):
+    def __init__(self, widths: Widths) -> None:
+        super().__init__()
+        self.analysis, self.synthesis = nn.Sequential(), nn.Sequential()
+        for level, (fine, coarse) in enumerate(pairwise((1, *widths.hidden, widths.latent))):
+            if level:
+                self.analysis.append(GDN(fine))
+                self.synthesis.insert(0, GDN(fine, inverse=True))
+            self.analysis.append(_as_haar(_down(fine, coarse), level))
+            self.synthesis.insert(0, _as_haar(_up(coarse, fine), level))
+        self.hyper_analysis = nn.Sequential(
+            nn.Conv2d(widths.latent, widths.hyper, 3, padding=1),
+            nn.ReLU(),
+            _down(widths.hyper, widths.side),
+        )
+        self.hyper_synthesis = nn.Sequential(
+            _up(widths.side, widths.hyper),
+            nn.ReLU(),
+            nn.Conv2d(widths.hyper, widths.latent, 3, padding=1),
+        )
+
+
+def _down(inputs: int, outputs: int) -> nn.Conv2d:
+    return nn.Conv2d(inputs, outputs, 5, stride=2, padding=2)
+
+
+def _up(inputs: int, outputs: int) -> nn.ConvTranspose2d:
+    return nn.ConvTranspose2d(inputs, outputs, 5, stride=2, padding=2, output_padding=1)
+
+
+@torch.no_grad()
+def _as_haar(layer: nn.Conv2d | nn.ConvTranspose2d, level: int) -> nn.Module:
+    """Start as one level of an orthonormal Haar packet: a fair codec before the first step."""
+    assert layer.bias is not None
+    layer.bias.zero_()
+    layer.weight.mul_(0.02)
+    for band in range(min(4**level, len(layer.weight) // 4)):
+        layer.weight[4 * band : 4 * band + 4, band, 2:4, 2:4] += _HAAR.view(4, 2, 2)
+    return layer

@@ -1,0 +1,40 @@
+"""Small differentiable parts of learned codecs."""
+
+import math
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+MIN_SCALE = 0.11
+
+
+class GDN(nn.Module):
+    """Generalised divisive normalisation (Ballé et al. 2016), starting near the identity.
+
+    The square roots of beta and gamma are what is learned, which keeps both positive.
+    """
+
+    def __init__(self, channels: int, *, inverse: bool = False) -> None:
+        super().__init__()
+        self.inverse = inverse
+        self.root_beta = nn.Parameter(torch.ones(channels))
+        self.root_gamma = nn.Parameter(torch.full((channels, channels), 0.01))
+
+    def forward(self, x: Tensor) -> Tensor:
+        energy = (x * x).movedim(1, -1)
+        norm = F.linear(energy, self.root_gamma**2, self.root_beta**2 + 1e-6).movedim(-1, 1)
+        return x * (norm.sqrt() if self.inverse else norm.rsqrt())
+
+
+def round_through(x: Tensor) -> Tensor:
+    """Rounding, with the gradient of the identity."""
+    return x + (x.round() - x).detach()
+
+
+def gaussian_bits(values: Tensor, log_scale: Tensor) -> Tensor:
+    """The cost of a unit bin around each value, at a scale of MIN_SCALE + exp(log_scale)."""
+    spread = math.sqrt(2) * (MIN_SCALE + log_scale.clamp(max=6).exp())
+    near, far = (values.abs() - 0.5) / spread, (values.abs() + 0.5) / spread
+    # The linear term keeps a gradient where the tail's mass has vanished.
+    return -torch.log2((near.erfc() - far.erfc()) / 2 + 1e-9) + 2 * F.relu(near - 4)

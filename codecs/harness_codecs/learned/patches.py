@@ -1,0 +1,69 @@
+"""Random single-band patches from training scenes, and the part set aside for validation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+PATCH = 96
+_FLAT_RETRIES = 3
+
+
+@dataclass(frozen=True)
+class Picture:
+    """Part of a scene, with the mean and deviation of each whole band."""
+
+    pixels: np.ndarray
+    means: np.ndarray
+    deviations: np.ndarray
+
+    @classmethod
+    def of(cls, pixels: np.ndarray) -> "Picture":
+        means = np.array([band.mean(dtype=np.float64) for band in pixels])
+        return cls(pixels, means, np.array([band.std(dtype=np.float64) for band in pixels]))
+
+
+Corpus = Sequence[Sequence[Picture]]  # the pictures of each dataset
+
+
+def hold_out(corpus: Corpus) -> tuple[Corpus, Corpus]:
+    """Split off the last rows of each tall scene, and every eighth of the other scenes."""
+    training, validation = [], []
+    for pictures in corpus:
+        tall = [each for each in pictures if each.pixels.shape[1] >= 4 * PATCH]
+        short = [each for each in pictures if each.pixels.shape[1] < 4 * PATCH]
+        training.append(
+            [replace(each, pixels=each.pixels[:, :-PATCH]) for each in tall]
+            + [each for index, each in enumerate(short) if index % 8 != 3]
+        )
+        validation.append(
+            [replace(each, pixels=each.pixels[:, -PATCH:]) for each in tall] + short[3::8]
+        )
+    return training, [pictures for pictures in validation if pictures]
+
+
+def draw_patch(corpus: Corpus, rng: np.random.Generator) -> np.ndarray:
+    """Up to PATCH x PATCH samples in units of their band's deviation, flipped and turned.
+
+    Datasets have equal shares; within one, a scene's share goes with the length of its side.
+    """
+    pictures = corpus[rng.integers(len(corpus))]
+    sides = np.sqrt([each.pixels[0].size for each in pictures])
+    picture = pictures[rng.choice(len(pictures), p=sides / sides.sum())]
+    band = rng.integers(len(picture.pixels))
+    for _ in range(_FLAT_RETRIES):
+        patch = _crop(picture.pixels[band], rng)
+        if patch.min() < patch.max():
+            break
+    patch = np.rot90(patch, rng.integers(4))[:: rng.choice([-1, 1])]
+    normalised: np.ndarray = (patch - picture.means[band]) / (picture.deviations[band] or 1)
+    return normalised
+
+
+def _crop(band: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Some crops are halved in size, which stands in for sharper sensors than the corpus has."""
+    shrink = 2 if min(band.shape) >= 2 * PATCH and rng.random() < 0.2 else 1
+    side = shrink * PATCH
+    top, left = (rng.integers(max(size - side, 0) + 1) for size in band.shape)
+    crop = band[top : top + side, left : left + side].astype(np.float64)
+    return crop.reshape(PATCH, 2, PATCH, 2).mean((1, 3)) if shrink == 2 else crop

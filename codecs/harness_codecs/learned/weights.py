@@ -1,0 +1,65 @@
+"""Weight files: safetensors, with a JSON card as metadata. Reading one needs no torch."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from safetensors import SafetensorError, safe_open
+from safetensors.numpy import load_file, save
+
+from harness_codecs.contract import CodecError
+from harness_codecs.storage import write_atomically
+
+VERSION = 1
+_KEY = "rs-codec-harness"
+
+
+@dataclass(frozen=True)
+class Weights:
+    file: Path
+    card: dict[str, Any]
+
+    @classmethod
+    def open(cls, file: Path, method: str) -> "Weights":
+        if not file.is_file():
+            raise CodecError(f"no such weights file: {file}")
+        try:
+            with safe_open(file, "np") as opened:
+                card = json.loads(opened.metadata()[_KEY])
+            version, made_for = card["version"], card["method"]
+        except (SafetensorError, KeyError, TypeError, ValueError) as error:
+            raise CodecError(f"{file} is not a weights file made by `harness train`") from error
+        if version != VERSION:
+            raise CodecError(f"{file} has weights format {version}; upgrade rs-codec-harness")
+        if made_for != method:
+            raise CodecError(f"{file} holds weights for {made_for}, not {method}")
+        return cls(file, card)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return load_file(self.file)
+
+    def digest(self) -> str:
+        return hashlib.sha256(self.file.read_bytes()).hexdigest()
+
+    def summary(self) -> str:
+        """How the weights were made, as Markdown."""
+        card = self.card
+        start = f", from weights `{card['start'][:12]}`" if card["start"] else ""
+        return (
+            f"Trained on {', '.join(card['datasets'])} ({len(card['scenes'])} scenes) for "
+            f"{card['steps']:,} steps with seed {card['seed']}{start}: `{card['command']}`"
+        )
+
+
+def write_weights(
+    file: Path, method: str, arrays: dict[str, np.ndarray], card: dict[str, Any]
+) -> None:
+    metadata = json.dumps({"version": VERSION, "method": method, **card})
+    stored = {
+        name: np.ascontiguousarray(array, np.float16 if array.dtype.kind == "f" else None)
+        for name, array in arrays.items()
+    }
+    write_atomically(file, save(stored, {_KEY: metadata}))

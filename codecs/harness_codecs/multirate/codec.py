@@ -1,0 +1,77 @@
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from harness_codecs.contract import Codec, CodecError, Layout, Networks, Quality
+from harness_codecs.learned.weights import Weights
+from harness_codecs.search import search_rate
+
+if TYPE_CHECKING:
+    from harness_codecs.learned.training import Recipe
+    from harness_codecs.multirate.coder import Coder
+
+SHIPPED_WEIGHTS = Path(__file__).with_name("multirate-v1.safetensors")
+LEVELS = Quality(worst=-1, best=7.5)  # of the widest band, at quality 0 and 100
+
+
+class Multirate(Codec):
+    """A learned codec for on-board use that meets any rate with one model (Mijares i Verdú 2023).
+
+    CARD
+    """
+
+    quality = Quality(worst=0, best=100)
+
+    def __init__(self, weights: Path = SHIPPED_WEIGHTS) -> None:
+        self.weights = Weights.open(Path(weights).expanduser(), "multirate")
+
+    def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:
+        return self.coder.analyse(pixels)(LEVELS.at(quality / 100))
+
+    def encode_at_rate(self, pixels: np.ndarray, layout: Layout, bps: float) -> bytes:
+        return search_rate(
+            self.coder.analyse(pixels),
+            LEVELS.at,
+            bps=bps,
+            samples=layout.samples,
+            start=float(np.clip(0.52 + 0.11 * np.log(bps), 0.1, 0.9)),
+            log_span=7,
+        )
+
+    def decode(self, data: bytes, layout: Layout) -> np.ndarray:
+        return self.coder.decode(data, layout)
+
+    def prepare(self) -> None:
+        _ = self.coder
+
+    def files(self) -> Sequence[Path]:
+        return [self.weights.file]
+
+    def training_scenes(self) -> frozenset[str]:
+        return frozenset(self.weights.card["scenes"])
+
+    def networks(self, height: int, width: int) -> Networks:
+        return self.coder.networks(height, width)
+
+    def card(self) -> str:
+        return f"{super().card()}\n\n{self.weights.summary()}"
+
+    @cached_property
+    def coder(self) -> "Coder":
+        from harness_codecs.multirate.coder import Coder
+
+        return Coder(self.weights, self.device)
+
+    @staticmethod
+    def recipe(start: Weights | None, architecture: str) -> "Recipe":
+        from harness_codecs.multirate.network import ARCHITECTURES, Network
+        from harness_codecs.multirate.recipe import MultirateRecipe
+
+        if start:
+            return MultirateRecipe(Network.load(start), is_fine_tuning=True)
+        if architecture not in ARCHITECTURES:
+            raise CodecError(f"--architecture must be {' or '.join(ARCHITECTURES)}")
+        return MultirateRecipe(Network(ARCHITECTURES[architecture]), is_fine_tuning=False)

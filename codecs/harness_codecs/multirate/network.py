@@ -1,0 +1,82 @@
+"""The backbone with a modulator, which scales the latent to set the rate.
+
+A *level* is minus the log of the quantiser step, for samples normalised to DEVIATION.
+"""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from harness_codecs.contract import CodecError
+from harness_codecs.learned.backbone import Backbone, Widths
+from harness_codecs.learned.weights import Weights
+
+DEVIATION = 0.2
+TRAINED_LEVELS = 0.0, 4.6
+MIDDLE_LEVEL = 2.5
+
+
+@dataclass(frozen=True)
+class Architecture:
+    widths: Widths
+    level_in_prior: bool  # whether the hyperprior is told the level, or must send it
+
+
+ARCHITECTURES = {
+    "shipped": Architecture(Widths((16, 40, 96), latent=256, hyper=64, side=32), True),
+    "paper": Architecture(Widths((64, 64, 64), latent=192, hyper=192, side=192), False),
+}
+
+
+class Network(Backbone):
+    def __init__(self, architecture: Architecture) -> None:
+        super().__init__(widths := architecture.widths)
+        self.architecture = architecture
+        last = nn.Linear(64, widths.latent)
+        nn.init.zeros_(last.weight)
+        nn.init.zeros_(last.bias)
+        self.modulator = nn.Sequential(nn.Linear(1, 64), nn.ReLU(), last)
+        self.side_log_scale = nn.Parameter(torch.zeros(widths.side))
+        # What the level adds to each channel of the side latent and of both log scales.
+        self.side_slope = nn.Parameter(torch.zeros(widths.side))
+        self.side_scale_slope = nn.Parameter(torch.zeros(widths.side))
+        self.latent_scale_slope = nn.Parameter(torch.ones(widths.latent))
+
+    @classmethod
+    def load(cls, weights: Weights) -> "Network":
+        try:
+            stored = weights.card["architecture"]
+            network = cls(Architecture(Widths(**stored["widths"]), stored["level_in_prior"]))
+            arrays = weights.arrays()
+            network.load_state_dict(
+                {key: torch.tensor(arrays[key]) for key in network.state_dict()}
+            )
+        except (KeyError, TypeError, RuntimeError) as error:
+            raise CodecError(f"{weights.file} does not hold the network its card names") from error
+        return network
+
+    def description(self) -> dict[str, Any]:
+        return {"architecture": asdict(self.architecture)}
+
+    def gain(self, levels: Tensor) -> Tensor:
+        """Per band and channel. Outside the trained levels only the step size goes on changing."""
+        correction: Tensor = self.modulator(levels.clamp(*TRAINED_LEVELS)[:, None] - 2)
+        return (levels[:, None] + correction).exp()[..., None, None]
+
+    def level_term(self, slope: Tensor, levels: Tensor) -> Tensor:
+        known = (levels - MIDDLE_LEVEL) * self.architecture.level_in_prior
+        return (known[:, None] * slope)[..., None, None]
+
+    def side_latent(self, latent: Tensor, levels: Tensor) -> Tensor:
+        side: Tensor = self.hyper_analysis(latent.abs().log1p())
+        return side + self.level_term(self.side_slope, levels)
+
+    def side_log_scales(self, levels: Tensor) -> Tensor:
+        return self.side_log_scale[:, None, None] + self.level_term(self.side_scale_slope, levels)
+
+    def latent_log_scales(self, side: Tensor, levels: Tensor) -> Tensor:
+        """May be one row and column larger than the latent."""
+        log_scales: Tensor = self.hyper_synthesis(side)
+        return log_scales + self.level_term(self.latent_scale_slope, levels)

@@ -1,0 +1,52 @@
+"""The search for the knob setting that meets a target rate."""
+
+import math
+from collections.abc import Callable
+from itertools import pairwise
+
+MAX_EVALUATIONS = 24
+
+
+def search_rate(
+    encode: Callable[[float], bytes],
+    setting_at: Callable[[float], float],
+    *,
+    bps: float,
+    samples: int,
+    start: float = 0.5,
+    log_span: float = 4.0,
+) -> bytes:
+    """The first stream within 0.004 bps and 2 % of the target, or else the nearest one met.
+
+    `setting_at` maps [0, 1] onto the knob, smallest stream first. `log_span` is a guess at
+    how much the log of the size grows over that range; it sets the first step from `start`.
+    """
+    target_bytes = bps * samples / 8
+    tolerance_bytes = min(0.004, 0.02 * bps) * samples / 8
+    streams: dict[float, bytes] = {}
+    low, high, share = 0.0, 1.0, start
+    misses: list[tuple[float, float]] = []  # (share, log of size / target)
+    for _ in range(MAX_EVALUATIONS):
+        setting = setting_at(share)
+        is_new = setting not in streams
+        if is_new:
+            streams[setting] = encode(setting)
+        size = len(streams[setting])
+        if abs(size - target_bytes) <= tolerance_bytes:
+            break
+        low, high = (share, high) if size < target_bytes else (low, share)
+        if high - low < 1e-4:
+            break
+        misses.append((share, math.log(max(size, 1) / target_bytes)))
+        guess = min(max(_secant(misses, log_span), 0.0), 1.0)
+        is_useful = is_new and low <= guess <= high and setting_at(guess) not in streams
+        share = guess if is_useful else (low + high) / 2
+    return min(streams.values(), key=lambda stream: abs(len(stream) - target_bytes))
+
+
+def _secant(misses: list[tuple[float, float]], slope: float) -> float:
+    """Where the line through the last two misses meets the target; NaN if it never does."""
+    for (before, miss_before), (after, miss_after) in pairwise(misses[-2:]):
+        slope = (miss_after - miss_before) / (after - before)
+    share, miss = misses[-1]
+    return share - miss / slope if slope > 0 else math.nan

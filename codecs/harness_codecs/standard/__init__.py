@@ -1,0 +1,1 @@
+"""The standard codecs: thin wrappers around their reference libraries."""
