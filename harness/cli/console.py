@@ -1,7 +1,8 @@
 """Results go to stdout; progress, notices and errors go to stderr. Users' text is never markup."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 from rich import box
 from rich.console import Console
@@ -21,9 +22,21 @@ def print_table(
     """Print the first `text_columns` flush left and the figures after them flush right."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for index, header in enumerate(headers):
-        table.add_column(header, justify="left" if index < text_columns else "right", overflow="fold")
+        table.add_column(
+            header, justify="left" if index < text_columns else "right", overflow="fold"
+        )
     for row in rows:
         table.add_row(*row)
     # A pipe has no width to fit, and a folded figure is of no use to a script.
     width = None if stdout.is_terminal else 10_000
     Console(markup=False, highlight=False, emoji=False, width=width).print(table)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """Yield a function of (done, total). The bar shows only on a terminal, and then clears."""
+    from rich.progress import Progress
+
+    with Progress(console=stderr, transient=True, disable=not stderr.is_terminal) as progress:
+        task = progress.add_task(label, total=None)
+        yield lambda done, total: progress.update(task, completed=done, total=total)

@@ -1,0 +1,90 @@
+"""The harness from Python."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from harness.errors import UsageError
+from harness.gate.conformance import run_checks
+from harness.isolation.process import Limits
+from harness.isolation.reference import CodecRef
+from harness.run.evaluation import Runner
+from harness.run.pool import open_pool
+from harness.run.protocol import Sweep
+from harness.run.request import Request
+from harness.store import Store
+from harness.tracking import Tracker
+from harness_codecs import Codec
+from harness_datasets import ReadOptions
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+AnyCodec = str | Codec | type[Codec]
+
+
+def evaluate(
+    codec: AnyCodec | Sequence[AnyCodec],
+    dataset: str | Path | np.ndarray,
+    rates: Iterable[float] | None = None,
+    *,
+    quality: Iterable[float] | None = None,
+    per_band: bool = False,
+    split: str | None = None,
+    data: str | Path | None = None,
+    tile: int | None = None,
+    bit_depth: int | None = None,
+    fill: float | None = None,
+    peak: float | None = None,
+    variable: str | None = None,
+    axes: str | None = None,
+    bands: Iterable[int] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    timeout: float | None = None,
+    memory: float | None = None,
+    device: str = "cpu",
+    out: str | Path | None = None,
+    track: bool = True,
+) -> "pd.DataFrame":
+    """The rows of `harness eval --json`; the keywords are that command's options.
+
+    `codec` is a spec, a Codec or a list of them. An array is (bands, height, width) unless `axes`
+    says otherwise. Nothing is written or tracked unless `out` names a folder.
+    """
+    import pandas as pd
+
+    codecs = codec if isinstance(codec, list | tuple) else [codec]
+    refs = [CodecRef.to(each, device) for each in codecs]
+    if len({ref.label for ref in refs}) < len(set(map(str, refs))):
+        raise UsageError("two of the codecs have one name; evaluate them one at a time")
+    kept = None if bands is None else tuple(bands)
+    options = ReadOptions(bit_depth, fill, tile, variable, axes, kept)
+    sweep = Sweep(_floats(rates), _floats(quality), per_band, peak)
+    store = None if out is None else Store(Path(out))
+    rows = []
+    with open_pool(workers, scheduler) as pool:
+        runner = Runner(pool, store, Limits.given(timeout, memory))
+        request = Request(dataset, split, data, options, sweep)
+        for result in runner.run(runner.plan(refs, request)):
+            rows += [row.model_dump() for row in result.rows]
+            if store:
+                file = store.save(result)
+                if track:
+                    Tracker(store.folder).try_to_send([file])
+    return pd.DataFrame(rows)
+
+
+def check(codec: AnyCodec, *, timeout: float | None = None) -> None:
+    """Run the conformance suite, and raise AssertionError with what to fix if a check fails."""
+    verdicts = run_checks(CodecRef.to(codec), Limits.given(timeout, None))
+    if failures := [f"{each.name}: {each.detail}" for each in verdicts if each.has_failed]:
+        raise AssertionError("\n".join(failures))
+
+
+def _floats(values: Iterable[float] | None) -> tuple[float, ...] | None:
+    if values is None:
+        return None
+    return tuple(map(float, values if isinstance(values, Iterable) else [values]))

@@ -1,0 +1,43 @@
+"""`harness list`."""
+
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from harness.cli import options as shared
+from harness.cli.console import print_json, print_table, stdout
+
+
+class Kind(StrEnum):
+    codecs = "codecs"
+    datasets = "datasets"
+    metrics = "metrics"
+
+
+def list_installed(
+    kind: Annotated[Kind | None, typer.Argument(help="Default: all three.")] = None,
+    as_json: shared.Json = False,
+) -> None:
+    """List the installed codecs, datasets and metrics."""
+    from harness_codecs import available_codecs
+    from harness_datasets import available_datasets
+    from harness_metrics import available_metrics
+
+    finders = {
+        Kind.codecs: available_codecs,
+        Kind.datasets: available_datasets,
+        Kind.metrics: available_metrics,
+    }
+    found = {each.value: finders[each]() for each in ([kind] if kind else Kind)}
+    if as_json:
+        print_json(
+            {
+                heading: [{"name": name, "summary": summary} for name, summary in entries.items()]
+                for heading, entries in found.items()
+            }
+        )
+        return
+    for heading, entries in found.items():
+        print_table([heading, ""], entries.items(), text_columns=2)
+        stdout.print()

@@ -1,0 +1,105 @@
+"""`harness train`."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from harness.cli.console import progress_bar, stderr, stdout
+from harness.cli.data import Axes, Bands, BitDepth, Data, Fill, Tile, Variable, read_options
+from harness.cli.options import Device, NoTrack
+from harness.errors import UsageError
+
+if TYPE_CHECKING:
+    from harness_datasets import Dataset, ReadOptions
+
+DEFAULT_MINUTES = 30
+
+
+def train(
+    method: Annotated[str, typer.Argument(metavar="METHOD", help="A learned codec: multirate.")],
+    dataset: Annotated[
+        list[str],
+        typer.Option(
+            metavar="NAME|PATH", help="A train split or your own imagery. Each gets an equal share."
+        ),
+    ],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The weights file to write.")],
+    steps: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Stop after N steps.")
+    ] = None,
+    minutes: Annotated[
+        float | None,
+        typer.Option(metavar="M", help=f"Stop after M minutes. Default: {DEFAULT_MINUTES}."),
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Seeds the whole run.")] = 0,
+    fine_tune: Annotated[
+        bool, typer.Option("--fine-tune", help="Start from the shipped weights, or METHOD's own.")
+    ] = False,
+    architecture: Annotated[
+        str, typer.Option(metavar="shipped|paper", help="The widths of a new network.")
+    ] = "shipped",
+    data: Data = None,
+    tile: Tile = None,
+    bit_depth: BitDepth = None,
+    fill: Fill = None,
+    variable: Variable = None,
+    axes: Axes = None,
+    bands: Bands = None,
+    device: Device = "cpu",
+    runs: Annotated[
+        Path, typer.Option(metavar="DIR", help="The folder of the MLflow database.")
+    ] = Path("harness-runs"),
+    no_track: NoTrack = False,
+) -> None:
+    """Train a learned codec. The same command goes on from where it was stopped."""
+    from harness.store import require_writable
+    from harness_codecs.spec import Spec
+
+    if minutes is not None and not 0 < minutes < float("inf"):
+        raise UsageError(f"--minutes must be above zero, not {minutes:g}")
+    if out.is_dir():
+        raise UsageError(f"--out {out} is a folder; name a file, such as weights.safetensors")
+    require_writable(out.parent)
+    options = read_options(tile, bit_depth, fill, variable, axes, bands)
+    datasets = [_training_data(name, data, options) for name in dataset]
+
+    from harness import training
+    from harness.tracking import Tracker
+    from harness_codecs.learned.training import Budget, Progress
+
+    job = training.TrainingJob(
+        Spec.parse(method),
+        datasets,
+        out,
+        Budget(steps, minutes or (None if steps else DEFAULT_MINUTES)),
+        seed,
+        fine_tune,
+        architecture,
+        device,
+        command=shlex.join(["harness", *sys.argv[1:]]),
+    )
+    tracker = None if no_track else Tracker(runs)
+    with progress_bar("Training") as show:
+
+        def report(progress: Progress) -> None:
+            show(min(round(1000 * progress.spent), 1000), 1000)
+            if progress.validation:
+                figures = ", ".join(f"{k} {v:.4f}" for k, v in progress.validation.items())
+                minute = progress.seconds / 60
+                stderr.print(f"step {progress.step:,}, {minute:.1f} min: validation {figures}")
+
+        training.train(job, tracker, report)
+    stdout.print(f"Use it as --codec {shlex.quote(f'{job.method.name}:weights={out}')}")
+    if tracker:
+        stdout.print(f"MLflow: {tracker.how_to_view}")
+
+
+def _training_data(name: str, data: str | None, options: "ReadOptions") -> "Dataset":
+    """A named dataset lends only its train split."""
+    from harness_datasets import available_datasets, open_dataset
+
+    split = "train" if data is None and name in available_datasets() else None
+    return open_dataset(name, split=split, data=data, options=options)

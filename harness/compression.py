@@ -1,0 +1,89 @@
+"""Images to self-describing compressed files, and back."""
+
+from pathlib import Path
+
+import numpy as np
+
+from harness.errors import UsageError
+from harness.isolation import child
+from harness.isolation.process import CodecFault, CodecProcess, Limits
+from harness.isolation.reference import CodecRef, Description, describe
+from harness.run.protocol import Sweep
+from harness_codecs import CodecError, Layout, available_codecs
+from harness_codecs.container import Container, check_preamble
+from harness_codecs.spec import Spec
+from harness_datasets import Scene
+
+
+def compress(codec: CodecRef, scene: Scene, sweep: Sweep, limits: Limits) -> Container:
+    layout = Layout.of(scene.pixels, scene.bit_depth)
+    with CodecProcess(codec, limits) as process:
+        description = _describe(process)
+        setting, *more = sweep.settings(codec.label, description)
+        if more:
+            raise UsageError("give --rate or --quality")
+        encoded = process.call(child.encode, scene.pixels, layout, setting, False, scene.valid)
+    made_by = codec.spec.name, description.options, description.weights_hash
+    return Container(*made_by, layout, encoded.value.streams[0], scene.fill, scene.valid)
+
+
+def decompress(file: Path, codec: str | None, device: str, limits: Limits) -> np.ndarray:
+    """A file never chooses what code is run: beyond an installed codec's name, `codec` must."""
+    container = _read(file)
+    made_by = str(Spec(container.codec, {k: v[:40] for k, v in container.options.items()}))
+    if codec is None and (container.options or container.codec not in available_codecs()):
+        raise UsageError(
+            f"{file} was made by {made_by}; give --codec as you did to compress it "
+            "(a file option shows here as the start of its SHA-256)"
+        )
+    ref = CodecRef.to(codec or container.codec, device)
+    with CodecProcess(ref, limits) as process:
+        description = _describe(process)
+        if ref.spec.name != container.codec:
+            raise UsageError(f"{file} was made by {made_by}, not {ref.label}")
+        if description.weights_hash != container.weights_hash:
+            raise UsageError(
+                f"{file} was made with other weights ({str(container.weights_hash)[:12]}) than "
+                f"{ref.label} has ({str(description.weights_hash)[:12]}); name them in --codec"
+            )
+        if _settings(description.options) != _settings(container.options):
+            raise UsageError(f"{file} was made by {made_by}; give --codec the same options")
+        decoded = process.call(child.decode, [container.stream], container.layout)
+    return _with_fill(decoded.value.pixels, container)
+
+
+def _read(file: Path) -> Container:
+    try:
+        with file.open("rb") as stream:
+            check_preamble(stream.read(64), file.stat().st_size)
+        return Container.from_bytes(file.read_bytes())
+    except CodecError as error:
+        raise UsageError(f"cannot decompress {file}: {error}") from error
+    except OSError as error:
+        raise UsageError(f"cannot read {file}: {error.strerror}") from error
+
+
+def _describe(process: CodecProcess) -> Description:
+    try:
+        description: Description = process.load(describe, process.codec).value
+    except CodecFault as fault:
+        raise fault.as_bad_spec(process.codec) from None
+    return description
+
+
+def _settings(options: dict[str, str]) -> dict[str, str]:
+    """Without `weights`: the same weights may be named in one spec and the default in another."""
+    return {key: value for key, value in options.items() if key != "weights"}
+
+
+def _with_fill(pixels: np.ndarray, container: Container) -> np.ndarray:
+    """Fill goes back where it was, and data that coding moved onto the fill value steps off it."""
+    valid, fill = container.valid, container.fill
+    if valid is None:
+        return pixels
+    if fill is None or np.isnan(fill):
+        return np.where(valid, pixels, np.float32("nan"))
+    if pixels.dtype.kind in "iu":
+        pixels[pixels == fill] = fill - 1 if fill == np.iinfo(pixels.dtype).max else fill + 1
+    pixels[~valid] = fill
+    return pixels

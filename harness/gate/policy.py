@@ -1,0 +1,119 @@
+"""What a codec's results must meet, as a TOML file. See docs/gate.md."""
+
+import math
+from collections.abc import Iterator
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from harness.gate.verdict import Verdict
+from harness.run.benchmark import Conditions
+from harness.toml import Table, Versioned
+from harness_leaderboard import Result, Row, compare
+
+Limit = Annotated[float, Field(allow_inf_nan=False)]
+Amount = Annotated[Limit, Field(ge=0)]
+
+
+class Limits(Table):
+    """A limit that is not set is not applied."""
+
+    max_bd_rate: Limit | None = None
+    max_regression: Limit = 1.0
+    max_rate_error: Amount | None = None
+    max_encoder_maccs: Amount | None = None
+    max_encode_time_ratio: Amount | None = None
+    max_decode_time_ratio: Amount | None = None
+
+
+class Policy(Conditions, Versioned):
+    dataset: str = "aviris"
+    anchor: str = "jpeg2000"
+    baseline: str | None = None
+    limits: Limits = Limits()
+
+    @model_validator(mode="after")
+    def _has_something_to_regress_from(self) -> Self:
+        if "max_regression" in self.limits.model_fields_set and self.baseline is None:
+            raise ValueError('max_regression needs baseline = "RESULT.json"')
+        return self
+
+
+def judge(
+    limits: Limits, result: Result, anchor: Result, baseline: Result | None
+) -> Iterator[Verdict]:
+    """A limit that cannot be measured fails: the gate vouches only for what it saw."""
+    yield _every_case_ran(result)
+    yield _bd_rate("BD-rate against the anchor", result, anchor, limits.max_bd_rate)
+    if baseline:
+        yield _no_regression(result, baseline, limits.max_regression)
+    yield _rate_accuracy(result, limits.max_rate_error)
+    maccs = (result.codec.cost or {}).get("encoder_maccs_per_pixel")
+    why = "not counted: the codec must expose its networks()"
+    yield _within("encoder MACCs", maccs, limits.max_encoder_maccs, "{:,.0f} a pixel", why)
+    for stage, limit in (
+        ("encode", limits.max_encode_time_ratio),
+        ("decode", limits.max_decode_time_ratio),
+    ):
+        ours, theirs = (_mean_time(each, f"{stage}_s") for each in (result, anchor))
+        ratio = ours / theirs if ours and theirs else None
+        yield _within(
+            f"{stage} time", ratio, limit, "{:.3g} times the anchor's", "nothing was timed"
+        )
+
+
+def _within(name: str, value: float | None, limit: float | None, form: str, why: str) -> Verdict:
+    figure = why if value is None else form.format(value)
+    if limit is None:
+        return Verdict(name, "skipped", f"{figure}; no limit is set")
+    return Verdict.of(
+        name, value is not None and value <= limit, f"{figure}; the limit is {limit:g}"
+    )
+
+
+def _every_case_ran(result: Result) -> Verdict:
+    bad = [row for row in result.rows if row.status != "ok"]
+    detail = f"{len(result.rows) - len(bad)} of {len(result.rows)}"
+    if bad:
+        detail += f"; {bad[0].scene} {bad[0].status}: {bad[0].reason}"
+    return Verdict.of("every case ran", not bad, detail)
+
+
+def _bd_rate(name: str, result: Result, anchor: Result, limit: float | None) -> Verdict:
+    found = compare(result, anchor)
+    bd_rate = None if found.reason else found.bd_rate
+    return _within(name, bd_rate, limit, "{:+.2f} %", f"no BD-rate: {found.reason}")
+
+
+def _no_regression(result: Result, baseline: Result, limit: float) -> Verdict:
+    name = "no regression from the baseline"
+    if result.conditions != baseline.conditions or compare(baseline, baseline).reason is None:
+        return _bd_rate(name, result, baseline, limit)
+    # Lossless and single-point codecs have no curve, so they are held to it case by case.
+    rows = {(row.scene, row.setting): row for row in result.rows}
+    growth = [
+        _growth(rows.get((row.scene, row.setting)), row) for row in baseline.rows if row.bytes
+    ]
+    worst = max(growth, default=math.inf)
+    why = "a case of the baseline is missing or has lost quality"
+    return _within(
+        name, worst if worst < math.inf else None, limit, "{:+.2f} % in size at most", why
+    )
+
+
+def _growth(row: Row | None, before: Row) -> float:
+    if row is None or not row.bytes or not before.bytes:
+        return math.inf
+    psnr, earlier = (math.inf if each.lossless else each.psnr or 0 for each in (row, before))
+    return 100 * (row.bytes / before.bytes - 1) if psnr >= earlier - 0.01 else math.inf
+
+
+def _rate_accuracy(result: Result, limit: float | None) -> Verdict:
+    errors = [abs(row.bps - row.target_bps) for row in result.rows if row.bps and row.target_bps]
+    worst = max(errors, default=None)
+    return _within("rate accuracy", worst, limit, "off by {:.4f} bps at most", "no target rates")
+
+
+def _mean_time(result: Result, column: str) -> float | None:
+    times = [time for row in result.rows if (time := row.number(column)) is not None]
+    return sum(times) / len(times) if times else None

@@ -1,0 +1,151 @@
+"""The inside of a codec's process: a loop that serves requests, and the tasks it can be given."""
+
+import fcntl
+import os
+import pickle
+import resource
+import sys
+import time
+import traceback
+import zlib
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from harness.isolation.reference import CodecRef
+from harness_codecs import Codec, CodecError, Layout
+from harness_codecs.adapters import Setting, decode_image, encode_image, one_band, promised_error
+from harness_codecs.contract import Unsupported
+
+COST_SIDE = 256  # networks are counted on an image this many pixels a side
+
+
+@dataclass(frozen=True)
+class Reply:
+    value: Any = None
+    peak_mb: float = 0
+    error: str | None = None
+    is_unsupported: bool = False
+
+
+@dataclass(frozen=True)
+class Encoded:
+    streams: list[bytes]  # one, or one a band on the per-band track
+    seconds: float
+    error_bound: float | None
+
+
+@dataclass(frozen=True)
+class Decoded:
+    pixels: np.ndarray
+    seconds: float
+    returned_dtype: np.dtype[Any]
+
+
+def prepare(codec: Codec) -> None:
+    codec.prepare()
+
+
+def encode(
+    codec: Codec,
+    pixels: np.ndarray,
+    layout: Layout,
+    setting: Setting,
+    per_band: bool = False,
+    valid: np.ndarray | None = None,
+) -> Encoded:
+    pixels = np.require(pixels, requirements="CW")
+    checksum = zlib.crc32(pixels.data)
+    parts = [slice(band, band + 1) for band in range(layout.bands)] if per_band else [slice(None)]
+    each = one_band(layout) if per_band else layout
+    start = time.perf_counter()
+    streams = [
+        encode_image(codec, pixels[part], each, setting, None if valid is None else valid[part])
+        for part in parts
+    ]
+    seconds = time.perf_counter() - start
+    if zlib.crc32(pixels.data) != checksum:
+        raise CodecError("encode changed its input; work on a copy")
+    return Encoded(streams, seconds, promised_error(codec, each, setting))
+
+
+def decode(codec: Codec, streams: list[bytes], layout: Layout) -> Decoded:
+    each = layout if len(streams) == 1 else one_band(layout)
+    start = time.perf_counter()
+    parts = [decode_image(codec, stream, each) for stream in streams]
+    seconds = time.perf_counter() - start
+    pixels = parts[0] if len(parts) == 1 else np.concatenate(parts)
+    return Decoded(layout.cast(pixels), seconds, pixels.dtype)
+
+
+def count(codec: Codec) -> dict[str, Any]:
+    """`cost` is None without networks, or with operations that cannot be counted: never free."""
+    if (networks := codec.networks(COST_SIDE, COST_SIDE)) is None:
+        return {"cost": None, "uncounted": []}
+    from harness_metrics.cost import count_cost
+
+    encoder, decoder = count_cost(networks.encode), count_cost(networks.decode)
+    cost = {
+        "parameters": sum((encoder.parameters | decoder.parameters).values()),
+        "encoder_parameters": sum(encoder.parameters.values()),
+        "decoder_parameters": sum(decoder.parameters.values()),
+        "encoder_maccs_per_pixel": encoder.maccs / COST_SIDE**2,
+        "decoder_maccs_per_pixel": decoder.maccs / COST_SIDE**2,
+    }
+    uncounted = sorted(encoder.uncounted | decoder.uncounted)
+    return {"cost": None if uncounted else cost, "uncounted": uncounted}
+
+
+def serve() -> None:
+    """The first request is a CodecRef; each later one is a task of this module, with arguments."""
+    inbox, outbox, lifeline = map(int, sys.argv[1:])
+    _end_with_parent(lifeline)
+    codec = None
+    with open(inbox, "rb") as requests, open(outbox, "wb") as replies, suppress(EOFError):  # noqa: PTH123
+        for descriptor in inbox, outbox:
+            os.set_inheritable(descriptor, False)
+        while True:
+            _reset_peak_memory()
+            request = pickle.load(requests)
+            try:
+                if isinstance(request, CodecRef):
+                    codec, reply = request.build(), Reply()
+                else:
+                    reply = Reply(request[0](codec, *request[1:]), _peak_memory())
+            except Exception as error:
+                reply = Reply(error=_reason(error), is_unsupported=isinstance(error, Unsupported))
+            pickle.dump(reply, replies, pickle.HIGHEST_PROTOCOL)
+            replies.flush()
+            del request, reply  # idle processes hold no image
+
+
+def _reason(error: Exception) -> str:
+    if isinstance(error, CodecError):
+        return str(error)
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return (
+        f"{type(error).__name__}: {str(error)[:300]} ({Path(place.filename).name}:{place.lineno})"
+    )
+
+
+def _end_with_parent(lifeline: int) -> None:
+    """When the parent's end of this pipe closes, however it died, Linux sends our whole process
+    group SIGIO, which is fatal. Unlike a watching thread, that works on a codec stuck in C."""
+    fcntl.fcntl(lifeline, fcntl.F_SETOWN, -os.getpgrp())
+    fcntl.fcntl(lifeline, fcntl.F_SETFL, os.O_ASYNC)
+
+
+def _reset_peak_memory() -> None:
+    with suppress(OSError):
+        Path("/proc/self/clear_refs").write_bytes(b"5")
+
+
+def _peak_memory() -> float:
+    """In MB: since the request came where Linux can tell, or else since the process began."""
+    if sys.platform != "linux":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    status = Path("/proc/self/status").read_bytes()
+    return int(status.partition(b"VmHWM:")[2].split(maxsplit=1)[0]) * 1024 / 1e6

@@ -1,0 +1,96 @@
+"""An encoder's process and a decoder's, between which only the stream and the layout pass."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from harness.isolation import child
+from harness.isolation.process import CodecFault, CodecProcess, Limits
+from harness.isolation.reference import CodecRef, Description, describe
+from harness.synthetic import terrain
+from harness_codecs import Layout
+from harness_codecs.adapters import Setting
+
+_WARM_UP_SIDE = 64
+
+
+@dataclass(frozen=True)
+class RoundTrip:
+    encoded: child.Encoded
+    decoded: child.Decoded
+    encode_mb: float
+    decode_mb: float
+
+    @property
+    def size(self) -> int:
+        return sum(map(len, self.encoded.streams))
+
+
+class Pair:
+    def __init__(self, codec: CodecRef, limits: Limits, threads: int = 1) -> None:
+        self.encoder = CodecProcess(codec, limits, threads)
+        self.decoder = CodecProcess(codec, limits, threads)
+        self._survives_warm_up = True
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self.encoder.close()
+        self.decoder.close()
+
+    @property
+    def is_running(self) -> bool:
+        return self.encoder.is_running and self.decoder.is_running
+
+    def describe(self) -> Description:
+        description: Description = self.encoder.load(describe, self.encoder.codec).value
+        return description
+
+    def start(self) -> None:
+        with _during("loading"):
+            self.encoder.load(child.prepare)
+            self.decoder.load(child.prepare)
+
+    def warm_up(self, layout: Layout, setting: Setting) -> None:
+        """Start, and code a small generated image, so that no case is timed with imports."""
+        self.start()
+        if self._survives_warm_up:
+            small = replace(layout, shape=(min(layout.bands, 4), _WARM_UP_SIDE, _WARM_UP_SIDE))
+            with suppress(CodecFault):  # the real case will say what is wrong
+                self.round_trip(terrain(small), small, setting)
+            self._survives_warm_up = self.is_running
+            self.start()
+
+    def round_trip(
+        self,
+        pixels: np.ndarray,
+        layout: Layout,
+        setting: Setting,
+        per_band: bool = False,
+        valid: np.ndarray | None = None,
+    ) -> RoundTrip:
+        start = time.monotonic()
+        with _during("encoding"):
+            first = self.encoder.call(child.encode, pixels, layout, setting, per_band, valid)
+        left = max(self.encoder.limits.seconds - (time.monotonic() - start), 1e-3)
+        with _during("decoding"):
+            second = self.decoder.call(child.decode, first.value.streams, layout, seconds=left)
+        return RoundTrip(first.value, second.value, first.peak_mb, second.peak_mb)
+
+
+@contextmanager
+def _during(stage: str) -> Iterator[None]:
+    try:
+        yield
+    except CodecFault as fault:
+        if fault.is_unsupported and stage == "encoding":
+            raise
+        raise CodecFault(f"{stage}: {fault}") from None

@@ -1,0 +1,205 @@
+"""A codec's process, seen from outside: started on demand, held to limits, replaced if it dies."""
+
+import math
+import os
+import pickle
+import select
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import psutil
+
+from harness.errors import UsageError
+from harness.isolation.child import Reply
+from harness.isolation.reference import CodecRef
+
+LOADING_SECONDS = 60  # the least that loading may take, whatever the limit for a case
+_POLL_SECONDS = 0.05
+_THREAD_VARIABLES = "OMP", "MKL", "OPENBLAS", "NUMBA", "RAYON"
+
+
+class CodecFault(ValueError):
+    """The codec raised, died or broke a limit."""
+
+    def __init__(self, reason: str, is_unsupported: bool = False) -> None:
+        super().__init__(reason)
+        self.is_unsupported = is_unsupported
+        self.exit_status = 2 if is_unsupported else 1
+
+    def as_bad_spec(self, codec: CodecRef) -> UsageError:
+        """A codec that cannot even be built is bad input, not a failed case."""
+        is_named = any(
+            str(name) in str(self) for name in (codec.spec.file, codec.spec.name) if name
+        )
+        return UsageError(str(self) if is_named else f"{codec.label}: {self}")
+
+
+@dataclass(frozen=True)
+class Limits:
+    """For one case: encoding and decoding share the time; each process may use the memory."""
+
+    seconds: float = 1800
+    megabytes: float | None = None  # None: half of the memory of the machine that runs the case
+
+    @classmethod
+    def given(cls, timeout: float | None, memory: float | None) -> "Limits":
+        for option, value in ("--timeout", timeout), ("--memory", memory):
+            if value is not None and not 0 < value < math.inf:
+                raise UsageError(f"{option} must be above zero, not {value:g}")
+        return cls(timeout or cls.seconds, memory)
+
+
+class CodecProcess:
+    """Has its own working folder, temporary folder and environment, and outlives no parent."""
+
+    def __init__(self, codec: CodecRef, limits: Limits, threads: int = 1) -> None:
+        self.codec, self.limits, self.threads = codec, limits, threads
+        self._megabytes = limits.megabytes or psutil.virtual_memory().total / 2e6
+        self._resources: ExitStack | None = None
+        self._lock = threading.Lock()
+        self._is_closed = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def is_running(self) -> bool:
+        return self._resources is not None
+
+    def load(self, task: Callable[..., Any], *arguments: object) -> Reply:
+        """`call`, for a task that is part of loading and not of a case."""
+        return self.call(task, *arguments, seconds=max(self.limits.seconds, LOADING_SECONDS))
+
+    def call(
+        self, task: Callable[..., Any], *arguments: object, seconds: float | None = None
+    ) -> Reply:
+        """Run `task(codec, *arguments)` in the process, or raise CodecFault."""
+        with self._lock:
+            try:
+                if not self.is_running:
+                    self._start()
+                reply = self._exchange((task, *arguments), seconds or self.limits.seconds)
+            except BaseException:
+                self._stop()
+                raise
+        if reply.error is not None:
+            raise CodecFault(reply.error, reply.is_unsupported)
+        return reply
+
+    def close(self) -> None:
+        """From any thread; a call in progress ends with a fault."""
+        self._is_closed = True
+        with self._lock:
+            self._stop()
+
+    def _start(self) -> None:
+        self._check_not_closed()
+        self._resources = resources = ExitStack()
+        home = tempfile.TemporaryDirectory(prefix="harness-", ignore_cleanup_errors=True)
+        folder = Path(resources.enter_context(home))
+        self._log = resources.enter_context(tempfile.TemporaryFile("a+b", buffering=0))  # noqa: SIM115
+        (inbox, requests), (replies, outbox), (lifeline, held) = os.pipe(), os.pipe(), os.pipe()
+        resources.callback(os.close, held)
+        # Unbuffered, so that closing never has to flush into a dead process.
+        self._requests = resources.enter_context(os.fdopen(requests, "wb", buffering=0))
+        self._replies = resources.enter_context(os.fdopen(replies, "rb"))
+        theirs = inbox, outbox, lifeline
+        program = "from harness.isolation.child import serve; serve()"
+        try:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-c", program, *map(str, theirs)],
+                cwd=folder,
+                env=self._environment(folder),
+                stdin=subprocess.DEVNULL,
+                stdout=self._log,
+                stderr=self._log,
+                pass_fds=theirs,
+                start_new_session=True,
+            )
+        finally:
+            for descriptor in theirs:
+                os.close(descriptor)
+        resources.callback(self._kill)
+        reply = self._exchange(self.codec, max(self.limits.seconds, LOADING_SECONDS))
+        if reply.error is not None:
+            raise CodecFault(reply.error)
+
+    def _environment(self, folder: Path) -> dict[str, str]:
+        return {
+            **os.environ,
+            **{f"{library}_NUM_THREADS": str(self.threads) for library in _THREAD_VARIABLES},
+            **dict.fromkeys(("TMPDIR", "TEMP", "TMP", "PWD"), str(folder)),
+            "PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path),
+        }
+
+    def _exchange(self, request: object, seconds: float) -> Reply:
+        self._log.truncate(0)
+        try:
+            self._send(request)
+            self._wait(time.monotonic() + seconds)
+            reply: Reply = pickle.load(self._replies)
+        except (BrokenPipeError, EOFError, pickle.UnpicklingError):
+            raise CodecFault(self._cause_of_death()) from None
+        self._check_memory(reply.peak_mb)
+        return reply
+
+    def _send(self, request: object) -> None:
+        message = memoryview(pickle.dumps(request, pickle.HIGHEST_PROTOCOL))
+        while message:
+            message = message[self._requests.write(message) :]
+
+    def _wait(self, deadline: float) -> None:
+        replies = select.poll()
+        replies.register(self._replies, select.POLLIN)
+        while not replies.poll(1000 * _POLL_SECONDS):
+            self._check_not_closed()
+            if self._process.poll() is not None:  # its own children may hold the pipe open
+                raise EOFError
+            if time.monotonic() > deadline:
+                raise CodecFault(
+                    f"timed out; a case may take {self.limits.seconds:g} s (--timeout)"
+                )
+            with suppress(psutil.Error):
+                root = psutil.Process(self._process.pid)
+                family = root, *root.children(recursive=True)
+                self._check_memory(sum(each.memory_info().rss for each in family) / 1e6)
+
+    def _check_not_closed(self) -> None:
+        if self._is_closed:
+            raise CodecFault("the run was stopped")
+
+    def _check_memory(self, megabytes: float) -> None:
+        if megabytes > self._megabytes:
+            raise CodecFault(f"ran out of memory; it may use {self._megabytes:.0f} MB (--memory)")
+
+    def _cause_of_death(self) -> str:
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(1)
+        self._kill()
+        code = self._process.returncode
+        how = f"was ended by signal {-code}, {signal.strsignal(-code)}" if code < 0 else None
+        self._log.seek(max(self._log.seek(0, os.SEEK_END) - 300, 0))
+        last_words = self._log.read().decode(errors="replace").strip().splitlines()[-1:]
+        return ": ".join([f"the process {how or f'exited with status {code}'}", *last_words])
+
+    def _kill(self) -> None:
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.wait()
+
+    def _stop(self) -> None:
+        if self._resources:
+            resources, self._resources = self._resources, None
+            resources.close()

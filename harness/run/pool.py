@@ -1,0 +1,89 @@
+"""Workers, here or on a Dask cluster, behind one interface."""
+
+import os
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from itertools import islice
+from typing import TypeVar
+
+from harness.errors import UsageError
+from harness.run import lane
+
+Tag = TypeVar("Tag")
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+CONNECT_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Pool:
+    run: str
+    executor: Executor
+    capacity: Callable[[], int]  # a cluster can grow while the run is on
+
+    def call(self, task: Callable[[Item], Answer], item: Item) -> Answer:
+        return self.executor.submit(task, item).result()
+
+    def each(
+        self, task: Callable[[Item], Answer], items: Iterable[tuple[Tag, Item]]
+    ) -> Iterator[tuple[Tag, Future[Answer]]]:
+        """Finished tasks as they come. Few are in flight, so memory does not grow with a run."""
+        items, running = iter(items), dict[Future[Answer], Tag]()
+        while True:
+            for tag, item in islice(items, max(2 * self.capacity() - len(running), 0)):
+                running[self.executor.submit(task, item)] = tag
+            if not running:
+                return
+            for future in wait(running, CONNECT_SECONDS, FIRST_COMPLETED).done:
+                yield running.pop(future), future
+
+
+@contextmanager
+def open_pool(workers: int | None, scheduler: str | None) -> Iterator[Pool]:
+    if scheduler and workers:
+        raise UsageError("a cluster has its own workers; give --workers or --scheduler, not both")
+    if workers is not None and workers < 1:
+        raise UsageError(f"--workers must be 1 or more, not {workers}")
+    run = uuid.uuid4().hex
+    with _cluster(run, scheduler) if scheduler else _threads(run, workers or _cores()) as pool:
+        yield pool
+
+
+@contextmanager
+def _threads(run: str, workers: int) -> Iterator[Pool]:
+    """Threads will do: the codecs run in processes, and the metrics release the interpreter."""
+    executor = ThreadPoolExecutor(workers)
+    try:
+        yield Pool(run, executor, lambda: workers)
+    finally:
+        lane.end_run(run)
+        executor.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _cluster(run: str, address: str) -> Iterator[Pool]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise UsageError(
+            "--scheduler needs Dask: pip install 'rs-codec-harness[cluster]'"
+        ) from None
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise UsageError(f"no Dask scheduler answers at {address}; is it running?") from error
+    with client:
+        try:
+            executor = client.get_executor(pure=False)
+            yield Pool(run, executor, lambda: max(sum(client.nthreads().values()), 1))
+        finally:
+            with suppress(OSError):
+                client.run(lane.end_run, run, on_error="ignore")
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,123 @@
+"""The measuring rules that turn a scene and its round trip into figures. See docs/protocol.md."""
+
+import hashlib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from harness.errors import UsageError
+from harness.isolation.pair import RoundTrip
+from harness.isolation.reference import Description
+from harness.store import digest
+from harness_codecs.adapters import Setting
+from harness_datasets import Scene
+from harness_leaderboard.results import ProtocolRecord, SceneRecord
+from harness_metrics import band_rmse, measure
+
+VERSION = 1
+DEFAULT_RATES = 0.1, 0.25, 0.5, 1.0, 2.0
+MAX_RATE = 128
+RATE_TOLERANCE_BPS, RATE_TOLERANCE_SHARE = 0.005, 0.02  # a target is met within the larger
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """The target rates or the knob settings to run, and on which track."""
+
+    rates: Sequence[float] | None = None
+    qualities: Sequence[float] | None = None
+    per_band: bool = False
+    peak: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.rates is not None and self.qualities is not None:
+            raise UsageError("give target rates or qualities, not both")
+        if any(values is not None and not values for values in (self.rates, self.qualities)):
+            raise UsageError("give at least one rate or quality")
+        for rate in self.rates or ():
+            if not 0 < rate <= MAX_RATE:
+                raise UsageError(f"a rate must be above zero and at most {MAX_RATE}, not {rate:g}")
+        if self.peak is not None and not 0 < self.peak < math.inf:
+            raise UsageError(f"--peak must be above zero, not {self.peak:g}")
+
+    def settings(self, label: str, codec: Description) -> list[Setting]:
+        """A codec that has one operating point runs once, whatever the rates."""
+        if self.qualities is None:
+            rates = sorted({float(rate) for rate in self.rates or DEFAULT_RATES})
+            return [Setting(target_bps=rate) for rate in rates] if codec.quality else [Setting()]
+        if (knob := codec.quality) is None:
+            raise UsageError(f"{label} has no quality knob; leave --quality out")
+        for quality in self.qualities:
+            if quality not in knob:
+                span = f"{knob.worst:g} (worst) to {knob.best:g} (best)"
+                raise UsageError(f"the quality of {label} runs from {span}, not {quality:g}")
+        return [Setting(quality=float(quality)) for quality in dict.fromkeys(self.qualities)]
+
+
+def peak_of(scene: Scene, given: float | None = None) -> float:
+    """2^b - 1 for integers; for floats what is given, or else the range of the valid samples."""
+    if scene.bit_depth is not None:
+        if given is not None:
+            raise UsageError(f"--peak is for floats; {scene.name} has integers, so use --bit-depth")
+        return float(2**scene.bit_depth - 1)
+    values = scene.pixels if scene.valid is None else scene.pixels[scene.valid]
+    values = np.abs(values) if values.dtype.kind == "c" else values
+    return given or (float(values.max()) - float(values.min()) if values.size else 0) or 1.0
+
+
+def protocol_record(
+    scenes: Sequence[SceneRecord], per_band: bool, tile: int | None
+) -> ProtocolRecord:
+    contents = sorted(digest(s.content_hash, s.bit_depth, s.peak, s.fill) for s in scenes)
+    return ProtocolRecord(
+        version=VERSION,
+        track="per-band" if per_band else "whole-scene",
+        tile=tile,
+        fingerprint=digest(VERSION, per_band, tile, contents),
+    )
+
+
+def is_missed(bps: float, target: float | None) -> bool:
+    if target is None:
+        return False
+    return abs(bps - target) > max(RATE_TOLERANCE_BPS, RATE_TOLERANCE_SHARE * target)
+
+
+def score(scene: Scene, reconstruction: np.ndarray, peak: float) -> dict[str, Any]:
+    """Every metric; what is undefined or infinite is None."""
+    figures = measure(scene.pixels, reconstruction, peak, scene.valid)
+    errors = band_rmse(scene.pixels, reconstruction, scene.valid)
+    return {name: _finite(value) for name, value in figures.items()} | {
+        "lossless": figures["max_error"] == 0,
+        "band_rmse": [_finite(float(f"{each:.5g}")) for each in errors] if errors[1:] else None,
+    }
+
+
+def judge(scene: Scene, trip: RoundTrip, setting: Setting, peak: float) -> dict[str, Any]:
+    """The measured part of a row."""
+    figures, bound = score(scene, trip.decoded.pixels, peak), trip.encoded.error_bound
+    if (error := figures["max_error"]) is None:
+        return {"status": "failed", "reason": "the reconstruction holds NaN or infinity"}
+    if bound is not None and error > bound:
+        reason = f"the codec promises an error of at most {bound:g}, and made one of {error:g}"
+        return {"status": "failed", "reason": reason}
+    bps = 8 * trip.size / scene.pixels.size
+    return figures | {
+        "status": "ok",
+        "bytes": trip.size,
+        "bps": bps,
+        "bpp": 8 * trip.size / scene.pixels[0].size,
+        "missed": is_missed(bps, setting.target_bps),
+        "stream_hash": hashlib.sha256(b"".join(trip.encoded.streams)).hexdigest()[:16],
+        "encode_s": round(trip.encoded.seconds, 6),
+        "decode_s": round(trip.decoded.seconds, 6),
+        "encode_mb": round(trip.encode_mb, 1),
+        "decode_mb": round(trip.decode_mb, 1),
+    }
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None

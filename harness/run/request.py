@@ -1,0 +1,54 @@
+"""What to evaluate on, as the user said it."""
+
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from harness.run.protocol import Sweep
+from harness_datasets import Dataset, ReadOptions, available_datasets, open_dataset
+
+
+@dataclass(frozen=True)
+class Request:
+    dataset: str | Path | np.ndarray
+    split: str | None = None
+    data: str | Path | None = None
+    options: ReadOptions = field(default_factory=ReadOptions)
+    sweep: Sweep = field(default_factory=Sweep)
+    folder: Path | None = None  # where relative paths start, if not in the working folder
+
+    def open(self) -> Dataset:
+        dataset, data = self.dataset, self.data
+        if self.folder:
+            data = data and self.folder / Path(data).expanduser()
+            if isinstance(dataset, str) and dataset not in available_datasets():
+                dataset = self.folder / Path(dataset).expanduser()
+        return open_dataset(dataset, split=self.split, data=data, options=self.options)
+
+    def given_options(self) -> dict[str, str]:
+        """The options that bear on reading and scoring, as the command line spells them."""
+        options = asdict(self.options) | {"peak": self.sweep.peak}
+        return {key: _text(value) for key, value in options.items() if value is not None}
+
+    def command(self, codec: str, split: str | None) -> list[str]:
+        """The command line that gives one codec's result again."""
+        options = {
+            "codec": codec,
+            "dataset": "ARRAY" if isinstance(self.dataset, np.ndarray) else self.dataset,
+            "split": split,
+            "data": self.data,
+            "rates": self.sweep.rates,
+            "quality": self.sweep.qualities,
+        } | self.given_options()
+        words = ["harness", "eval"]
+        for key, value in options.items():
+            if value is not None:
+                words += [f"--{key.replace('_', '-')}", _text(value)]
+        return words + ["--per-band"] * self.sweep.per_band
+
+
+def _text(value: object) -> str:
+    if isinstance(value, tuple | list):
+        return ",".join(map(_text, value))
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -1,0 +1,29 @@
+"""Seeded generated images, for warming codecs up and for the conformance suite."""
+
+import numpy as np
+
+from harness_codecs import Layout
+
+
+def sample_range(layout: Layout) -> tuple[float, float]:
+    if layout.bit_depth is None:
+        return -1.5, 2.5
+    levels = 2**layout.bit_depth
+    return (-levels // 2, levels // 2 - 1) if layout.dtype.kind == "i" else (0, levels - 1)
+
+
+def terrain(layout: Layout, seed: int = 0, span: tuple[float, float] | None = None) -> np.ndarray:
+    """Correlated bands with the falling spectrum of real ground, which fill `span` exactly."""
+    rng = np.random.default_rng(seed)
+    rows, columns = np.fft.fftfreq(layout.height)[:, None], np.fft.fftfreq(layout.width)
+    noise = rng.normal(size=layout.shape[1:]) + 0.3 * rng.normal(size=layout.shape)
+    field = np.fft.ifft2(np.fft.fft2(noise) / (np.hypot(rows, columns) + 0.02) ** 1.5).real
+    low, high = span or sample_range(layout)
+    return layout.cast(low + (high - low) * (field - field.min()) / (np.ptp(field) or 1))
+
+
+def white_noise(layout: Layout, seed: int = 0) -> np.ndarray:
+    """Independent samples, each value of an integer type as likely as any other."""
+    low, high = sample_range(layout)
+    noise = np.random.default_rng(seed).uniform(low - 0.5, high + 0.5, layout.shape)
+    return layout.cast(noise.clip(low, high))

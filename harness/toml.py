@@ -1,0 +1,71 @@
+"""Users' TOML files: read as their editors save them, and held strictly to a model."""
+
+import codecs
+import tomllib
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from harness.errors import UsageError
+
+VERSION = 1
+MAX_BYTES = 2**20
+
+
+class Table(BaseModel):
+    """A misspelt key is an error: it would otherwise switch a limit off without a word."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True)
+
+
+class Versioned(Table):
+    version: int = VERSION
+
+
+Model = TypeVar("Model", bound=Versioned)
+
+
+def read_toml(file: Path, model: type[Model]) -> Model:
+    try:
+        with file.open("rb") as stream:
+            data = stream.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise UsageError(f"cannot read {file}: {error.strerror}") from error
+    if len(data) > MAX_BYTES:
+        raise UsageError(f"{file} is over 1 MB, too large for a settings file")
+    is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        document = tomllib.loads(data.decode("utf-16" if is_wide else "utf-8-sig"))
+    except UnicodeDecodeError as error:
+        raise UsageError(
+            f"{file} is not UTF-8 text (byte {error.start}); save it as UTF-8"
+        ) from error
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise UsageError(f"{file} is not valid TOML: {error}") from error
+    if (version := document.get("version", VERSION)) != VERSION:
+        raise UsageError(f"{file} has version {version!r}, and this release reads {VERSION}")
+    try:
+        return model.model_validate(document)
+    except ValidationError as error:
+        # An unknown key first: it is usually why another one is missing.
+        fault = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+        raise UsageError(f"{file}: {_explained(fault, model)}") from error
+
+
+def _explained(fault: Any, model: type[BaseModel]) -> str:
+    place = ".".join(str(part) for part in fault["loc"])
+    if fault["type"] != "extra_forbidden":
+        message = fault["msg"].removeprefix("Value error, ")
+        return f"{place}: {message}" if place else message
+    close = get_close_matches(fault["loc"][-1], _keys(model), 1)
+    return f"unknown key {place!r}" + (f"; did you mean {close[0]!r}?" if close else "")
+
+
+def _keys(kind: Any) -> list[str]:
+    """Every key of a model and of the tables inside it."""
+    if not (isinstance(kind, type) and issubclass(kind, BaseModel)):
+        return [key for argument in get_args(kind) for key in _keys(argument)]
+    fields = kind.model_fields
+    return [*fields, *(key for field in fields.values() for key in _keys(field.annotation))]

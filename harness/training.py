@@ -1,0 +1,141 @@
+"""Train a learned codec on datasets, and write its weights with their card."""
+
+import hashlib
+import json
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from harness.errors import UsageError
+from harness.tracking import Tracker, TrackingError
+from harness_codecs.learned.patches import Corpus, Picture
+from harness_codecs.learned.training import Budget, Progress, Training
+from harness_codecs.learned.weights import Weights
+from harness_codecs.registry import find_class
+from harness_codecs.spec import Spec
+from harness_datasets import Dataset, Scene
+
+MAX_CORPUS_BYTES = 8 * 2**30
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class TrainingJob:
+    method: Spec
+    datasets: Sequence[Dataset]
+    out: Path
+    budget: Budget
+    seed: int
+    fine_tune: bool
+    architecture: str
+    device: str
+    command: str
+
+    @property
+    def checkpoint(self) -> Path:
+        return self.out.with_name(f"{self.out.name}.checkpoint")
+
+
+def train(job: TrainingJob, tracker: Tracker | None, report: Callable[[Progress], None]) -> None:
+    kind = find_class(job.method)
+    if not hasattr(kind, "recipe"):
+        raise UsageError(f"{job.method.name} is not a learned method; try multirate")
+    start = _starting_weights(job)
+    torch.manual_seed(job.seed)
+    torch.set_flush_denormal(True)
+    recipe = kind.recipe(start, job.architecture)
+    recipe.network.to(job.device, memory_format=torch.channels_last)
+    corpus, hashes = _read_corpus(job.datasets)
+    origin = {"seed": job.seed, "start": start and start.digest()}
+    setup = hashlib.sha256(json.dumps([origin, job.architecture, hashes]).encode()).hexdigest()
+    training = Training(recipe, corpus, seed=job.seed, checkpoint=job.checkpoint, setup=setup)
+    if not training.held_out:
+        _log.warning("too little imagery to set any aside: validation is on the training data")
+    with _tracked(job, tracker) as track:
+        for progress in training.run(job.budget):
+            report(progress)
+            track(progress)
+        # Fine-tuned weights have also seen all that their start saw.
+        earlier = start.card if start else {"datasets": [], "scenes": []}
+        card = origin | {
+            "datasets": list(dict.fromkeys(earlier["datasets"] + [d.name for d in job.datasets])),
+            "scenes": sorted({*earlier["scenes"], *hashes}),
+            "steps": training.step,
+            "minutes": round(training.seconds / 60, 1),
+            "validation": progress.validation,
+            "command": job.command,
+        }
+        recipe.save(job.out, card)
+
+
+def _starting_weights(job: TrainingJob) -> Weights | None:
+    from harness_codecs.registry import build
+
+    if job.fine_tune:
+        return Weights.open(build(job.method).files()[0], job.method.name)
+    if job.method.options:
+        raise UsageError(
+            f"options of {job.method.name} choose what --fine-tune starts from; add it"
+        )
+    return None
+
+
+def _read_corpus(datasets: Sequence[Dataset]) -> tuple[Corpus, list[str]]:
+    corpus, hashes, size = [], [], 0
+    for dataset in datasets:
+        pictures = []
+        for source in dataset.sources:
+            scene = source.read()
+            if (size := size + scene.pixels.nbytes) > MAX_CORPUS_BYTES:
+                raise UsageError("training holds its imagery in memory, up to 8 GiB; give it less")
+            if scene.valid is None or scene.valid.any():
+                pictures.append(Picture.of(_real_samples(scene)))
+                hashes.append(scene.content_hash)
+        if not pictures:
+            raise UsageError(f"{dataset.name} holds nothing but fill")
+        corpus.append(pictures)
+    return corpus, hashes
+
+
+def _real_samples(scene: Scene) -> np.ndarray:
+    """The samples as a codec meets them: float fill takes the lowest valid value."""
+    if scene.pixels.dtype.kind == "c":
+        raise UsageError(f"{scene.name} is complex, and this method takes real samples")
+    if scene.pixels.dtype.kind != "f" or scene.valid is None:
+        return scene.pixels
+    return np.where(scene.valid, scene.pixels, scene.pixels[scene.valid].min())
+
+
+@contextmanager
+def _tracked(job: TrainingJob, tracker: Tracker | None) -> Iterator[Callable[[Progress], None]]:
+    """Mirror the validation figures in MLflow. Its first failure ends that, never the training."""
+    run, is_on = "", tracker is not None
+
+    def attempt(action: Callable[[Tracker], str | None]) -> str:
+        nonlocal is_on
+        try:
+            return (action(tracker) or "") if tracker and is_on else ""
+        except TrackingError as error:
+            _log.warning("%s; training goes on untracked", error)
+            is_on = False
+            return ""
+
+    def track(progress: Progress) -> None:
+        if figures := progress.validation:
+            points = [(f"validation_{key}", figures[key], progress.step) for key in figures]
+            attempt(lambda tracker: tracker.log_training(run, points))
+
+    parameters = {"method": job.method, "seed": job.seed, "command": job.command}
+    run = attempt(lambda tracker: tracker.start_training(job.out.name, parameters))
+    weights = None
+    try:
+        yield track
+        weights = job.out
+    finally:
+        attempt(lambda tracker: tracker.end_training(run, weights))
