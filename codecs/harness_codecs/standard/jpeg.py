@@ -3,6 +3,7 @@ import io
 import numpy as np
 
 from harness_codecs.contract import Accepts, Codec, Layout, Quality, Unsupported
+from harness_codecs.standard.samples import interleaved, planar
 
 MAX_SIDE = 65500
 _TOP = 4095
@@ -35,22 +36,18 @@ class Jpeg(Codec):
     def decode(self, data: bytes, layout: Layout) -> np.ndarray:
         import imagecodecs
 
-        image = imagecodecs.jpeg8_decode(data).reshape(layout.height, layout.width, layout.bands)
+        image = imagecodecs.jpeg8_decode(data)
         if layout.dtype != np.uint8:
             scaling = np.frombuffer(data[-layout.bands * _SCALING.itemsize :], _SCALING)
             image = (image - np.float32(2048)) * scaling["step"] + scaling["centre"]
-        return layout.clipped(layout.cast(np.moveaxis(image, -1, 0)))
-
-
-def _interleaved(pixels: np.ndarray) -> np.ndarray:
-    return np.ascontiguousarray(pixels[0] if len(pixels) == 1 else np.moveaxis(pixels, 0, -1))
+        return layout.clipped(layout.cast(planar(image, layout)))
 
 
 def _encode_8_bits(pixels: np.ndarray, quality: int) -> bytes:
     from PIL import Image
 
     file = io.BytesIO()
-    Image.fromarray(_interleaved(pixels)).save(file, "JPEG", quality=quality)
+    Image.fromarray(interleaved(pixels)).save(file, "JPEG", quality=quality)
     return file.getvalue()
 
 
@@ -63,5 +60,5 @@ def _encode_12_bits(pixels: np.ndarray, quality: int) -> bytes:
     scaling["step"] = np.maximum((high - low) / _TOP, 1) * max(50 / quality, 1)
     centre, step = (scaling[field][:, None, None] for field in ("centre", "step"))
     codes = np.clip(np.rint((pixels - centre) / step) + 2048, 0, _TOP).astype(np.uint16)
-    stream = imagecodecs.jpeg8_encode(_interleaved(codes), level=max(quality, 50), bitspersample=12)
+    stream = imagecodecs.jpeg8_encode(interleaved(codes), level=max(quality, 50), bitspersample=12)
     return bytes(stream) + scaling.tobytes()

@@ -10,6 +10,7 @@ import numpy as np
 
 from harness_codecs.contract import Codec, Layout, Quality, Unsupported
 from harness_codecs.standard.openjpeg import load_glymur
+from harness_codecs.standard.samples import interleaved, planar
 
 MAX_COMPONENTS = 16384
 MAX_RESOLUTIONS = 6
@@ -39,11 +40,10 @@ class Jpeg2000(Codec):
             header = _SHIFT.pack(low := pixels.min())
             pixels = (pixels - low).view(f"u{pixels.itemsize}")  # wraps to the true difference
         bps = max(quality - 8 * len(header) / layout.samples, 1e-3)
-        image = np.ascontiguousarray(pixels[0] if layout.bands == 1 else np.moveaxis(pixels, 0, -1))
         with _scratch_file() as file:
             load_glymur().Jp2k(
                 file,
-                data=image,
+                data=interleaved(pixels),
                 cratios=[max(8 * pixels.itemsize / bps, 1)],
                 irreversible=True,
                 mct=layout.bands == 3,
@@ -58,8 +58,7 @@ class Jpeg2000(Codec):
         is_signed = layout.dtype.kind == "i"
         with _scratch_file() as file:
             file.write_bytes(data[_SHIFT.size :] if is_signed else data)
-            image = load_glymur().Jp2k(file)[:]
-        pixels = np.moveaxis(image.reshape(layout.height, layout.width, layout.bands), -1, 0)
+            pixels = planar(load_glymur().Jp2k(file)[:], layout)
         if is_signed:
             pixels = pixels + np.float32(_SHIFT.unpack_from(data)[0])
         return layout.clipped(layout.cast(pixels))
