@@ -56,7 +56,7 @@ def evaluate(
     """
     import pandas as pd
 
-    codecs = codec if isinstance(codec, list | tuple) else [codec]
+    codecs = [codec] if isinstance(codec, str) or not isinstance(codec, Sequence) else codec
     refs = [CodecRef.to(each, device) for each in codecs]
     if len({ref.label for ref in refs}) < len(set(map(str, refs))):
         raise UsageError("two of the codecs have one name; evaluate them one at a time")

@@ -6,8 +6,8 @@ import numpy as np
 
 from harness.errors import UsageError
 from harness.isolation import child
-from harness.isolation.process import CodecFault, CodecProcess, Limits
-from harness.isolation.reference import CodecRef, Description, describe
+from harness.isolation.process import CodecProcess, Limits
+from harness.isolation.reference import CodecRef
 from harness.run.protocol import Sweep
 from harness_codecs import CodecError, Layout, available_codecs
 from harness_codecs.container import Container, check_preamble
@@ -18,7 +18,7 @@ from harness_datasets import Scene
 def compress(codec: CodecRef, scene: Scene, sweep: Sweep, limits: Limits) -> Container:
     layout = Layout.of(scene.pixels, scene.bit_depth)
     with CodecProcess(codec, limits) as process:
-        description = _describe(process)
+        description = process.describe()
         setting, *more = sweep.settings(codec.label, description)
         if more:
             raise UsageError("give --rate or --quality")
@@ -38,7 +38,7 @@ def decompress(file: Path, codec: str | None, device: str, limits: Limits) -> np
         )
     ref = CodecRef.to(codec or container.codec, device)
     with CodecProcess(ref, limits) as process:
-        description = _describe(process)
+        description = process.describe()
         if ref.spec.name != container.codec:
             raise UsageError(f"{file} was made by {made_by}, not {ref.label}")
         if description.weights_hash != container.weights_hash:
@@ -61,14 +61,6 @@ def _read(file: Path) -> Container:
         raise UsageError(f"cannot decompress {file}: {error}") from error
     except OSError as error:
         raise UsageError(f"cannot read {file}: {error.strerror}") from error
-
-
-def _describe(process: CodecProcess) -> Description:
-    try:
-        description: Description = process.load(describe, process.codec).value
-    except CodecFault as fault:
-        raise fault.as_bad_spec(process.codec) from None
-    return description
 
 
 def _settings(options: dict[str, str]) -> dict[str, str]:

@@ -59,6 +59,8 @@ def _explained(fault: Any, model: type[BaseModel]) -> str:
     if fault["type"] != "extra_forbidden":
         message = fault["msg"].removeprefix("Value error, ")
         return f"{place}: {message}" if place else message
+    if fault["loc"][-1] in _keys(model):
+        return f"the key {place!r} belongs in another table"
     close = get_close_matches(fault["loc"][-1], _keys(model), 1)
     return f"unknown key {place!r}" + (f"; did you mean {close[0]!r}?" if close else "")
 

@@ -177,7 +177,7 @@ def _log_result(client: Any, experiment: str, result: Result, file: Path) -> str
     }
     _log(client, run, parameters, list(_measurements(result)))
     client.log_artifact(run, str(file), "results")
-    for preview in {each.preview for each in (*result.rows, *dataset.scenes)}:
+    for preview in {row.preview for row in result.rows} | {each.preview for each in dataset.scenes}:
         if preview and (picture := file.with_name("previews") / preview).is_file():
             client.log_artifact(run, str(picture), "results/previews")
     if any(row.psnr is not None for row in result.rows):

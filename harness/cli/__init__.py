@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from harness.cli import catalogue, data, evaluate, gate, images, publish, train
+from harness.cli import catalogue, cost, data, evaluate, gate, images, publish, train
 from harness.cli.console import stderr
 
 __all__ = ["main"]
@@ -42,6 +42,7 @@ for command in (
     images.decompress,
     images.score,
     train.train,
+    cost.complexity,
     gate.check,
     gate.gate,
     publish.table,

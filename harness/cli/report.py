@@ -22,9 +22,7 @@ _COLUMNS = {
 def print_results(results: Sequence[Result], anchor: Result) -> None:
     """Results of one dataset: means over scenes, then BD-rates if there is more than one."""
     dataset, count = results[0].dataset, len(results[0].dataset.scenes)
-    title = " ".join(
-        filter(None, (dataset.name, dataset.split, dataset.simulated and "(simulated)"))
-    )
+    title = " ".join(filter(None, (dataset.name, dataset.split, "(simulated)" * dataset.simulated)))
     unit = "tile" if results[0].protocol.tile else "scene"
     extent = f"mean over {count} {unit}s" if count != 1 else dataset.scenes[0].name
     stdout.print(f"\n{title}, {results[0].protocol.track} track: {extent}")

@@ -229,10 +229,7 @@ CHECKS: tuple[Callable[[Subject], str | None], ...] = (
 
 def run_checks(codec: CodecRef, limits: Limits) -> Iterator[Verdict]:
     with Pair(codec, limits) as pair:
-        try:
-            subject = Subject(pair, pair.describe())
-        except CodecFault as fault:
-            raise fault.as_bad_spec(codec) from None
+        subject = Subject(pair, pair.encoder.describe())
         is_broken = False
         for check in CHECKS:
             name = check.__name__.replace("_", " ")

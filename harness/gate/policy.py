@@ -9,7 +9,8 @@ from pydantic import Field, model_validator
 from harness.gate.verdict import Verdict
 from harness.run.benchmark import Conditions
 from harness.toml import Table, Versioned
-from harness_leaderboard import Result, Row, compare
+from harness_leaderboard import Result, compare
+from harness_leaderboard.results import Row
 
 Limit = Annotated[float, Field(allow_inf_nan=False)]
 Amount = Annotated[Limit, Field(ge=0)]
@@ -43,7 +44,8 @@ def judge(
     limits: Limits, result: Result, anchor: Result, baseline: Result | None
 ) -> Iterator[Verdict]:
     """A limit that cannot be measured fails: the gate vouches only for what it saw."""
-    yield _every_case_ran(result)
+    yield _every_case_ran("every case ran", result)
+    yield _every_case_ran("the anchor ran", anchor)
     yield _bd_rate("BD-rate against the anchor", result, anchor, limits.max_bd_rate)
     if baseline:
         yield _no_regression(result, baseline, limits.max_regression)
@@ -71,12 +73,12 @@ def _within(name: str, value: float | None, limit: float | None, form: str, why:
     )
 
 
-def _every_case_ran(result: Result) -> Verdict:
+def _every_case_ran(name: str, result: Result) -> Verdict:
     bad = [row for row in result.rows if row.status != "ok"]
     detail = f"{len(result.rows) - len(bad)} of {len(result.rows)}"
     if bad:
         detail += f"; {bad[0].scene} {bad[0].status}: {bad[0].reason}"
-    return Verdict.of("every case ran", not bad, detail)
+    return Verdict.of(name, not bad, detail)
 
 
 def _bd_rate(name: str, result: Result, anchor: Result, limit: float | None) -> Verdict:

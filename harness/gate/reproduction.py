@@ -10,7 +10,7 @@ from harness.gate.verdict import Verdict
 from harness.run.benchmark import Conditions
 from harness.run.request import Request
 from harness_codecs import available_codecs
-from harness_leaderboard import Result, Row
+from harness_leaderboard.results import Result, Row
 
 RELATIVE_TOLERANCE = 0.005
 DECIBEL_TOLERANCE = 0.02

@@ -20,8 +20,6 @@ from harness_codecs import Codec, CodecError, Layout
 from harness_codecs.adapters import Setting, decode_image, encode_image, one_band, promised_error
 from harness_codecs.contract import Unsupported
 
-COST_SIDE = 256  # networks are counted on an image this many pixels a side
-
 
 @dataclass(frozen=True)
 class Reply:
@@ -57,7 +55,7 @@ def encode(
     per_band: bool = False,
     valid: np.ndarray | None = None,
 ) -> Encoded:
-    pixels = np.require(pixels, requirements="CW")
+    pixels = np.require(pixels, requirements=["C", "W"])
     checksum = zlib.crc32(pixels.data)
     parts = [slice(band, band + 1) for band in range(layout.bands)] if per_band else [slice(None)]
     each = one_band(layout) if per_band else layout
@@ -79,24 +77,6 @@ def decode(codec: Codec, streams: list[bytes], layout: Layout) -> Decoded:
     seconds = time.perf_counter() - start
     pixels = parts[0] if len(parts) == 1 else np.concatenate(parts)
     return Decoded(layout.cast(pixels), seconds, pixels.dtype)
-
-
-def count(codec: Codec) -> dict[str, Any]:
-    """`cost` is None without networks, or with operations that cannot be counted: never free."""
-    if (networks := codec.networks(COST_SIDE, COST_SIDE)) is None:
-        return {"cost": None, "uncounted": []}
-    from harness_metrics.cost import count_cost
-
-    encoder, decoder = count_cost(networks.encode), count_cost(networks.decode)
-    cost = {
-        "parameters": sum((encoder.parameters | decoder.parameters).values()),
-        "encoder_parameters": sum(encoder.parameters.values()),
-        "decoder_parameters": sum(decoder.parameters.values()),
-        "encoder_maccs_per_pixel": encoder.maccs / COST_SIDE**2,
-        "decoder_maccs_per_pixel": decoder.maccs / COST_SIDE**2,
-    }
-    uncounted = sorted(encoder.uncounted | decoder.uncounted)
-    return {"cost": None if uncounted else cost, "uncounted": uncounted}
 
 
 def serve() -> None:

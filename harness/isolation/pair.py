@@ -10,7 +10,7 @@ import numpy as np
 
 from harness.isolation import child
 from harness.isolation.process import CodecFault, CodecProcess, Limits
-from harness.isolation.reference import CodecRef, Description, describe
+from harness.isolation.reference import CodecRef
 from harness.synthetic import terrain
 from harness_codecs import Layout
 from harness_codecs.adapters import Setting
@@ -49,10 +49,6 @@ class Pair:
     @property
     def is_running(self) -> bool:
         return self.encoder.is_running and self.decoder.is_running
-
-    def describe(self) -> Description:
-        description: Description = self.encoder.load(describe, self.encoder.codec).value
-        return description
 
     def start(self) -> None:
         with _during("loading"):

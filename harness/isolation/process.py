@@ -20,11 +20,14 @@ import psutil
 
 from harness.errors import UsageError
 from harness.isolation.child import Reply
-from harness.isolation.reference import CodecRef
+from harness.isolation.reference import CodecRef, Description, describe
 
 LOADING_SECONDS = 60  # the least that loading may take, whatever the limit for a case
 _POLL_SECONDS = 0.05
-_THREAD_VARIABLES = "OMP", "MKL", "OPENBLAS", "NUMBA", "RAYON"
+_THREAD_VARIABLES = (
+    *(f"{library}_NUM_THREADS" for library in ("OMP", "MKL", "OPENBLAS", "NUMBA", "RAYON", "OPJ")),
+    "OPENCV_FOR_THREADS_NUM",
+)
 
 
 class CodecFault(ValueError):
@@ -34,13 +37,6 @@ class CodecFault(ValueError):
         super().__init__(reason)
         self.is_unsupported = is_unsupported
         self.exit_status = 2 if is_unsupported else 1
-
-    def as_bad_spec(self, codec: CodecRef) -> UsageError:
-        """A codec that cannot even be built is bad input, not a failed case."""
-        is_named = any(
-            str(name) in str(self) for name in (codec.spec.file, codec.spec.name) if name
-        )
-        return UsageError(str(self) if is_named else f"{codec.label}: {self}")
 
 
 @dataclass(frozen=True)
@@ -77,6 +73,16 @@ class CodecProcess:
     @property
     def is_running(self) -> bool:
         return self._resources is not None
+
+    def describe(self) -> Description:
+        """A codec that cannot even be built is bad input, not a failed case."""
+        try:
+            description: Description = self.load(describe, self.codec).value
+        except CodecFault as fault:
+            names = self.codec.spec.file, self.codec.spec.name
+            is_named = any(str(name) in str(fault) for name in names if name)
+            raise UsageError(str(fault) if is_named else f"{self.codec.label}: {fault}") from None
+        return description
 
     def load(self, task: Callable[..., Any], *arguments: object) -> Reply:
         """`call`, for a task that is part of loading and not of a case."""
@@ -139,7 +145,7 @@ class CodecProcess:
     def _environment(self, folder: Path) -> dict[str, str]:
         return {
             **os.environ,
-            **{f"{library}_NUM_THREADS": str(self.threads) for library in _THREAD_VARIABLES},
+            **dict.fromkeys(_THREAD_VARIABLES, str(self.threads)),
             **dict.fromkeys(("TMPDIR", "TEMP", "TMP", "PWD"), str(folder)),
             "PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path),
         }

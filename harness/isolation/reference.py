@@ -8,6 +8,7 @@ from functools import cache
 from importlib.metadata import packages_distributions, version
 from pathlib import Path
 
+import harness_codecs
 from harness.errors import UsageError
 from harness_codecs import Accepts, Codec, CodecError, Quality
 from harness_codecs.identity import hash_files, imported_names, source_files
@@ -24,6 +25,7 @@ _LIBRARIES = {
     "PIL": "pillow",
     "imagecodecs": "imagecodecs",
     "glymur": "glymur",
+    "cv2": "opencv-python-headless",
     "rasterio": "rasterio",
     "harness_codecs": "rs-codec-harness",
 }
@@ -92,7 +94,9 @@ def describe(codec: Codec, ref: CodecRef) -> Description:
 
 
 def _libraries(sources: list[Path]) -> dict[str, str]:
-    names = {name for file in sources for name in imported_names(file)} - sys.stdlib_module_names
+    ours = Path(harness_codecs.__file__).parent
+    theirs = [file for file in sources if not file.is_relative_to(ours)]
+    names = {name for file in theirs for name in imported_names(file)} - sys.stdlib_module_names
     others = [found for name in names - set(_LIBRARIES) for found in _distributions().get(name, ())]
     return {name: version(name) for name in sorted({*_LIBRARIES.values(), *others})}
 

@@ -90,10 +90,7 @@ class Runner:
 
     def _enter(self, codec: CodecRef, sweep: Sweep) -> Entrant:
         job = lane.Job(self.pool.run, codec, self.limits)
-        try:
-            description, machine = self.pool.call(lane.describe, job)
-        except CodecFault as fault:
-            raise fault.as_bad_spec(codec) from None
+        description, machine = self.pool.call(lane.describe, job)
         return Entrant(job, description, machine, sweep.settings(codec.label, description))
 
     @property
@@ -159,8 +156,9 @@ class Runner:
                 self.store.remember(key, counted)
         if uncounted := ", ".join(counted["uncounted"]):
             _log.warning("%s gets no MACC count: cannot count %s", entrant.label, uncounted)
-        cost: dict[str, float] | None = counted["cost"]
-        return cost
+            return None
+        figures: dict[str, float] | None = counted["figures"]
+        return figures
 
 
 def _outcome(future: Future[dict[str, Any]]) -> dict[str, Any]:

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from harness.isolation import child
+from harness import complexity
+from harness.errors import UsageError
 from harness.isolation.pair import Pair
 from harness.isolation.process import CodecFault, Limits
 from harness.isolation.reference import CodecRef, Description
@@ -59,7 +60,7 @@ class _Lane:
         if self.is_warm and self.pair.is_running:
             return
         self.is_warm = False
-        if self.pair.describe().identity != case.identity:
+        if self.pair.encoder.describe().identity != case.identity:
             raise CodecFault(
                 "the codec's code, weights or libraries are not those the run began with"
             )
@@ -96,11 +97,11 @@ def survey(source: Source, peak: float | None, previews: Path | None) -> SceneRe
 
 
 def describe(job: Job) -> tuple[Description, dict[str, str]]:
-    return _lane_for(job).pair.describe(), machine(job.codec.device)
+    return _lane_for(job).pair.encoder.describe(), machine(job.codec.device)
 
 
 def count(job: Job) -> dict[str, Any]:
-    counted: dict[str, Any] = _lane_for(job).pair.encoder.load(child.count).value
+    counted: dict[str, Any] = _lane_for(job).pair.encoder.load(complexity.count).value
     return counted
 
 
@@ -115,7 +116,7 @@ def run_case(case: Case) -> dict[str, Any]:
         trip = lane.pair.round_trip(scene.pixels, layout, case.setting, case.per_band, valid)
     except CodecFault as fault:
         return {"status": "unsupported" if fault.is_unsupported else "failed", "reason": str(fault)}
-    except DatasetError as error:
+    except (DatasetError, UsageError) as error:
         return {"status": "failed", "reason": str(error)}
     row = protocol.judge(scene, trip, case.setting, case.scene.peak)
     return row | {"preview": _preview(scene, trip.decoded.pixels, case.previews)}

@@ -107,6 +107,7 @@ def judge(scene: Scene, trip: RoundTrip, setting: Setting, peak: float) -> dict[
     bps = 8 * trip.size / scene.pixels.size
     return figures | {
         "status": "ok",
+        "reason": None,
         "bytes": trip.size,
         "bps": bps,
         "bpp": 8 * trip.size / scene.pixels[0].size,

@@ -12,12 +12,11 @@ from harness_codecs.identity import hash_files
 
 @cache
 def machine(device: str) -> dict[str, str]:
-    import cv2
-
     here = Path(__file__)
     measuring = [
         *sorted(Path(harness_metrics.__file__).parent.glob("*.py")),
         here.with_name("protocol.py"),
+        here.parents[1] / "complexity.py",
         here.parents[1] / "isolation" / "child.py",
     ]
     plug_ins = {
@@ -31,7 +30,6 @@ def machine(device: str) -> dict[str, str]:
         "threads": "1",
         "system": f"{platform.system()} {platform.machine()}",
         "python": platform.python_version(),
-        "opencv": cv2.__version__,
         "measuring_code": str(hash_files(measuring))[:16],
     }
 

@@ -1,0 +1,5 @@
+import harness
+
+
+def test_the_codec_conforms():
+    harness.check("block-dct")

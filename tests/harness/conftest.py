@@ -1,0 +1,43 @@
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from harness.synthetic import terrain
+from harness_codecs import Layout
+
+
+@pytest.fixture
+def plugin():
+    """The spec of a codec in plugins.py."""
+    return lambda name: f"{Path(__file__).with_name('plugins.py')}:{name}"
+
+
+@pytest.fixture
+def scenes(tmp_path):
+    """A folder of three small 12-bit cubes; only the first is 20 wide."""
+    folder = tmp_path / "scenes"
+    folder.mkdir()
+    for seed, width in enumerate((20, 48, 64)):
+        pixels = terrain(Layout((2, 64, width), np.dtype("uint16"), 12), seed)
+        np.save(folder / f"scene{seed}.npy", pixels)
+    return folder
+
+
+@pytest.fixture
+def wait_until():
+    def wait(condition, seconds=60):
+        deadline = time.monotonic() + seconds
+        while not condition():
+            assert time.monotonic() < deadline, "timed out"
+            time.sleep(0.01)
+
+    return wait
+
+
+@pytest.fixture
+def measured():
+    """Rows without what differs from run to run."""
+    varying = "encode_s", "decode_s", "encode_mb", "decode_mb"
+    return lambda rows: [{k: v for k, v in row.items() if k not in varying} for row in rows]
