@@ -52,7 +52,7 @@ class Tables:
         added_error = 2 * (np.abs(values.ravel()[where]) - np.abs(nearest)) + 1
         is_cheaper = self._bits[entry] - self._bits[entry - 1] > error_weight * added_error
         symbols[where] = nearest - is_cheaper * np.sign(nearest)
-        return symbols.reshape(values.shape)
+        return np.reshape(symbols, values.shape)
 
 
 class Writer:
@@ -108,7 +108,7 @@ class Reader:
 
 def _sizes(bit_counts: np.ndarray) -> np.ndarray:
     # constriction has no uniform model of one symbol.
-    return np.maximum(1 << bit_counts, 2, dtype=np.int32)
+    return np.asarray(np.maximum(1 << bit_counts, 2), np.int32)
 
 
 def _by_table(table: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:

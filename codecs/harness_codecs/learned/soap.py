@@ -1,7 +1,6 @@
 """SOAP (Vyas et al. 2024): Adam in the eigenbasis of each weight's gradient covariances.
 
-Imagery has a steep spectrum, so the loss is very badly conditioned, and plain Adam spends most
-of a short run on the error floor that its own noise causes.
+It pays where a network's passes cost far more than the rotations. Without them it is plain Adam.
 """
 
 import math
@@ -14,13 +13,13 @@ BASIS_EVERY, COVARIANCE_EVERY = 32, 2
 
 
 class Soap:
-    """The optimiser of one parameter. Vectors have no axes to rotate, and get plain Adam."""
+    """The optimiser of one parameter. Vectors have no axes to rotate."""
 
-    def __init__(self, parameter: Tensor) -> None:
+    def __init__(self, parameter: Tensor, *, rotates: bool = True) -> None:
         self.parameter = parameter
         self.mean = torch.zeros_like(_by_axes(parameter), memory_format=torch.contiguous_format)
         self.variance = torch.zeros_like(self.mean)
-        sizes = self.mean.shape if self.mean.dim() > 1 else ()
+        sizes = self.mean.shape if rotates and self.mean.dim() > 1 else ()
         self.covariances = [self.mean.new_zeros(size, size) for size in sizes]
         self.bases = [torch.eye(size).to(self.mean) for size in sizes]
 
@@ -44,10 +43,7 @@ class Soap:
         gradient = _rotate(gradient, self.bases)
         self.mean.lerp_(gradient, 1 - MOMENTUM)
         self.variance.mul_(VARIANCE_DECAY).addcmul_(gradient, gradient, value=1 - VARIANCE_DECAY)
-        deviation = self.variance.sqrt().add_(1e-9)
-        if self.bases:  # not in SOAP: the steepest directions, which cause the floor, step less
-            deviation *= 1 + deviation / deviation.mean()
-        update = self._unrotated(self.mean / deviation)
+        update = self._unrotated(self.mean / self.variance.sqrt().add_(1e-9))
         unbias = math.sqrt(1 - VARIANCE_DECAY**count) / (1 - MOMENTUM**count)
         weights = self.parameter.movedim(1, -1) if self.parameter.dim() == 4 else self.parameter
         weights.sub_(update.view(weights.shape), alpha=rate * unbias)

@@ -20,7 +20,24 @@ LEVELS = Quality(worst=-1, best=7.5)  # of the widest band, at quality 0 and 100
 class Multirate(Codec):
     """A learned codec for on-board use that meets any rate with one model (Mijares i Verdú 2023).
 
-    CARD
+    A scale-hyperprior autoencoder whose latent is scaled by a small network to set the rate. Each
+    band is normalised to its own range and coded as an image, with no spectral transform. A
+    target rate is found on one analysis pass, by repeating only the scaling, the hyperprior and
+    the entropy coding. Streams decode to the same latents on any machine.
+
+    It departs from the paper in these ways:
+
+    - The layers are 24, 48, 96 and 256 wide and the hyperprior 64 and 32, for 64, 64, 64, 192 and
+      192. The transform is complete, and the encoder needs about half the operations.
+    - Bands are normalised by mean and deviation, not by minimum and maximum. All bands of a scene
+      share one step size, so the bits go where they lower the error most.
+    - The hyperprior is told the rate setting, its side latent has a Gaussian prior, and there are
+      80 scales for 64. The channel that holds local means is coded as differences.
+    - The encoder rounds toward zero where the bits saved outweigh the error.
+    - At fine steps the decoder runs analysis and synthesis once more, to cancel their own error.
+      That triples its cost, which is counted at this worst case.
+    - It was trained briefly on one processor core, from a wavelet, on small public datasets. It
+      was trained up to about 3 bps, and is no choice for near-lossless coding.
     """
 
     quality = Quality(worst=0, best=100)

@@ -13,12 +13,13 @@ from harness_codecs.learned.entropy import Reader, Tables, Writer
 from harness_codecs.learned.tiling import in_tiles
 from harness_codecs.learned.weights import Weights
 from harness_codecs.multirate.bands import CODES_PER_NAT, BandRanges
-from harness_codecs.multirate.network import DEVIATION, Network
+from harness_codecs.multirate.network import DEVIATION, Network, differenced, summed
 from harness_codecs.multirate.prior import ONE, ExactPrior
 
 STREAM_VERSION = 1
 SILENT_LEVEL = -1.0  # at or below it, a band is sent as its centre alone
-ROUNDING_WEIGHT = 8.0  # bits that one squared step of error is worth
+REFINED_LEVEL = 2.0  # above it, the transforms' own error shows beside the quantiser's
+ROUNDING_WEIGHT = 14.0  # bits that one squared step of error is worth
 BATCH_SAMPLES = 2**18  # small bands go through together, up to what the cache holds
 _HEADER = struct.Struct("<B2sh")  # version, start of the weights' hash, top level
 
@@ -41,7 +42,7 @@ class Coder:
         for bands in _batches(np.flatnonzero(ranges.codes), layout):
             centred = pixels[bands].astype(np.float32) - ranges.centres[bands, None, None]
             x = torch.from_numpy(np.pad(centred * factors[bands], padding, "edge"))[:, None]
-            latents[bands] = in_tiles(self._on_device(self.network.analysis), x, cell_in=STRIDE)
+            latents[bands] = self._analysis(x)
 
         def code(level: float) -> bytes:
             top, writer = round(level * ONE), Writer(self.tables)
@@ -57,9 +58,11 @@ class Coder:
         pixels[:] = ranges.centres[:, None, None]
         factors = (ranges.spreads / DEVIATION)[:, None, None]
         for bands, levels, symbols in self.read_latents(data, layout):
-            latent = torch.from_numpy(symbols) / self._gain(levels)
-            x = in_tiles(self._on_device(self.network.synthesis), latent, cell_out=STRIDE).numpy()
-            samples = x[:, 0, : layout.height, : layout.width] * factors[bands]
+            latent = summed(torch.from_numpy(symbols)) / self._gain(levels)
+            x = self._synthesis(latent)
+            if (is_fine := torch.from_numpy(levels > REFINED_LEVEL * ONE)).any():
+                x[is_fine] = self._refined(x[is_fine])
+            samples = x.numpy()[:, 0, : layout.height, : layout.width] * factors[bands]
             pixels[bands] = layout.cast(samples + ranges.centres[bands, None, None])
         return layout.clipped(pixels)
 
@@ -85,19 +88,35 @@ class Coder:
             return network.hyper_synthesis(side)
 
         def decode() -> object:
-            return network.hyper_synthesis(side), network.synthesis(latent / network.gain(level))
+            x = self._synthesis(latent / network.gain(level))
+            return network.hyper_synthesis(side), self._refined(x)
 
         return Networks(encode, decode)
 
+    def _analysis(self, x: Tensor) -> Tensor:
+        return in_tiles(self._on_device(self.network.analysis), x, cell_in=STRIDE)
+
+    def _synthesis(self, latent: Tensor) -> Tensor:
+        return in_tiles(self._on_device(self.network.synthesis), latent, cell_out=STRIDE)
+
+    def _refined(self, x: Tensor) -> Tensor:
+        """The two transforms are not quite inverses, which would put a floor under the error.
+        What they do to the decoded image, they did to the original too, so take that back."""
+        return 2 * x - self._synthesis(self._analysis(x))
+
     def _write(self, writer: Writer, latent: Tensor, levels: np.ndarray) -> None:
         latent = latent * self._gain(levels)
+        latent[:, 0].round_()  # before differencing, so that errors do not add up along a row
+        latent = differenced(latent)
         grid, real_levels = latent.shape[2:], self._real(levels)
         hyper_analysis = self._on_device(lambda x: self.network.side_latent(x, real_levels))
         side = in_tiles(hyper_analysis, latent, cell_in=2).round().int().contiguous().numpy()
         writer.write(side, self.prior.side_tables(levels, *grid))
         tables = self.prior.latent_tables(side, levels, *grid)
         values = latent.contiguous().numpy()
-        writer.write(self.tables.quantise(values, tables, ROUNDING_WEIGHT), tables)
+        symbols = self.tables.quantise(values, tables, ROUNDING_WEIGHT)
+        symbols[:, 0] = values[:, 0]
+        writer.write(symbols, tables)
 
     def _read_header(self, data: bytes, layout: Layout) -> tuple[BandRanges, int]:
         if len(data) < _HEADER.size + BandRanges.packed_size(layout):

@@ -14,7 +14,7 @@ from harness_codecs.learned.backbone import Backbone, Widths
 from harness_codecs.learned.weights import Weights
 
 DEVIATION = 0.2
-TRAINED_LEVELS = 0.0, 4.6
+TRAINED_LEVELS = 0.3, 4.3
 MIDDLE_LEVEL = 2.5
 
 
@@ -25,7 +25,7 @@ class Architecture:
 
 
 ARCHITECTURES = {
-    "shipped": Architecture(Widths((16, 40, 96), latent=256, hyper=64, side=32), True),
+    "shipped": Architecture(Widths((24, 48, 96), latent=256, hyper=64, side=32), True),
     "paper": Architecture(Widths((64, 64, 64), latent=192, hyper=192, side=192), False),
 }
 
@@ -80,3 +80,17 @@ class Network(Backbone):
         """May be one row and column larger than the latent."""
         log_scales: Tensor = self.hyper_synthesis(side)
         return log_scales + self.level_term(self.latent_scale_slope, levels)
+
+
+def differenced(latent: Tensor) -> Tensor:
+    """The latent as it is coded. Channel 0 starts as the local mean and stays so. A zero-mean
+    prior suits it badly, so each value is taken from its left neighbour, or else the one above."""
+    means = latent[:, :1]
+    first = means[..., :1].diff(dim=2, prepend=torch.zeros_like(means[..., :1, :1]))
+    return torch.cat([torch.cat([first, means.diff(dim=3)], 3), latent[:, 1:]], 1)
+
+
+def summed(coded: Tensor) -> Tensor:
+    """The inverse of `differenced`."""
+    means = torch.cat([coded[:, :1, :, :1].cumsum(2), coded[:, :1, :, 1:]], 3).cumsum(3)
+    return torch.cat([means, coded[:, 1:]], 1)

@@ -20,14 +20,16 @@ ONE = 4096  # weights, activations and levels are whole multiples of 1 / ONE
 # With weights under 2^4, these keep every sum of up to 2^13 products under 2^53.
 MAX_SIDE_SYMBOL = 2**11
 MAX_ACTIVATION = 2**11 * ONE
+# The scales were trained on noisy latents. Rounded toward zero, they are a table narrower.
+NARROWING = ONE**2 // TABLES_PER_NAT
 
 
 class ExactPrior:
     def __init__(self, network: Network) -> None:
         first, _, last = copy.deepcopy(network.hyper_synthesis).cpu().double()
         for layer, bias_unit in (first, ONE), (last, ONE * ONE):
-            layer.weight.data = _fixed(layer.weight.data.clamp(-16, 16), ONE)
-            layer.bias.data = _fixed(layer.bias.data, bias_unit)
+            weight, bias = layer.parameters()
+            weight.data, bias.data = _fixed(weight.clamp(-16, 16), ONE), _fixed(bias, bias_unit)
         self._first, self._last = first, last
         is_told = network.architecture.level_in_prior
         self._side_log_scale = _fixed(network.side_log_scale, ONE * ONE)[:, None, None]
@@ -42,7 +44,7 @@ class ExactPrior:
     def latent_tables(
         self, side: np.ndarray, levels: np.ndarray, height: int, width: int
     ) -> np.ndarray:
-        shift = _level_term(self._latent_slope, levels)
+        shift = _level_term(self._latent_slope, levels) - NARROWING
 
         def tables(side: Tensor) -> Tensor:
             hidden = self._first(side.double().clamp_(-MAX_SIDE_SYMBOL, MAX_SIDE_SYMBOL))

@@ -14,21 +14,23 @@ from harness_codecs.learned.entropy import gaussian_tables
 from harness_codecs.learned.layers import gaussian_bits, round_through
 from harness_codecs.learned.patches import PATCH, Corpus, draw_patch
 from harness_codecs.learned.weights import write_weights
-from harness_codecs.multirate.network import DEVIATION, TRAINED_LEVELS, Network
+from harness_codecs.multirate.network import DEVIATION, TRAINED_LEVELS, Network, differenced
 
-BATCH = 24
+BATCH = 8
 ERROR_WEIGHT = 6  # bits per squared quantiser step
-LEARNING_RATE = 3e-3
-FINE_TUNING_SLOWDOWN = 20
+LEARNING_RATES = {"analysis": 3e-4, "synthesis": 3e-4, "hyper": 5e-4, "": 2e-3}  # by name's start
+FINE_TUNING_SLOWDOWN = 10
 
 
 @dataclass(frozen=True)
 class MultirateRecipe:
     network: Network
     is_fine_tuning: bool
+    uses_plain_adam = True  # on a network this light, more steps beat better ones
 
     def learning_rate(self, parameter_name: str) -> float:
-        return LEARNING_RATE / (FINE_TUNING_SLOWDOWN if self.is_fine_tuning else 1)
+        rate = next(v for start, v in LEARNING_RATES.items() if parameter_name.startswith(start))
+        return rate / (FINE_TUNING_SLOWDOWN if self.is_fine_tuning else 1)
 
     def losses(self, corpus: Corpus, rng: np.random.Generator) -> dict[str, Tensor]:
         device = self.network.side_log_scale.device
@@ -43,7 +45,7 @@ class MultirateRecipe:
         bps = bits / PATCH**2
         error = ((reconstruction[:, 0] - x).square() * mask).mean((1, 2)) * (2 * level).exp()
         # High rates have larger losses and gradients, and would drown out the low ones.
-        emphasis = torch.exp(-0.35 * (level - 2))
+        emphasis = torch.exp(-0.3 * (level - 2) - (level - 2.5).relu())
         return {"loss": (emphasis * (bps + ERROR_WEIGHT * error)).mean(), "bps": bps.mean()}
 
     def save(self, file: Path, card: dict[str, Any]) -> None:
@@ -58,10 +60,10 @@ class MultirateRecipe:
         gain = network.gain(levels)
         with torch.autocast(x.device.type, torch.bfloat16, network.training and _has_bfloat16(x)):
             latent = network.analysis(x) * gain
-            side = network.side_latent(latent, levels)
+            side = network.side_latent(coded := differenced(latent), levels)
             log_scales = network.latent_log_scales(round_through(side), levels)
             reconstruction = network.synthesis(round_through(latent) / gain)
-        bits = self._bits(latent, log_scales) + self._bits(side, network.side_log_scales(levels))
+        bits = self._bits(coded, log_scales) + self._bits(side, network.side_log_scales(levels))
         return reconstruction.float(), bits
 
     def _bits(self, values: Tensor, log_scales: Tensor) -> Tensor:
@@ -83,5 +85,5 @@ def _padded_patch(corpus: Corpus, rng: np.random.Generator) -> tuple[np.ndarray,
 
 def _has_bfloat16(x: Tensor) -> bool:
     if x.is_cuda:
-        return torch.cuda.is_bf16_supported()
+        return bool(torch.cuda.is_bf16_supported())
     return bool(torch.cpu.get_capabilities().get("avx512_bf16"))
