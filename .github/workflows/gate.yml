@@ -1,0 +1,30 @@
+# Gates a codec. To use it in a plug-in's own repository, change the two steps marked below.
+name: Gate
+
+on: pull_request
+
+permissions:
+  contents: read
+
+jobs:
+  gate:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - name: Install the harness and the codec # change this
+        run: pip install --constraint constraints.txt . ./examples/block-dct
+      - name: Gate # and this
+        run: harness gate --codec block-dct --policy examples/block-dct/policy.toml --no-track
+      - name: Summarise
+        if: always() && hashFiles('harness-runs/gate.md') != ''
+        run: cat harness-runs/gate.md >> "$GITHUB_STEP_SUMMARY"
+      - uses: actions/upload-artifact@v4
+        if: always()
+        with:
+          name: gate
+          path: |
+            harness-runs/gate.xml
+            harness-runs/results
