@@ -6,10 +6,7 @@ from harness_codecs import Layout
 
 
 def sample_range(layout: Layout) -> tuple[float, float]:
-    if layout.bit_depth is None:
-        return -1.5, 2.5
-    levels = 2**layout.bit_depth
-    return (-levels // 2, levels // 2 - 1) if layout.dtype.kind == "i" else (0, levels - 1)
+    return (-1.5, 2.5) if layout.bit_depth is None else layout.limits
 
 
 def terrain(layout: Layout, seed: int = 0, span: tuple[float, float] | None = None) -> np.ndarray:

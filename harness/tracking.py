@@ -53,9 +53,11 @@ class Tracker:
 
     @property
     def how_to_view(self) -> str:
-        if self.uri.startswith("http"):
-            return _without_password(self.uri)
-        return shlex.join(["mlflow", "ui", "--backend-store-uri", _without_password(self.uri)])
+        uri = _without_password(self.uri)
+        where = (
+            uri if uri.startswith("http") else f"mlflow ui --backend-store-uri {shlex.quote(uri)}"
+        )
+        return f"{where}  # the runs are under Model training"
 
     def try_to_send(self, files: Iterable[Path]) -> bool:
         try:
@@ -121,9 +123,7 @@ class Tracker:
         # A server keeps its own artifacts; a database would put them in the working folder.
         artifacts = (self.out.absolute() / "mlflow-artifacts").as_uri()
         location = artifacts if self.uri.startswith("sqlite") else None
-        # The tag makes the UI open on the runs, not on the page for language-model traces.
-        kind = {"mlflow.experimentKind": "custom_model_development"}
-        return str(client.create_experiment(name, location, kind))
+        return str(client.create_experiment(name, location))
 
 
 def download_results(uri: str, folder: Path) -> Path:

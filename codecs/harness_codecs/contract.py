@@ -69,11 +69,18 @@ class Layout:
             np.clip(np.rint(values, out=values), limits.min, limits.max, out=values)
         return np.ascontiguousarray(values, self.dtype)
 
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The least and the greatest sample that the bit depth allows."""
+        if self.bit_depth is None:
+            return -math.inf, math.inf
+        low = -(2 ** (self.bit_depth - 1)) if self.dtype.kind == "i" else 0
+        return low, low + 2**self.bit_depth - 1
+
     def clipped(self, pixels: np.ndarray) -> np.ndarray:
         """Samples of this type, with any overshoot beyond the bit depth cut off."""
-        if self.bit_depth is None or 2**self.bit_depth > np.iinfo(self.dtype).max:
-            return pixels
-        return pixels.clip(max=2**self.bit_depth - 1)
+        is_full = self.bit_depth is None or self.bit_depth >= 8 * self.dtype.itemsize
+        return pixels if is_full else pixels.clip(*self.limits)
 
 
 @dataclass(frozen=True)

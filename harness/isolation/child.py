@@ -55,7 +55,8 @@ def encode(
     per_band: bool = False,
     valid: np.ndarray | None = None,
 ) -> Encoded:
-    pixels = np.require(pixels, requirements=["C", "W"])
+    # Only fill can lie beyond the bit depth, and codecs may count on that depth.
+    pixels = np.require(layout.clipped(pixels), requirements=["C", "W"])
     checksum = zlib.crc32(pixels.data)
     parts = [slice(band, band + 1) for band in range(layout.bands)] if per_band else [slice(None)]
     each = one_band(layout) if per_band else layout

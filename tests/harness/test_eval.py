@@ -84,6 +84,12 @@ def test_floats_are_quantised_at_a_counted_cost_and_scored_as_floats(plugin):
     assert row.psnr == pytest.approx(20 * math.log10(65535 * 12**0.5), abs=0.2)
 
 
+def test_fill_beyond_the_bit_depth_reaches_no_codec_and_no_metric(plugin):
+    beyond, within = (np.where(CUBE < 900, fill, CUBE) for fill in (65535, 4095))
+    row = harness.evaluate(plugin("Deflate"), beyond, quality=[1], bit_depth=12, fill=65535).iloc[0]
+    assert (row.bytes, row.max_error) == (1 + len(zlib.compress((within >> 1).tobytes())), 1)
+
+
 def test_fill_tiles_are_skipped_and_counted(tmp_path):
     cube = CUBE.copy()
     cube[:, :32, :32] = 0

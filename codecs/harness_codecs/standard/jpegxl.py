@@ -22,7 +22,7 @@ class JpegXl(Codec):
         import imagecodecs
 
         stream = imagecodecs.jpegxl_encode(
-            interleaved(to_unsigned(layout.clipped(pixels))),
+            interleaved(to_unsigned(pixels)),
             distance=quality,
             lossless=quality == 0,
             bitspersample=_declared_depth(layout),
