@@ -17,7 +17,7 @@ MAX_BYTES = 2**20
 class Table(BaseModel):
     """A misspelt key is an error: it would otherwise switch a limit off without a word."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", strict=True)
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, str_min_length=1)
 
 
 class Versioned(Table):
@@ -44,6 +44,8 @@ def read_toml(file: Path, model: type[Model]) -> Model:
         ) from error
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise UsageError(f"{file} is not valid TOML: {error}") from error
+    if not document:
+        raise UsageError(f"{file} sets nothing; was it saved empty?")
     if (version := document.get("version", VERSION)) != VERSION:
         raise UsageError(f"{file} has version {version!r}, and this release reads {VERSION}")
     try:

@@ -142,6 +142,8 @@ def test_the_exit_status_and_the_reports_follow_the_verdicts(cli, plugin, scenes
         ('[limits]\nmax_bd_rate = "5"', "valid number"),
         ("[limits]\nmax_regression = 1", "needs baseline"),
         ("rates = [0]", "above zero"),
+        ("", "sets nothing"),
+        ('dataset = ""', "at least 1 character"),
         ("version = 2", "this release reads 1"),
         ("rates = [", "not valid TOML"),
     ],
