@@ -95,7 +95,7 @@ from harness_codecs import Layout, load_codec
 torch.set_num_threads(3)
 codec, layout = load_codec("multirate"), Layout((8, 145, 145), np.dtype("uint16"), 16)
 stream = sys.stdin.buffer.read()
-latents = np.concatenate([each for *_, each in codec.coder.read_latents(stream, layout)])
+latents = np.concatenate([each for *_, each in codec.coder.read_latents(stream[3:], layout)])
 capability = torch.backends.cpu.get_cpu_capability()
 np.savez(sys.argv[1], latents, codec.decode(stream, layout), capability)
 """
@@ -112,7 +112,7 @@ def test_another_instruction_set_and_thread_count_decode_the_same_latents(codec,
     subprocess.run(command, input=stream, env=os.environ | older, check=True)
     latents, pixels, capability = np.load(tmp_path / "out.npz").values()
     assert capability == "DEFAULT"
-    ours = np.concatenate([each for *_, each in codec.coder.read_latents(stream, layout)])
+    ours = np.concatenate([each for *_, each in codec.coder.read_latents(stream[3:], layout)])
     assert np.array_equal(latents, ours)
     assert np.abs(pixels.astype(int) - codec.decode(stream, layout)).max() <= 1
 

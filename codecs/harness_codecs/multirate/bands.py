@@ -10,10 +10,6 @@ CODES_PER_NAT = 16
 _UNIT_CODE = 64  # the code of a spread of 1; code 0 is a constant band
 
 
-def spread_of(band: np.ndarray) -> float:
-    return float(band.std(dtype=np.float64))
-
-
 @dataclass(frozen=True)
 class BandRanges:
     centres: np.ndarray  # in the image's sample type
@@ -22,7 +18,7 @@ class BandRanges:
     @classmethod
     def measure(cls, pixels: np.ndarray) -> "BandRanges":
         centres = np.rint([band.mean(dtype=np.float64) for band in pixels])
-        spreads = np.array([spread_of(band) for band in pixels])
+        spreads = np.array([band.std(dtype=np.float64) for band in pixels])
         codes = np.rint(CODES_PER_NAT * np.log(spreads + 1e-9)) + _UNIT_CODE
         codes = np.where(spreads > 0, codes.clip(1, 255), 0)
         return cls(centres.astype(pixels.dtype), codes.astype(np.uint8))

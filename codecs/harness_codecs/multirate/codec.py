@@ -1,11 +1,11 @@
-from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from harness_codecs.contract import Codec, CodecError, Layout, Networks, Quality
+from harness_codecs.contract import Layout, Networks, Quality
+from harness_codecs.learned.codec import STAMP_SIZE, LearnedCodec
 from harness_codecs.learned.weights import Weights
 from harness_codecs.search import search_rate
 
@@ -13,11 +13,12 @@ if TYPE_CHECKING:
     from harness_codecs.learned.training import Recipe
     from harness_codecs.multirate.coder import Coder
 
+STREAM_VERSION = 1
 SHIPPED_WEIGHTS = Path(__file__).with_name("multirate-v1.safetensors")
 LEVELS = Quality(worst=-1, best=7.5)  # of the widest band, at quality 0 and 100
 
 
-class Multirate(Codec):
+class Multirate(LearnedCodec):
     """A learned codec for on-board use that meets any rate with one model (Mijares i Verdú 2023).
 
     A scale-hyperprior autoencoder whose latent is scaled by a small network to set the rate. Each
@@ -43,14 +44,15 @@ class Multirate(Codec):
     quality = Quality(worst=0, best=100)
 
     def __init__(self, weights: Path = SHIPPED_WEIGHTS) -> None:
-        self.weights = Weights.open(Path(weights).expanduser(), "multirate")
+        super().__init__("multirate", weights, STREAM_VERSION)
 
     def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:
-        return self.coder.analyse(pixels)(LEVELS.at(quality / 100))
+        return self.stamp + self.coder.analyse(pixels)(LEVELS.at(quality / 100))
 
     def encode_at_rate(self, pixels: np.ndarray, layout: Layout, bps: float) -> bytes:
+        code = self.coder.analyse(pixels)
         return search_rate(
-            self.coder.analyse(pixels),
+            lambda level: self.stamp + code(level),
             LEVELS.at,
             bps=bps,
             samples=layout.samples,
@@ -59,22 +61,14 @@ class Multirate(Codec):
         )
 
     def decode(self, data: bytes, layout: Layout) -> np.ndarray:
-        return self.coder.decode(data, layout)
+        self.check_stamp(data[:STAMP_SIZE])
+        return self.coder.decode(data[STAMP_SIZE:], layout)
 
     def prepare(self) -> None:
         _ = self.coder
 
-    def files(self) -> Sequence[Path]:
-        return [self.weights.file]
-
-    def training_scenes(self) -> frozenset[str]:
-        return frozenset(self.weights.card["scenes"])
-
     def networks(self, height: int, width: int) -> Networks:
         return self.coder.networks(height, width)
-
-    def card(self) -> str:
-        return f"{super().card()}\n\n{self.weights.summary()}"
 
     @cached_property
     def coder(self) -> "Coder":
@@ -84,11 +78,11 @@ class Multirate(Codec):
 
     @staticmethod
     def recipe(start: Weights | None, architecture: str) -> "Recipe":
+        from harness_codecs.learned.networks import architecture_named
         from harness_codecs.multirate.network import ARCHITECTURES, Network
         from harness_codecs.multirate.recipe import MultirateRecipe
 
         if start:
             return MultirateRecipe(Network.load(start), is_fine_tuning=True)
-        if architecture not in ARCHITECTURES:
-            raise CodecError(f"--architecture must be {' or '.join(ARCHITECTURES)}")
-        return MultirateRecipe(Network(ARCHITECTURES[architecture]), is_fine_tuning=False)
+        network = Network(architecture_named(architecture, ARCHITECTURES))
+        return MultirateRecipe(network, is_fine_tuning=False)

@@ -10,25 +10,24 @@ from torch import Tensor
 from harness_codecs.contract import CodecError, Layout, Networks
 from harness_codecs.learned.backbone import STRIDE
 from harness_codecs.learned.entropy import Reader, Tables, Writer
+from harness_codecs.learned.networks import for_inference
 from harness_codecs.learned.tiling import in_tiles
 from harness_codecs.learned.weights import Weights
 from harness_codecs.multirate.bands import CODES_PER_NAT, BandRanges
 from harness_codecs.multirate.network import DEVIATION, Network, differenced, summed
 from harness_codecs.multirate.prior import ONE, ExactPrior
 
-STREAM_VERSION = 1
 SILENT_LEVEL = -1.0  # at or below it, a band is sent as its centre alone
 REFINED_LEVEL = 2.0  # above it, the transforms' own error shows beside the quantiser's
 ROUNDING_WEIGHT = 14.0  # bits that one squared step of error is worth
 BATCH_SAMPLES = 2**18  # small bands go through together, up to what the cache holds
-_HEADER = struct.Struct("<B2sh")  # version, start of the weights' hash, top level
+_HEADER = struct.Struct("<h")  # the level of the widest band
 
 
 class Coder:
     def __init__(self, weights: Weights, device: str | torch.device) -> None:
-        self.tag = bytes.fromhex(weights.digest())[:2]
         self.device = torch.device(device)
-        self.network = Network.load(weights).eval().requires_grad_(False).to(self.device)
+        self.network = for_inference(Network.load(weights), device)
         self.prior = ExactPrior(self.network)
         arrays = weights.arrays()
         self.tables = Tables(arrays["radii"], arrays["counts"])
@@ -48,7 +47,7 @@ class Coder:
             top, writer = round(level * ONE), Writer(self.tables)
             for bands, levels in _coded_bands(ranges, top, layout):
                 self._write(writer, latents[bands], levels)
-            return _HEADER.pack(STREAM_VERSION, self.tag, top) + ranges.pack() + writer.finish()
+            return _HEADER.pack(top) + ranges.pack() + writer.finish()
 
         return code
 
@@ -121,15 +120,7 @@ class Coder:
     def _read_header(self, data: bytes, layout: Layout) -> tuple[BandRanges, int]:
         if len(data) < _HEADER.size + BandRanges.packed_size(layout):
             raise CodecError("the stream is truncated")
-        version, tag, top = _HEADER.unpack_from(data)
-        if version != STREAM_VERSION:
-            raise CodecError(f"the stream has multirate format {version}; upgrade rs-codec-harness")
-        if tag != self.tag:
-            raise CodecError(
-                f"the stream needs weights whose SHA-256 starts {tag.hex()}, not "
-                f"{self.tag.hex()}; name them with multirate:weights=FILE"
-            )
-        return BandRanges.unpack(data[_HEADER.size :], layout), top
+        return BandRanges.unpack(data[_HEADER.size :], layout), _HEADER.unpack_from(data)[0]
 
     def _real(self, levels: np.ndarray) -> Tensor:
         return torch.tensor(levels / ONE, dtype=torch.float32, device=self.device)

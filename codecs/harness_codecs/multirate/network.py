@@ -9,8 +9,8 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from harness_codecs.contract import CodecError
 from harness_codecs.learned.backbone import Backbone, Widths
+from harness_codecs.learned.networks import load_network
 from harness_codecs.learned.weights import Weights
 
 DEVIATION = 0.2
@@ -46,16 +46,10 @@ class Network(Backbone):
 
     @classmethod
     def load(cls, weights: Weights) -> "Network":
-        try:
-            stored = weights.card["architecture"]
-            network = cls(Architecture(Widths(**stored["widths"]), stored["level_in_prior"]))
-            arrays = weights.arrays()
-            network.load_state_dict(
-                {key: torch.tensor(arrays[key]) for key in network.state_dict()}
-            )
-        except (KeyError, TypeError, RuntimeError) as error:
-            raise CodecError(f"{weights.file} does not hold the network its card names") from error
-        return network
+        def build(stored: dict[str, Any]) -> "Network":
+            return cls(Architecture(Widths(**stored["widths"]), stored["level_in_prior"]))
+
+        return load_network(weights, build)
 
     def description(self) -> dict[str, Any]:
         return {"architecture": asdict(self.architecture)}

@@ -12,6 +12,7 @@ from torch import Tensor
 from harness_codecs.learned.backbone import STRIDE
 from harness_codecs.learned.entropy import gaussian_tables
 from harness_codecs.learned.layers import gaussian_bits, round_through
+from harness_codecs.learned.networks import arrays_of, low_precision
 from harness_codecs.learned.patches import PATCH, Corpus, draw_patch
 from harness_codecs.learned.weights import write_weights
 from harness_codecs.multirate.network import DEVIATION, TRAINED_LEVELS, Network, differenced
@@ -49,16 +50,14 @@ class MultirateRecipe:
         return {"loss": (emphasis * (bps + ERROR_WEIGHT * error)).mean(), "bps": bps.mean()}
 
     def save(self, file: Path, card: dict[str, Any]) -> None:
-        arrays = {name: each.cpu().numpy() for name, each in self.network.state_dict().items()}
-        write_weights(
-            file, "multirate", arrays | gaussian_tables(), self.network.description() | card
-        )
+        arrays = arrays_of(self.network) | gaussian_tables()
+        write_weights(file, "multirate", arrays, self.network.description() | card)
 
     def _simulate(self, x: Tensor, levels: Tensor) -> tuple[Tensor, Tensor]:
         """The reconstruction, and each patch's bits: noise stands in for rounding in the rate."""
         network = self.network
         gain = network.gain(levels)
-        with torch.autocast(x.device.type, torch.bfloat16, network.training and _has_bfloat16(x)):
+        with low_precision(x, enabled=network.training):
             latent = network.analysis(x) * gain
             side = network.side_latent(coded := differenced(latent), levels)
             log_scales = network.latent_log_scales(round_through(side), levels)
@@ -81,9 +80,3 @@ def _padded_patch(corpus: Corpus, rng: np.random.Generator) -> tuple[np.ndarray,
     patch = contrast * draw_patch(corpus, rng)[:height, :width]
     padding = [(0, PATCH - size) for size in patch.shape]
     return np.pad(patch, padding, "edge"), np.pad(np.ones_like(patch), padding)
-
-
-def _has_bfloat16(x: Tensor) -> bool:
-    if x.is_cuda:
-        return bool(torch.cuda.is_bf16_supported())
-    return bool(torch.cpu.get_capabilities().get("avx512_bf16"))
