@@ -1,26 +1,30 @@
 """Train a learned codec on datasets, and write its weights with their card."""
 
 import hashlib
+import inspect
 import json
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
 
 from harness.errors import UsageError
 from harness.tracking import Tracker, TrackingError
+from harness_codecs import Accepts
 from harness_codecs.learned.patches import Corpus, Picture
 from harness_codecs.learned.training import Budget, Progress, Training
 from harness_codecs.learned.weights import Weights
-from harness_codecs.registry import find_class
+from harness_codecs.registry import _convert, build, find_class, unknown
 from harness_codecs.spec import Spec
 from harness_datasets import Dataset, Scene
 
 MAX_CORPUS_BYTES = 8 * 2**30
+LEARNED_METHODS = "multirate, cnn-jpeg or sparse-cae"
 
 _log = logging.getLogger(__name__)
 
@@ -45,15 +49,17 @@ class TrainingJob:
 def train(job: TrainingJob, tracker: Tracker | None, report: Callable[[Progress], None]) -> None:
     kind = find_class(job.method)
     if not hasattr(kind, "recipe"):
-        raise UsageError(f"{job.method.name} is not a learned method; try multirate")
-    start = _starting_weights(job)
+        raise UsageError(f"{job.method.name} is not a learned method; try {LEARNED_METHODS}")
+    options = _recipe_options(job, kind, kind.recipe)
+    start = _starting_weights(job, kind) if job.fine_tune else None
     torch.manual_seed(job.seed)
     torch.set_flush_denormal(True)
-    recipe = kind.recipe(start, job.architecture)
+    recipe = kind.recipe(start, job.architecture, **options)
     recipe.network.to(job.device, memory_format=torch.channels_last)
-    corpus, hashes = _read_corpus(job.datasets)
+    corpus, hashes = _read_corpus(job.datasets, kind.accepts)
     origin = {"seed": job.seed, "start": start and start.digest()}
-    setup = hashlib.sha256(json.dumps([origin, job.architecture, hashes]).encode()).hexdigest()
+    given = json.dumps([origin, job.architecture, hashes, *sorted(options.items())], default=str)
+    setup = hashlib.sha256(given.encode()).hexdigest()
     training = Training(recipe, corpus, seed=job.seed, checkpoint=job.checkpoint, setup=setup)
     if not training.held_out:
         _log.warning("too little imagery to set any aside: validation is on the training data")
@@ -61,37 +67,49 @@ def train(job: TrainingJob, tracker: Tracker | None, report: Callable[[Progress]
         for progress in training.run(job.budget):
             report(progress)
             track(progress)
-        # Fine-tuned weights have also seen all that their start saw.
-        earlier = start.card if start else {"datasets": [], "scenes": []}
         card = origin | {
-            "datasets": list(dict.fromkeys(earlier["datasets"] + [d.name for d in job.datasets])),
-            "scenes": sorted({*earlier["scenes"], *hashes}),
+            "datasets": list(dict.fromkeys(dataset.name for dataset in job.datasets)),
+            "scenes": sorted(set(hashes)),
             "steps": training.step,
             "minutes": round(training.seconds / 60, 1),
             "validation": progress.validation,
             "command": job.command,
         }
-        recipe.save(job.out, card)
+        recipe.save(job.out, card | start.seen_with(card) if start else card)
 
 
-def _starting_weights(job: TrainingJob) -> Weights | None:
-    from harness_codecs.registry import build
+def _recipe_options(job: TrainingJob, kind: type, recipe: Callable[..., object]) -> dict[str, Any]:
+    """METHOD's options that `recipe` takes as keywords. The others must be the codec's own."""
+    parameters = inspect.signature(recipe).parameters
+    keywords = {key: each for key, each in parameters.items() if each.kind is each.KEYWORD_ONLY}
+    name, of_codec = job.method.name, inspect.signature(kind).parameters
+    options = {}
+    for key, text in job.method.options.items():
+        if key in keywords:
+            options[key] = _convert(keywords[key], text, name)
+        elif key not in of_codec:
+            raise unknown(f"{name} option", key, {*keywords, *of_codec})
+        elif not job.fine_tune:
+            raise UsageError(f"options of {name} choose what --fine-tune starts from; add it")
+    return options
 
-    if job.fine_tune:
-        return Weights.open(build(job.method).files()[0], job.method.name)
-    if job.method.options:
-        raise UsageError(
-            f"options of {job.method.name} choose what --fine-tune starts from; add it"
-        )
-    return None
+
+def _starting_weights(job: TrainingJob, kind: type) -> Weights:
+    of_codec = inspect.signature(kind).parameters
+    options = {key: text for key, text in job.method.options.items() if key in of_codec}
+    return Weights.open(build(replace(job.method, options=options)).files()[0], job.method.name)
 
 
-def _read_corpus(datasets: Sequence[Dataset]) -> tuple[Corpus, list[str]]:
+def _read_corpus(datasets: Sequence[Dataset], accepts: Accepts) -> tuple[Corpus, list[str]]:
     corpus, hashes, size = [], [], 0
     for dataset in datasets:
         pictures = []
         for source in dataset.sources:
             scene = source.read()
+            if accepts.max_bit_depth <= 8 and not _has_8_bits(scene):
+                raise UsageError(
+                    f"this method trains on unsigned 8-bit imagery; {scene.name} is not"
+                )
             if (size := size + scene.pixels.nbytes) > MAX_CORPUS_BYTES:
                 raise UsageError("training holds its imagery in memory, up to 8 GiB; give it less")
             if scene.valid is None or scene.valid.any():
@@ -101,6 +119,10 @@ def _read_corpus(datasets: Sequence[Dataset]) -> tuple[Corpus, list[str]]:
             raise UsageError(f"{dataset.name} holds nothing but fill")
         corpus.append(pictures)
     return corpus, hashes
+
+
+def _has_8_bits(scene: Scene) -> bool:
+    return scene.pixels.dtype.kind == "u" and (scene.bit_depth or 0) <= 8
 
 
 def _real_samples(scene: Scene) -> np.ndarray:

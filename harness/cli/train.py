@@ -19,7 +19,15 @@ DEFAULT_MINUTES = 30
 
 
 def train(
-    method: Annotated[str, typer.Argument(metavar="METHOD", help="A learned codec: multirate.")],
+    method: Annotated[
+        str,
+        typer.Argument(
+            metavar="METHOD",
+            help="multirate, cnn-jpeg or sparse-cae. For a double descent: "
+            "sparse-cae:constraint=l11,part=encoder,sparsity=0.83, with dense=FILE to reuse a "
+            "dense model as the first.",
+        ),
+    ],
     dataset: Annotated[
         list[str],
         typer.Option(

@@ -1,4 +1,4 @@
-"""Random single-band patches from training scenes, and the part set aside for validation."""
+"""Random patches from training scenes, and the part set aside for validation."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 PATCH = 96
+COLOUR_PATCH = 64
 _FLAT_RETRIES = 3
 
 
@@ -43,16 +44,11 @@ def hold_out(corpus: Corpus) -> tuple[Corpus, Corpus]:
 
 
 def draw_patch(corpus: Corpus, rng: np.random.Generator) -> np.ndarray:
-    """Up to PATCH x PATCH samples in units of their band's deviation, flipped and turned.
-
-    Datasets have equal shares; within one, a scene's share goes with the length of its side.
-    """
-    pictures = corpus[rng.integers(len(corpus))]
-    sides = np.sqrt([each.pixels[0].size for each in pictures])
-    picture = pictures[rng.choice(len(pictures), p=sides / sides.sum())]
+    """Up to PATCH x PATCH samples in units of their band's deviation, flipped and turned."""
+    picture = _draw_picture(corpus, rng)
     band = rng.integers(len(picture.pixels))
     for _ in range(_FLAT_RETRIES):
-        patch = _crop(picture.pixels[band], rng)
+        patch = _crop(picture.pixels[band], PATCH, rng)
         if patch.min() < patch.max():
             break
     patch = np.rot90(patch, rng.integers(4))[:: rng.choice([-1, 1])]
@@ -60,10 +56,30 @@ def draw_patch(corpus: Corpus, rng: np.random.Generator) -> np.ndarray:
     return normalised
 
 
-def _crop(band: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def draw_colour_patch(corpus: Corpus, rng: np.random.Generator) -> np.ndarray:
+    """3 x COLOUR_PATCH x COLOUR_PATCH samples as they are, flipped and turned.
+
+    One in ten is grey, as are all from scenes that do not have three bands.
+    """
+    pixels = _draw_picture(corpus, rng).pixels
+    if len(pixels) != 3 or rng.random() < 0.1:
+        pixels = np.broadcast_to(pixels[rng.integers(len(pixels))], (3, *pixels.shape[1:]))
+    patch = _crop(pixels, COLOUR_PATCH, rng)
+    patch = np.pad(patch, [(0, 0), *((0, COLOUR_PATCH - n) for n in patch.shape[1:])], "symmetric")
+    return np.rot90(patch, rng.integers(4), (1, 2))[:, :: rng.choice([-1, 1])]
+
+
+def _draw_picture(corpus: Corpus, rng: np.random.Generator) -> Picture:
+    """Datasets have equal shares; within one, a scene's share goes with the length of its side."""
+    pictures = corpus[rng.integers(len(corpus))]
+    sides = np.sqrt([each.pixels[0].size for each in pictures])
+    return pictures[rng.choice(len(pictures), p=sides / sides.sum())]
+
+
+def _crop(pixels: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
     """Some crops are halved in size, which stands in for sharper sensors than the corpus has."""
-    shrink = 2 if min(band.shape) >= 2 * PATCH and rng.random() < 0.2 else 1
-    side = shrink * PATCH
-    top, left = (rng.integers(max(size - side, 0) + 1) for size in band.shape)
-    crop = band[top : top + side, left : left + side].astype(np.float64)
-    return crop.reshape(PATCH, 2, PATCH, 2).mean((1, 3)) if shrink == 2 else crop
+    shrink = 2 if min(pixels.shape[-2:]) >= 2 * size and rng.random() < 0.2 else 1
+    side = shrink * size
+    top, left = (rng.integers(max(length - side, 0) + 1) for length in pixels.shape[-2:])
+    crop = pixels[..., top : top + side, left : left + side].astype(np.float64)
+    return crop.reshape(*crop.shape[:-2], size, 2, size, 2).mean((-3, -1)) if shrink == 2 else crop

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import torch
@@ -39,6 +39,20 @@ class Recipe(Protocol):
     def save(self, file: Path, card: dict[str, Any]) -> None: ...
 
 
+@runtime_checkable
+class Alternating(Protocol):
+    """A recipe whose parts take turns. A parameter with no gradient sits the step out."""
+
+    def begin_step(self, step: int) -> None: ...
+
+
+@runtime_checkable
+class DoubleDescent(Protocol):
+    """A recipe that starts again halfway through the budget, with a fresh optimiser."""
+
+    def rewind(self) -> None: ...
+
+
 @dataclass(frozen=True)
 class Budget:
     """Training ends when either is spent. Only a budget of steps is exactly repeatable."""
@@ -66,8 +80,9 @@ class Training:
     ) -> None:
         self.recipe, self.seed, self.checkpoint, self.setup = recipe, seed, checkpoint, setup
         self.corpus, self.held_out = hold_out(corpus)
-        self.optimisers = {name: Soap(each) for name, each in recipe.network.named_parameters()}
         self.step, self.seconds = 0, 0.0
+        self.is_rewound = False
+        self._start_optimisers()
         if checkpoint.exists():
             self._restore()
 
@@ -77,10 +92,12 @@ class Training:
         yield self._progress(budget, self._validate())
         while (spent := budget.spent(self.step, self.seconds)) < 1:
             start = time.monotonic()
-            self._take_step(min(1, (self.step + 1) / WARM_UP_STEPS, (1 - spent) / DECAY_SHARE))
+            self._take_step((1 - self._descend(spent)) / DECAY_SHARE)
             self.step += 1
             self.seconds += time.monotonic() - start
             is_last = budget.spent(self.step, self.seconds) >= 1
+            if is_last:
+                self._descend(1)  # a budget too short for a second descent still gets its mask
             if is_due := is_last or self.seconds - saved_at >= CHECKPOINT_SECONDS:
                 self.save_checkpoint()
                 saved_at = self.seconds
@@ -89,22 +106,46 @@ class Training:
     def save_checkpoint(self) -> None:
         tensors = {name: each.detach().cpu().contiguous() for name, each in self._state().items()}
         position = {"setup": self.setup, "step": self.step, "seconds": self.seconds}
+        position |= {"missed": self.missed, "is_rewound": self.is_rewound}
         write_atomically(self.checkpoint, save(tensors, {"position": json.dumps(position)}))
 
     def _progress(self, budget: Budget, validation: dict[str, float] | None) -> Progress:
         return Progress(self.step, self.seconds, budget.spent(self.step, self.seconds), validation)
 
-    def _take_step(self, rate_factor: float) -> None:
+    def _start_optimisers(self) -> None:
+        parameters = self.recipe.network.named_parameters()
+        rotates = not getattr(self.recipe, "uses_plain_adam", False)
+        self.optimisers = {name: Soap(each, rotates=rotates) for name, each in parameters}
+        self.missed = dict.fromkeys(self.optimisers, self.step)  # steps each had no part in
+
+    def _descend(self, spent: float) -> float:
+        """The share of the present descent that is spent. The second begins when it is due."""
+        if not isinstance(self.recipe, DoubleDescent):
+            return spent
+        if spent >= 0.5 and not self.is_rewound:
+            self.recipe.rewind()
+            self.is_rewound = True
+            self._start_optimisers()
+        return max(2 * spent - self.is_rewound, 0)
+
+    def _take_step(self, decay: float) -> None:
         # Each step has its own seed, so a resumed run draws what an unbroken one would.
         rng = np.random.default_rng([self.seed, 1, self.step])
         torch.manual_seed(int(rng.integers(2**63)))
         network = self.recipe.network.train()
         network.zero_grad()
+        if isinstance(self.recipe, Alternating):
+            self.recipe.begin_step(self.step)
         torch.autograd.backward(self.recipe.losses(self.corpus, rng)["loss"])
         if not nn.utils.clip_grad_norm_(network.parameters(), 1).isfinite():
             raise CodecError(f"training diverged at step {self.step}; try another --seed")
         for name, optimiser in self.optimisers.items():
-            optimiser.step(self.step, rate_factor * self.recipe.learning_rate(name))
+            if optimiser.parameter.grad is None:
+                self.missed[name] += 1
+                continue
+            count = self.step - self.missed[name]
+            factor = min(1, (count + 1) / WARM_UP_STEPS, decay)
+            optimiser.step(count, factor * self.recipe.learning_rate(name))
 
     @torch.no_grad()
     def _validate(self) -> dict[str, float]:
@@ -128,10 +169,13 @@ class Training:
                 position = json.loads(file.metadata()["position"])
                 if position["setup"] != self.setup:
                     raise CodecError(
-                        f"{self.checkpoint} is from a run with other data, seed or start; {remedy}"
+                        f"{self.checkpoint} is from a run with other data, seed or start, or with "
+                        f"other options; {remedy}"
                     )
                 for name, tensor in self._state().items():
                     tensor.copy_(file.get_tensor(name))
         except (SafetensorError, KeyError, TypeError) as error:
             raise CodecError(f"{self.checkpoint} is not a checkpoint; {remedy}") from error
         self.step, self.seconds = position["step"], position["seconds"]
+        self.missed |= position.get("missed", {})
+        self.is_rewound = position.get("is_rewound", False)

@@ -44,6 +44,13 @@ class Weights:
     def digest(self) -> str:
         return hashlib.sha256(self.file.read_bytes()).hexdigest()
 
+    def seen_with(self, card: dict[str, Any]) -> dict[str, list[str]]:
+        """The datasets and scenes behind weights that build on these, and add those of `card`."""
+        return {
+            "datasets": list(dict.fromkeys(self.card["datasets"] + card["datasets"])),
+            "scenes": sorted({*self.card["scenes"], *card["scenes"]}),
+        }
+
     def summary(self) -> str:
         """How the weights were made, as Markdown."""
         card = self.card

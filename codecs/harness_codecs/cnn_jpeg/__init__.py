@@ -1,0 +1,1 @@
+"""CNN-JPEG of Goodwill (2020): a standard codec between two networks."""

@@ -1,0 +1,44 @@
+"""What a codec with one file of trained weights tells of itself, and puts in its streams."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+
+from harness_codecs.contract import Codec, CodecError
+from harness_codecs.learned.weights import Weights
+
+STAMP_SIZE = 3
+
+
+class LearnedCodec(Codec):
+    def __init__(self, method: str, weights: Path, stream_version: int) -> None:
+        self.method, self.stream_version = method, stream_version
+        self.weights = Weights.open(Path(weights).expanduser(), method)
+
+    def files(self) -> Sequence[Path]:
+        return [self.weights.file]
+
+    def training_scenes(self) -> frozenset[str]:
+        return frozenset(self.weights.card["scenes"])
+
+    def card(self) -> str:
+        return f"{super().card()}\n\n{self.weights.summary()}"
+
+    @cached_property
+    def stamp(self) -> bytes:
+        """The stream's version, then the start of the weights' SHA-256."""
+        return (bytes([self.stream_version]) + bytes.fromhex(self.weights.digest()))[:STAMP_SIZE]
+
+    def check_stamp(self, stamp: bytes) -> None:
+        if len(stamp) < STAMP_SIZE:
+            raise CodecError("the stream is truncated")
+        if stamp[0] != self.stream_version:
+            raise CodecError(
+                f"the stream is damaged, or has {self.method} format {stamp[0]}; "
+                "for that, upgrade rs-codec-harness"
+            )
+        if stamp != self.stamp:
+            raise CodecError(
+                f"the stream needs weights whose SHA-256 starts {stamp[1:].hex()}, not "
+                f"{self.stamp[1:].hex()}; name them with {self.method}:weights=FILE"
+            )

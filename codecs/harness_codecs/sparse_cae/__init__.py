@@ -1,0 +1,1 @@
+"""The sparse convolutional autoencoder of Gille et al. (2022)."""
