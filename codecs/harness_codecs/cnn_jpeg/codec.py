@@ -34,8 +34,8 @@ class CnnJpeg(LearnedCodec):
     - The colour networks also serve grey images, as three equal bands.
     - Training keeps the thesis's turns and weight decays. It differs in the optimiser (SOAP, its
       rate decaying), in JPEG qualities from 20 to 85, in batch statistics that are fixed after
-      the first turn, and in a penalty on the compact image's roughness, which holds the file's
-      size down.
+      the first turn, and in the loss: each patch counts by its PSNR, and a penalty on the compact
+      image's roughness holds the file's size down.
     """
 
     accepts = Accepts(bands=(1, 3), max_bit_depth=8, signed=False)

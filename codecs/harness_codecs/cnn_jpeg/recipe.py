@@ -21,6 +21,7 @@ TURN_STEPS = 100
 QUALITIES = 20, 35, 50, 50, 50, 65, 85  # of JPEG, drawn for each patch
 LEARNING_RATE = 1e-3
 ROUGHNESS_WEIGHT = 0.02  # squared error that a unit of the compact image's roughness is worth
+TYPICAL_ERROR, NEGLIGIBLE_ERROR = 2e-3, 1e-4  # mean squared, of a patch
 FINE_TUNING_SLOWDOWN = 5
 # The thesis adds decay x squared weights to the squared error of a whole 40 x 40 colour patch.
 ENCODER_DECAY, DECODER_DECAY, THESIS_SAMPLES = 0.0005, 0.005, 3 * 40 * 40
@@ -55,12 +56,19 @@ class CnnJpegRecipe:
             reconstruction = network.decoder(compact)
         decay = ENCODER_DECAY * squared_kernels(network.encoder)
         decay += DECODER_DECAY * squared_kernels(network.decoder)
-        loss = THESIS_SAMPLES * ((reconstruction - x).square().mean() + size_penalty) + decay
+        loss = THESIS_SAMPLES * (_distortion(x, reconstruction) + size_penalty) + decay
         return {"loss": loss / 2, "psnr": psnr(x, reconstruction)}
 
     def save(self, file: Path, card: dict[str, Any]) -> None:
         description = {"architecture": asdict(self.network.size)}
         write_weights(file, "cnn-jpeg", arrays_of(self.network), description | card)
+
+
+def _distortion(x: Tensor, reconstruction: Tensor) -> Tensor:
+    """Each patch counts by its PSNR. Plain squared error would give up the faint texture of
+    calm scenes, such as most of the Earth from orbit."""
+    errors = (reconstruction - x).square().mean(dim=(1, 2, 3))
+    return TYPICAL_ERROR * (errors / NEGLIGIBLE_ERROR).log1p().mean()
 
 
 def _roughness(compact: Tensor) -> Tensor:

@@ -49,8 +49,8 @@ def for_inference(network: Network, device: str | torch.device) -> Network:
 
 def low_precision(x: Tensor, *, enabled: bool) -> torch.autocast:
     """A context of bfloat16 arithmetic, if the device of `x` is faster in it."""
-    on_cpu = torch.cpu.get_capabilities().get("avx512_bf16")
-    is_fast = torch.cuda.is_bf16_supported() if x.is_cuda else bool(on_cpu)
+    on_cpu = torch.cpu._is_avx512_bf16_supported()  # the public query needs a recent torch
+    is_fast = torch.cuda.is_bf16_supported() if x.is_cuda else on_cpu
     return torch.autocast(x.device.type, torch.bfloat16, enabled and is_fast)
 
 

@@ -18,6 +18,8 @@ MAX_CONTEXT = 255  # the largest magnitude that counts
 ONE = 2**16  # exact scales are whole multiples of 1 / ONE
 GAIN_UNIT = 256  # a stream's gain is a whole multiple of 1 / GAIN_UNIT
 
+_IS_EARLIER = torch.ones(LATENT, LATENT).tril(-1)
+
 
 class Prior(nn.Module):
     """What is learned is the square root of each weight, which keeps it positive."""
@@ -32,8 +34,8 @@ class Prior(nn.Module):
     def forward(self, symbols: Tensor, gain: Tensor) -> Tensor:
         """The scale of each symbol of a batch."""
         magnitudes = symbols.abs().clamp(max=MAX_CONTEXT)
-        here = F.conv2d(magnitudes, self.root_here.square().tril(-1)[..., None, None])
-        around = F.conv2d(magnitudes, self.root_around.square().tril(-1)[..., None, None])
+        here = F.conv2d(magnitudes, _causal(self.root_here))
+        around = F.conv2d(magnitudes, _causal(self.root_around))
         floor = MIN_SCALE + self.root_of_gain.square()[:, None, None] * gain
         return floor + here + _sum_3x3(around)
 
@@ -112,6 +114,11 @@ def from_differences(residuals: Tensor) -> Tensor:
 def _predicted(left: Tensor, above: Tensor, corner: Tensor) -> Tensor:
     """The median edge detector of JPEG-LS."""
     return (left + above - corner).maximum(left.minimum(above)).minimum(left.maximum(above))
+
+
+def _causal(roots: Tensor) -> Tensor:
+    """A 1 x 1 kernel through which each channel sees only those before it."""
+    return (roots.square() * _IS_EARLIER.to(roots.device))[..., None, None]
 
 
 def _sum_3x3(x: Tensor) -> Tensor:

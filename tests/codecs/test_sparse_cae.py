@@ -1,0 +1,243 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
+from scipy import stats
+from skimage import data
+from skimage.metrics import peak_signal_noise_ratio as psnr
+
+from harness.cli.train import train as train_command
+from harness.errors import UsageError
+from harness.synthetic import terrain
+from harness_codecs import CodecError, Layout, load_codec
+from harness_codecs.learned import tiling
+from harness_codecs.learned.colour import to_tensor
+from harness_codecs.learned.patches import Picture
+from harness_codecs.learned.training import Budget, Training
+from harness_codecs.learned.weights import Weights
+from harness_codecs.sparse_cae.codec import SparseCae
+from harness_codecs.sparse_cae.masks import Sparsity, with_masks_applied
+from harness_codecs.sparse_cae.network import ARCHITECTURES, Network
+from harness_codecs.sparse_cae.prior import differences, from_differences, laplace_bits
+from harness_codecs.sparse_cae.pruning import pruned
+from harness_metrics.cost import count_cost
+
+SPARSE = "l1", "l11", "l1inf"
+PHOTO = np.moveaxis(data.astronaut()[:256, 128:384], -1, 0)  # not trained on
+
+
+@pytest.fixture(scope="module")
+def codecs():
+    return {each: load_codec(f"sparse-cae:constraint={each}") for each in ("none", *SPARSE)}
+
+
+@pytest.fixture
+def quick(monkeypatch):
+    monkeypatch.setattr("harness_codecs.learned.training.VALIDATION_BATCHES", 1)
+    monkeypatch.setattr("harness_codecs.sparse_cae.recipe.BATCH", 1)
+
+
+def quality_at(codec, pixels, bps):
+    stream = codec.encode_at_rate(pixels, layout := Layout.of(pixels), bps)
+    assert 8 * len(stream) / pixels.size == pytest.approx(bps, rel=0.03)
+    return psnr(pixels, codec.decode(stream, layout))
+
+
+def zeros(part):
+    kernels = torch.cat([each.flatten() for each in part.parameters() if each.dim() == 4])
+    return float((kernels == 0).float().mean())
+
+
+def test_the_papers_encoder_has_the_papers_cost():
+    encoder = Network(ARCHITECTURES["paper"]).encoder
+    assert count_cost(lambda: encoder(torch.zeros(1, 3, 16, 16))).maccs / 16**2 == 75_696
+
+
+@pytest.mark.parametrize("architecture", ARCHITECTURES)
+def test_an_untrained_network_is_already_a_transform_and_its_inverse(architecture):
+    network, x = Network(ARCHITECTURES[architecture]), to_tensor(PHOTO)
+    with torch.no_grad():
+        assert (network.decoder(network.encoder(x)) - x).std() < 0.1 * x.std()
+
+
+@pytest.mark.parametrize(("pixels", "bps"), [(PHOTO, 0.5), (data.camera()[None, :256, :256], 1)])
+def test_the_dense_model_beats_jpeg(codecs, pixels, bps):
+    assert quality_at(codecs["none"], pixels, bps) > quality_at(load_codec("jpeg"), pixels, bps)
+
+
+@pytest.mark.parametrize("constraint", SPARSE)
+def test_shipped_encoders_are_sparse_and_trained_as_long_as_the_dense_one(codecs, constraint):
+    weights, dense = codecs[constraint].weights, codecs["none"].weights
+    network = Network.load(weights)
+    assert zeros(network.encoder) >= 0.8
+    assert zeros(network.decoder) < 0.1
+    assert (weights.card["steps"], weights.card["dense"]) == (dense.card["steps"], dense.digest())
+
+
+def test_l11_saves_a_quarter_of_the_encoders_work_for_little_quality(codecs):
+    dense, sparse = codecs["none"], codecs["l11"]
+    full, thin = (count_cost(each.networks(32, 32).encode).maccs for each in (dense, sparse))
+    assert thin <= 0.75 * full
+    assert quality_at(sparse, PHOTO, 0.5) >= quality_at(dense, PHOTO, 0.5) - 1.2
+
+
+@pytest.mark.parametrize("dead_share", [0, 0.5, 0.9, 1])
+@pytest.mark.parametrize("part", ["encoder", "decoder"])
+def test_a_pruned_network_computes_the_same_with_less(part, dead_share):
+    torch.manual_seed(0)
+    layers = Network(ARCHITECTURES["shipped"]).get_submodule(part).requires_grad_(False)
+    for layer in layers.modules():
+        if isinstance(layer, torch.nn.Conv2d):
+            layer.reset_parameters()
+            is_dead = torch.rand(layer.out_channels) < dead_share
+            layer.weight[is_dead] = 0
+            layer.bias[is_dead & (torch.rand(layer.out_channels) < 0.9)] = 0  # others are constant
+    thin, x = pruned(layers), torch.randn(2, layers[0].in_channels, 8, 12)
+    torch.testing.assert_close(thin(x), layers(x))
+    saved = 1 - count_cost(lambda: thin(x)).maccs / count_cost(lambda: layers(x)).maccs
+    assert saved >= 0.8 * dead_share
+
+
+@pytest.mark.parametrize("constraint", SPARSE)
+def test_masks_reach_the_sparsity_asked_for(codecs, constraint):
+    masks = Sparsity(constraint, ("decoder",), 0.7).masks(Network.load(codecs["none"].weights))
+    kept = torch.cat([mask.flatten() for name, mask in masks.items() if name.endswith("weight")])
+    assert all(name.startswith("decoder") for name in masks)
+    assert 0.27 < kept.float().mean() <= 0.3
+
+
+@given(arrays(np.int32, array_shapes(min_dims=3, max_dims=3), elements=st.integers(-999, 999)))
+def test_differences_are_undone(means):
+    assert (from_differences(differences(torch.tensor(means))).numpy() == means).all()
+
+
+def test_the_rate_in_training_is_that_of_a_laplacian():
+    values, scales = np.meshgrid([0, 0.3, -0.5, 1, -2.7, 9], [0.06, 0.5, 4, 100])
+    mass = stats.laplace.sf(abs(values) - 0.5, scale=scales)
+    mass -= stats.laplace.sf(abs(values) + 0.5, scale=scales)
+    bits = laplace_bits(torch.tensor(values), torch.tensor(scales))
+    np.testing.assert_allclose(bits, -np.log2(mass), rtol=1e-6)
+
+
+def test_tiles_leave_no_seams(codecs, monkeypatch):
+    codec, pixels = codecs["none"], terrain(layout := Layout((3, 61, 211), np.dtype("uint8"), 8))
+    stream = codec.encode(pixels, layout, 80)
+    whole = codec.decode(stream, layout)
+    monkeypatch.setattr(tiling, "TILE", 2)
+    assert np.mean(codec.decode(stream, layout) != whole) < 1e-3
+    assert np.mean(codec.decode(codec.encode(pixels, layout, 80), layout) != whole) < 0.02
+
+
+def test_a_stream_decodes_on_another_processor(codecs, tmp_path):
+    codec, layout = codecs["l11"], Layout.of(PHOTO)
+    (tmp_path / "stream").write_bytes(stream := codec.encode(PHOTO, layout, 70))
+    script = f"""
+import sys, numpy as np, harness_codecs as c
+codec = c.load_codec("sparse-cae:constraint=l11")
+codec.card(), c.load_codec("cnn-jpeg").card()
+assert "torch" not in sys.modules
+np.save("out", codec.decode(open("stream", "rb").read(), c.Layout({PHOTO.shape}, "u1", 8)))
+"""
+    older = os.environ | {"ATEN_CPU_CAPABILITY": "default", "ONEDNN_MAX_CPU_ISA": "SSE41"}
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=older, check=True)
+    here = codec.decode(stream, layout).astype(int)
+    np.testing.assert_allclose(np.load(tmp_path / "out.npy"), here, atol=1)
+
+
+def test_a_foreign_or_cut_stream_is_refused(codecs):
+    pixels = PHOTO[:, :32, :32]
+    stream = codecs["none"].encode(pixels, layout := Layout.of(pixels), 60)
+    with pytest.raises(CodecError, match="weights=FILE"):
+        codecs["l1"].decode(stream, layout)
+    for length in 0, 2, 4:
+        with pytest.raises(CodecError, match=r"truncated|damaged"):
+            codecs["none"].decode(stream[:length], layout)
+
+
+def test_weights_must_have_the_constraint_that_is_named(codecs):
+    with pytest.raises(CodecError, match="constraint=l1, not l11"):
+        SparseCae("l11", codecs["l1"].weights.file)
+
+
+@pytest.mark.usefixtures("quick")
+def test_double_descent_rewinds_keeps_its_mask_and_resumes_exactly(tmp_path):
+    def start(name):
+        torch.manual_seed(0)
+        recipe = SparseCae.recipe(None, "shipped", constraint="l1", part="both", sparsity=0.6)
+        corpus = [[Picture.of(PHOTO)]]
+        return Training(recipe, corpus, seed=0, checkpoint=tmp_path / name, setup="")
+
+    unbroken, history = start("unbroken"), []
+    for progress in unbroken.run(Budget(steps=8)):
+        history.append(with_masks_applied(unbroken.recipe.network))
+        if progress.step == 6:
+            unbroken.save_checkpoint()
+            unbroken.checkpoint.rename(tmp_path / "stopped")
+    # The optimiser's first step moves nothing, so step 5 shows where the second descent began.
+    initial, first, rewound, final = (history[step].encoder[2].weight for step in (0, 4, 5, 8))
+    assert first.all()
+    assert not first.equal(initial)
+    assert rewound.equal(initial * (rewound != 0))
+    assert not final.equal(rewound)
+    assert not final[rewound == 0].any()
+    assert min(zeros(history[8].encoder), zeros(history[8].decoder)) >= 0.6
+
+    resumed = start("stopped")
+    assert [progress.step for progress in resumed.run(Budget(steps=8))] == [6, 7, 8]
+    assert with_masks_applied(resumed.recipe.network).encoder[2].weight.equal(final)
+
+
+@pytest.fixture
+def train(tmp_path, quick):
+    """`harness train` in this process, on one small picture; returns the weights."""
+
+    def run(method, pixels=PHOTO, *, fine_tune=False):
+        np.save(scene := tmp_path / "scene.npy", pixels)
+        out = tmp_path / "out.safetensors"
+        train_command(method, [str(scene)], out, steps=3, fine_tune=fine_tune, no_track=True)
+        return Weights.open(out, "sparse-cae")
+
+    yield run
+    torch.set_flush_denormal(False)  # training turns it on for the whole process
+
+
+def test_a_second_descent_builds_on_dense_weights(codecs, train):
+    dense = codecs["none"]
+    weights = train(f"sparse-cae:constraint=l11,part=decoder,sparsity=0.5,dense={dense.files()[0]}")
+    network, trained = Network.load(weights), SparseCae(weights=weights.file)
+    assert zeros(network.decoder) >= 0.5 > zeros(network.encoder)
+    assert trained.training_scenes() > dense.training_scenes()
+
+
+def test_fine_tuning_keeps_the_zeros(codecs, train):
+    before = Network.load(codecs["l11"].weights).encoder[2].weight
+    after = Network.load(train("sparse-cae:constraint=l11", fine_tune=True)).encoder[2].weight
+    assert not after.equal(before)
+    assert not after[before == 0].any()
+
+
+@pytest.mark.parametrize(
+    ("method", "message"),
+    [
+        ("sparse-cae:constraint=l2", "'l1inf'"),
+        ("sparse-cae:constraint=l1,sparsity=83", "between 0 and 1"),
+        ("sparse-cae:constraint=l1,sparsty=0.5", "did you mean 'sparsity'"),
+        ("sparse-cae:part=decoder", "needs constraint=l1"),
+        ("sparse-cae:constraint=l1,dense=absent.safetensors", "no such weights"),
+        ("cnn-jpeg:inner=jpeg2000", "--fine-tune"),
+    ],
+)
+def test_bad_training_options_are_named(train, method, message):
+    with pytest.raises((CodecError, UsageError), match=message):
+        train(method)
+
+
+def test_deep_imagery_is_refused_for_training(train):
+    with pytest.raises(UsageError, match="8-bit"):
+        train("sparse-cae", PHOTO * np.uint16(16))
