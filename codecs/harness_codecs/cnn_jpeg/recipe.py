@@ -20,7 +20,7 @@ BATCH = 6
 TURN_STEPS = 100
 QUALITIES = 20, 35, 50, 50, 50, 65, 85  # of JPEG, drawn for each patch
 LEARNING_RATE = 1e-3
-ROUGHNESS_WEIGHT = 0.02  # squared error that a unit of the compact image's roughness is worth
+ROUGHNESS_WEIGHT = 0.008  # squared error that a unit of the compact image's roughness is worth
 TYPICAL_ERROR, NEGLIGIBLE_ERROR = 2e-3, 1e-4  # mean squared, of a patch
 FINE_TUNING_SLOWDOWN = 5
 # The thesis adds decay x squared weights to the squared error of a whole 40 x 40 colour patch.
