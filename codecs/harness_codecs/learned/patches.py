@@ -51,7 +51,7 @@ def draw_patch(corpus: Corpus, rng: np.random.Generator) -> np.ndarray:
         patch = _crop(picture.pixels[band], PATCH, rng)
         if patch.min() < patch.max():
             break
-    patch = np.rot90(patch, rng.integers(4))[:: rng.choice([-1, 1])]
+    patch = np.rot90(patch, int(rng.integers(4)))[:: rng.choice([-1, 1])]
     normalised: np.ndarray = (patch - picture.means[band]) / (picture.deviations[band] or 1)
     return normalised
 
@@ -66,14 +66,14 @@ def draw_colour_patch(corpus: Corpus, rng: np.random.Generator) -> np.ndarray:
         pixels = np.broadcast_to(pixels[rng.integers(len(pixels))], (3, *pixels.shape[1:]))
     patch = _crop(pixels, COLOUR_PATCH, rng)
     patch = np.pad(patch, [(0, 0), *((0, COLOUR_PATCH - n) for n in patch.shape[1:])], "symmetric")
-    return np.rot90(patch, rng.integers(4), (1, 2))[:, :: rng.choice([-1, 1])]
+    return np.rot90(patch, int(rng.integers(4)), (1, 2))[:, :: rng.choice([-1, 1])]
 
 
 def _draw_picture(corpus: Corpus, rng: np.random.Generator) -> Picture:
     """Datasets have equal shares; within one, a scene's share goes with the length of its side."""
-    pictures = corpus[rng.integers(len(corpus))]
+    pictures = corpus[int(rng.integers(len(corpus)))]
     sides = np.sqrt([each.pixels[0].size for each in pictures])
-    return pictures[rng.choice(len(pictures), p=sides / sides.sum())]
+    return pictures[int(rng.choice(len(pictures), p=sides / sides.sum()))]
 
 
 def _crop(pixels: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:

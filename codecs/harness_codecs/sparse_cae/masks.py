@@ -68,7 +68,7 @@ class Sparsity:
         return projected
 
 
-@torch.enable_grad()  # type: ignore[no-untyped-call]
+@torch.enable_grad()
 def _on_a_path(part: nn.Module, kernels: State) -> State:
     """The non-zero weights that link input to output: none that reads or feeds a dead filter.
 

@@ -29,7 +29,9 @@ class Widen(nn.Module):
 @torch.no_grad()
 def pruned(layers: nn.Sequential) -> nn.Sequential:
     """Its inputs and outputs are those of `layers`."""
-    thin, live = _thinned(layers, torch.ones(layers[0].in_channels, dtype=torch.bool))
+    first = layers[0]
+    assert isinstance(first, nn.Conv2d)
+    thin, live = _thinned(layers, torch.ones(first.in_channels, dtype=torch.bool))
     return thin.append(_widen(live))
 
 
