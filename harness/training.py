@@ -19,7 +19,7 @@ from harness_codecs import Accepts
 from harness_codecs.learned.patches import Corpus, Picture
 from harness_codecs.learned.training import Budget, Progress, Training
 from harness_codecs.learned.weights import Weights
-from harness_codecs.registry import _convert, build, find_class, unknown
+from harness_codecs.registry import build, convert_option, find_class, unknown
 from harness_codecs.spec import Spec
 from harness_datasets import Dataset, Scene
 
@@ -86,7 +86,7 @@ def _recipe_options(job: TrainingJob, kind: type, recipe: Callable[..., object])
     options = {}
     for key, text in job.method.options.items():
         if key in keywords:
-            options[key] = _convert(keywords[key], text, name)
+            options[key] = convert_option(keywords[key], text, name)
         elif key not in of_codec:
             raise unknown(f"{name} option", key, {*keywords, *of_codec})
         elif not job.fine_tune:

@@ -99,7 +99,7 @@ def _typed_options(kind: type[Codec], spec: Spec) -> dict[str, Any]:
     options: dict[str, Any] = {}
     for key, text in spec.options.items():
         if key in parameters:
-            options[key] = _convert(parameters[key], text, spec.name)
+            options[key] = convert_option(parameters[key], text, spec.name)
         elif takes_any:
             options[key] = text
         else:
@@ -107,7 +107,7 @@ def _typed_options(kind: type[Codec], spec: Spec) -> dict[str, Any]:
     return options
 
 
-def _convert(parameter: inspect.Parameter, text: str, codec: str) -> object:
+def convert_option(parameter: inspect.Parameter, text: str, codec: str) -> object:
     from pydantic import TypeAdapter, ValidationError
 
     wanted = parameter.annotation
