@@ -36,6 +36,8 @@ class CnnJpeg(LearnedCodec):
       rate decaying), in JPEG qualities from 20 to 85, in batch statistics that are fixed after
       the first turn, and in the loss: each patch counts by its PSNR, and a penalty on the compact
       image's roughness holds the file's size down.
+    - That loss, and the length of training, were chosen after earlier weights had been measured
+      on `iss` and `kodak` test. No test scene was trained on, but figures there are not blind.
     """
 
     accepts = Accepts(bands=(1, 3), max_bit_depth=8, signed=False)

@@ -1,0 +1,29 @@
+"""Files in each released format, made from a generated image. They must open for ever, so they
+are never regenerated: a new format or new weights add files here."""
+
+import hashlib
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from harness_codecs import load_codec
+from harness_codecs.adapters import decode_image
+from harness_codecs.container import Container
+from harness_leaderboard import read_result
+from harness_metrics import psnr
+
+RELEASED = Path(__file__).with_name("released")
+ROWS, COLUMNS = np.indices((48, 64))
+IMAGE = np.stack(
+    [ROWS * 3 + COLUMNS, (ROWS // 8 + COLUMNS // 8) % 2 * 90 + 60, ROWS * COLUMNS // 12]
+)
+
+
+@pytest.mark.parametrize("file", sorted(RELEASED.glob("*.rsc")), ids=lambda file: file.stem)
+def test_a_released_stream_decodes_as_its_released_result_says(file):
+    container = Container.from_bytes(file.read_bytes())
+    [row] = read_result(file.with_suffix(".json")).rows
+    assert hashlib.sha256(container.stream).hexdigest().startswith(row.stream_hash)
+    decoded = decode_image(load_codec(row.codec), container.stream, container.layout)
+    assert psnr(IMAGE, decoded, 255) == pytest.approx(row.psnr, abs=0.02)
