@@ -9,7 +9,7 @@ demo: .venv/.product
 	$(BIN)/harness leaderboard harness-runs --site site
 
 test: .venv/.tools
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/.tools
 	$(BIN)/ruff check
@@ -28,5 +28,5 @@ benchmark: .venv/.tools
 	touch $@
 
 .venv/.tools: .venv/pyvenv.cfg pyproject.toml constraints.txt
-	$(INSTALL) --editable '.[dev]'
+	$(INSTALL) --no-compile --editable '.[dev]'
 	touch $@ .venv/.product

@@ -14,6 +14,7 @@ from harness_codecs import CodecError, Layout, load_codec
 from harness_codecs.standard.openjpeg import load_glymur
 
 PHOTO = np.ascontiguousarray(np.moveaxis(data.astronaut()[:200, 100:300], -1, 0))
+NOISE = np.random.default_rng(0).integers(0, 256, (3, 400, 400), np.uint8)
 
 
 @pytest.fixture
@@ -59,7 +60,7 @@ def plain_jpeg(pixels, quality):
     [
         ("", PHOTO * 0, 70),
         (":min_quality=30", PHOTO * 0, 30),
-        (":max_points=1,max_quality=95", PHOTO, 95),
+        (":max_points=100,max_quality=95", NOISE, 95),
         (":threshold=255", PHOTO, 70),
     ],
 )

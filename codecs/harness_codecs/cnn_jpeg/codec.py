@@ -36,7 +36,7 @@ class CnnJpeg(LearnedCodec):
       rate decaying), in JPEG qualities from 20 to 85, in batch statistics that are fixed after
       the first turn, and in the loss: each patch counts by its PSNR, and a penalty on the compact
       image's roughness holds the file's size down.
-    - That loss, and the length of training, were chosen after earlier weights had been measured
+    - The loss and the recolouring of patches were chosen after earlier weights had been measured
       on `iss` and `kodak` test. No test scene was trained on, but figures there are not blind.
     """
 

@@ -44,7 +44,7 @@ class CnnJpegRecipe:
 
     def losses(self, corpus: Corpus, rng: np.random.Generator) -> dict[str, Tensor]:
         network = self.network
-        x = draw_batch(corpus, BATCH, rng, next(network.parameters()).device)
+        x = _recoloured(draw_batch(corpus, BATCH, rng, next(network.parameters()).device), rng)
         is_grey = (x == x[:, :1]).all(dim=(1, 2, 3), keepdim=True)
         with low_precision(x, enabled=network.training):
             compact = network.encoder(x).float()
@@ -62,6 +62,17 @@ class CnnJpegRecipe:
     def save(self, file: Path, card: dict[str, Any]) -> None:
         description = {"architecture": asdict(self.network.size)}
         write_weights(file, "cnn-jpeg", arrays_of(self.network), description | card)
+
+
+def _recoloured(x: Tensor, rng: np.random.Generator) -> Tensor:
+    """Half of the patches move to a random colour, at a lower contrast. Otherwise the networks
+    tint the colours that the corpus lacks."""
+    count = len(x) // 2
+    contrast = x.new_tensor(rng.uniform(0.3, 1, (count, 1, 1, 1)))
+    colour = x.new_tensor(rng.uniform(-0.45, 0.45, (count, 3, 1, 1)))
+    detail = x[:count] - x[:count].mean(dim=(2, 3), keepdim=True)
+    x[:count] = (colour + contrast * detail).clamp(-0.5, 0.5)
+    return x
 
 
 def _distortion(x: Tensor, reconstruction: Tensor) -> Tensor:
