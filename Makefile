@@ -28,5 +28,5 @@ benchmark: .venv/.tools
 	touch $@
 
 .venv/.tools: .venv/pyvenv.cfg pyproject.toml constraints.txt
-	$(INSTALL) --no-compile --editable '.[dev]'
+	$(INSTALL) --editable '.[dev]'
 	touch $@ .venv/.product
