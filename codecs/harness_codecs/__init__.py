@@ -1,12 +1,13 @@
 """The codec contract, and the built-in codecs by name."""
 
-from harness_codecs.contract import Accepts, Codec, CodecError, Layout, Networks, Quality
+from harness_codecs.contract import Accepts, Codec, CodecError, Filter, Layout, Networks, Quality
 from harness_codecs.registry import available_codecs, load_codec
 
 __all__ = [
     "Accepts",
     "Codec",
     "CodecError",
+    "Filter",
     "Layout",
     "Networks",
     "Quality",

@@ -123,12 +123,36 @@ class Networks:
     decode: Callable[[], object]
 
 
-class Codec(ABC):
+class Stage:
+    """What codecs and filters share. Constructor keywords are options; the docstring is a card."""
+
+    accepts: Accepts = Accepts()
+    device: "str | torch.device" = "cpu"  # set from --device before the first image
+
+    def prepare(self) -> None:
+        """Load what is slow to load. It is called once in each process, outside the timing."""
+
+    def files(self) -> Sequence[Path]:
+        """Weights or programs that streams depend on, besides files named by an option."""
+        return ()
+
+    def training_scenes(self) -> frozenset[str]:
+        """Content hashes of the scenes that it was trained or tuned on."""
+        return frozenset()
+
+    def networks(self, height: int, width: int) -> Networks | None:
+        """Its torch networks, ready to run on an image of this size."""
+        return None
+
+    def card(self) -> str:
+        """What it is, and its caveats, in Markdown; the first line is a summary."""
+        return inspect.cleandoc(type(self).__doc__ or f"The {type(self).__name__} method.")
+
+
+class Codec(Stage, ABC):
     """Subclass this. Constructor keywords are the codec's options; the docstring is its card."""
 
     quality: Quality | None = None  # None: the codec has a single operating point
-    accepts: Accepts = Accepts()
-    device: "str | torch.device" = "cpu"  # set from --device before the first image
 
     @abstractmethod
     def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:
@@ -146,25 +170,22 @@ class Codec(ABC):
         encode = partial(self.encode, pixels, layout)
         return search_rate(encode, knob.at, bps=bps, samples=layout.samples)
 
-    def prepare(self) -> None:  # noqa: B027 (optional, so not abstract)
-        """Load what is slow to load. It is called once in each process, outside the timing."""
-
     def error_bound(self, layout: Layout, quality: float) -> float | None:
         """The largest error promised at this setting: 0 for lossless, None for no promise."""
         return None
 
-    def files(self) -> Sequence[Path]:
-        """Weights or programs that streams depend on, besides files named by an option."""
-        return ()
 
-    def training_scenes(self) -> frozenset[str]:
-        """Content hashes of the scenes that the codec was trained or tuned on."""
-        return frozenset()
+class Filter(Stage, ABC):
+    """A stage with no stream, such as a denoiser. It goes before or after a codec: `a+b`."""
 
-    def networks(self, height: int, width: int) -> Networks | None:
-        """The codec's torch networks, ready to run on an image of this size."""
-        return None
+    @abstractmethod
+    def apply(self, pixels: np.ndarray, layout: Layout) -> np.ndarray:
+        """Filter a (bands, height, width) array, leaving it unchanged."""
 
-    def card(self) -> str:
-        """What the codec is and its caveats, in Markdown; the first line is a summary."""
-        return inspect.cleandoc(type(self).__doc__ or f"The {type(self).__name__} codec.")
+    def restore(self, pixels: np.ndarray, layout: Layout, codec: Codec, data: bytes) -> np.ndarray:
+        """Filter what `codec` decoded from `data`. Override it to make use of either."""
+        return self.apply(pixels, layout)
+
+    def output_layout(self, layout: Layout) -> Layout:
+        """What the result is cast to before the next stage."""
+        return layout

@@ -1,0 +1,1 @@
+"""Compression with denoising, after Alves de Oliveira et al. (2022)."""
