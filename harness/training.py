@@ -15,7 +15,7 @@ import torch
 
 from harness.errors import UsageError
 from harness.tracking import Tracker, TrackingError
-from harness_codecs import Accepts
+from harness_codecs.contract import Stage
 from harness_codecs.learned.patches import Corpus, Picture
 from harness_codecs.learned.training import Budget, Progress, Training
 from harness_codecs.learned.weights import Weights
@@ -24,7 +24,6 @@ from harness_codecs.spec import Spec
 from harness_datasets import Dataset, Scene
 
 MAX_CORPUS_BYTES = 8 * 2**30
-LEARNED_METHODS = "multirate, cnn-jpeg or sparse-cae"
 
 _log = logging.getLogger(__name__)
 
@@ -49,14 +48,14 @@ class TrainingJob:
 def train(job: TrainingJob, tracker: Tracker | None, report: Callable[[Progress], None]) -> None:
     kind = find_class(job.method)
     if not hasattr(kind, "recipe"):
-        raise UsageError(f"{job.method.name} is not a learned method; try {LEARNED_METHODS}")
+        raise UsageError(f"{job.method.name} is not a learned method, such as multirate")
     options = _recipe_options(job, kind, kind.recipe)
     start = _starting_weights(job, kind) if job.fine_tune else None
     torch.manual_seed(job.seed)
     torch.set_flush_denormal(True)
     recipe = kind.recipe(start, job.architecture, **options)
     recipe.network.to(job.device, memory_format=torch.channels_last)
-    corpus, hashes = _read_corpus(job.datasets, kind.accepts)
+    corpus, hashes = _read_corpus(job.datasets, kind)
     origin = {"seed": job.seed, "start": start and start.digest()}
     given = json.dumps([origin, job.architecture, hashes, *sorted(options.items())], default=str)
     setup = hashlib.sha256(given.encode()).hexdigest()
@@ -100,20 +99,22 @@ def _starting_weights(job: TrainingJob, kind: type) -> Weights:
     return Weights.open(build(replace(job.method, options=options)).files()[0], job.method.name)
 
 
-def _read_corpus(datasets: Sequence[Dataset], accepts: Accepts) -> tuple[Corpus, list[str]]:
+def _read_corpus(datasets: Sequence[Dataset], kind: type[Stage]) -> tuple[Corpus, list[str]]:
+    prepare = getattr(kind, "prepare_scene", np.asarray)
     corpus, hashes, size = [], [], 0
     for dataset in datasets:
         pictures = []
         for source in dataset.sources:
             scene = source.read()
-            if accepts.max_bit_depth <= 8 and not _has_8_bits(scene):
+            if kind.accepts.max_bit_depth <= 8 and not _has_8_bits(scene):
                 raise UsageError(
                     f"this method trains on unsigned 8-bit imagery; {scene.name} is not"
                 )
             if (size := size + scene.pixels.nbytes) > MAX_CORPUS_BYTES:
                 raise UsageError("training holds its imagery in memory, up to 8 GiB; give it less")
             if scene.valid is None or scene.valid.any():
-                pictures.append(Picture.of(_real_samples(scene)))
+                samples = _complex_samples if kind.accepts.complex else _real_samples
+                pictures.append(Picture.of(prepare(samples(scene)), scene.reference))
                 hashes.append(scene.content_hash)
         if not pictures:
             raise UsageError(f"{dataset.name} holds nothing but fill")
@@ -123,6 +124,12 @@ def _read_corpus(datasets: Sequence[Dataset], accepts: Accepts) -> tuple[Corpus,
 
 def _has_8_bits(scene: Scene) -> bool:
     return scene.pixels.dtype.kind == "u" and (scene.bit_depth or 0) <= 8
+
+
+def _complex_samples(scene: Scene) -> np.ndarray:
+    if scene.pixels.dtype.kind != "c":
+        raise UsageError(f"this method needs complex data, and {scene.name} is real")
+    return scene.pixels if scene.valid is None else np.where(scene.valid, scene.pixels, 0)
 
 
 def _real_samples(scene: Scene) -> np.ndarray:

@@ -31,6 +31,7 @@ ENCODER_DECAY, DECODER_DECAY, THESIS_SAMPLES = 0.0005, 0.005, 3 * 40 * 40
 class CnnJpegRecipe:
     network: Network
     is_fine_tuning: bool
+    uses_plain_adam = False
 
     def learning_rate(self, parameter_name: str) -> float:
         return LEARNING_RATE / (FINE_TUNING_SLOWDOWN if self.is_fine_tuning else 1)

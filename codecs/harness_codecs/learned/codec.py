@@ -1,18 +1,18 @@
-"""What a codec with one file of trained weights tells of itself, and puts in its streams."""
+"""What a method with trained weights tells of itself, and what a codec puts in its streams."""
 
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 
-from harness_codecs.contract import Codec, CodecError
+from harness_codecs.contract import Codec, CodecError, Stage
 from harness_codecs.learned.weights import Weights
 
 STAMP_SIZE = 3
 
 
-class LearnedCodec(Codec):
-    def __init__(self, method: str, weights: Path, stream_version: int) -> None:
-        self.method, self.stream_version = method, stream_version
+class Learned(Stage):
+    def __init__(self, method: str, weights: Path) -> None:
+        self.method = method
         self.weights = Weights.open(Path(weights).expanduser(), method)
 
     def files(self) -> Sequence[Path]:
@@ -23,6 +23,12 @@ class LearnedCodec(Codec):
 
     def card(self) -> str:
         return f"{super().card()}\n\n{self.weights.summary()}"
+
+
+class LearnedCodec(Learned, Codec):
+    def __init__(self, method: str, weights: Path, stream_version: int) -> None:
+        super().__init__(method, weights)
+        self.stream_version = stream_version
 
     @cached_property
     def stamp(self) -> bytes:

@@ -12,16 +12,23 @@ _FLAT_RETRIES = 3
 
 @dataclass(frozen=True)
 class Picture:
-    """Part of a scene, with the mean and deviation of each whole band."""
+    """Part of a scene, with the mean and deviation of each whole band, and any clean version."""
 
     pixels: np.ndarray
     means: np.ndarray
     deviations: np.ndarray
+    reference: np.ndarray | None = None
 
     @classmethod
-    def of(cls, pixels: np.ndarray) -> "Picture":
-        means = np.array([band.mean(dtype=np.float64) for band in pixels])
-        return cls(pixels, means, np.array([band.std(dtype=np.float64) for band in pixels]))
+    def of(cls, pixels: np.ndarray, reference: np.ndarray | None = None) -> "Picture":
+        precise = np.result_type(pixels, np.float64)
+        means = np.array([band.mean(dtype=precise) for band in pixels])
+        deviations = np.array([band.astype(precise).std() for band in pixels])
+        return cls(pixels, means, deviations, reference)
+
+    def rows(self, part: slice) -> "Picture":
+        reference = None if self.reference is None else self.reference[:, part]
+        return replace(self, pixels=self.pixels[:, part], reference=reference)
 
 
 Corpus = Sequence[Sequence[Picture]]  # the pictures of each dataset
@@ -34,18 +41,16 @@ def hold_out(corpus: Corpus) -> tuple[Corpus, Corpus]:
         tall = [each for each in pictures if each.pixels.shape[1] >= 4 * PATCH]
         short = [each for each in pictures if each.pixels.shape[1] < 4 * PATCH]
         training.append(
-            [replace(each, pixels=each.pixels[:, :-PATCH]) for each in tall]
+            [each.rows(slice(-PATCH)) for each in tall]
             + [each for index, each in enumerate(short) if index % 8 != 3]
         )
-        validation.append(
-            [replace(each, pixels=each.pixels[:, -PATCH:]) for each in tall] + short[3::8]
-        )
+        validation.append([each.rows(slice(-PATCH, None)) for each in tall] + short[3::8])
     return training, [pictures for pictures in validation if pictures]
 
 
 def draw_patch(corpus: Corpus, rng: np.random.Generator) -> np.ndarray:
     """Up to PATCH x PATCH samples in units of their band's deviation, flipped and turned."""
-    picture = _draw_picture(corpus, rng)
+    picture = draw_picture(corpus, rng)
     band = rng.integers(len(picture.pixels))
     for _ in range(_FLAT_RETRIES):
         patch = _crop(picture.pixels[band], PATCH, rng)
@@ -61,7 +66,7 @@ def draw_colour_patch(corpus: Corpus, rng: np.random.Generator) -> np.ndarray:
 
     One in ten is grey, as are all from scenes that do not have three bands.
     """
-    pixels = _draw_picture(corpus, rng).pixels
+    pixels = draw_picture(corpus, rng).pixels
     if len(pixels) != 3 or rng.random() < 0.1:
         pixels = np.broadcast_to(pixels[rng.integers(len(pixels))], (3, *pixels.shape[1:]))
     patch = _crop(pixels, COLOUR_PATCH, rng)
@@ -69,7 +74,7 @@ def draw_colour_patch(corpus: Corpus, rng: np.random.Generator) -> np.ndarray:
     return np.rot90(patch, int(rng.integers(4)), (1, 2))[:, :: rng.choice([-1, 1])]
 
 
-def _draw_picture(corpus: Corpus, rng: np.random.Generator) -> Picture:
+def draw_picture(corpus: Corpus, rng: np.random.Generator) -> Picture:
     """Datasets have equal shares; within one, a scene's share goes with the length of its side."""
     pictures = corpus[int(rng.integers(len(corpus)))]
     sides = np.sqrt([each.pixels[0].size for each in pictures])

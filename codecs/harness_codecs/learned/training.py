@@ -31,6 +31,10 @@ class Recipe(Protocol):
     @property
     def network(self) -> nn.Module: ...
 
+    @property
+    def uses_plain_adam(self) -> bool:
+        """Or else SOAP, whose better steps pay only on a heavy network."""
+
     def learning_rate(self, parameter_name: str) -> float: ...
 
     def losses(self, corpus: Corpus, rng: np.random.Generator) -> dict[str, Tensor]:
@@ -114,7 +118,7 @@ class Training:
 
     def _start_optimisers(self) -> None:
         parameters = self.recipe.network.named_parameters()
-        rotates = not getattr(self.recipe, "uses_plain_adam", False)
+        rotates = not self.recipe.uses_plain_adam
         self.optimisers = {name: Soap(each, rotates=rotates) for name, each in parameters}
         self.missed = dict.fromkeys(self.optimisers, self.step)  # steps each had no part in
 

@@ -31,6 +31,7 @@ class Descent:
     """From the network's present weights. Without masks it gives the dense model."""
 
     rate = LEARNING_RATE
+    uses_plain_adam = False
 
     def __init__(self, network: Network, constraint: str) -> None:
         make_maskable(network)
