@@ -34,6 +34,8 @@ def evaluate(
     per_band: bool = False,
     split: str | None = None,
     data: str | Path | None = None,
+    reference: str | Path | np.ndarray | None = None,
+    noise: str | None = None,
     tile: int | None = None,
     bit_depth: int | None = None,
     fill: float | None = None,
@@ -67,7 +69,7 @@ def evaluate(
     rows = []
     with open_pool(workers, scheduler) as pool:
         runner = Runner(pool, store, Limits.given(timeout, memory))
-        request = Request(dataset, split, data, options, sweep)
+        request = Request(dataset, split, data, options, sweep, reference=reference, noise=noise)
         for result in runner.run(runner.plan(refs, request)):
             rows += [row.model_dump() for row in result.rows]
             if store:

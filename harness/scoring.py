@@ -21,9 +21,12 @@ def score_files(
     is_number = np.isfinite(rebuilt.pixels) if rebuilt.missing is None else ~rebuilt.missing
     if not (is_number if scene.valid is None else is_number[scene.valid]).all():
         raise UsageError(f"{reconstruction} holds NaN or infinity where {original} holds data")
-    if (rebuilt.pixels.dtype.kind == "c") != (scene.pixels.dtype.kind == "c"):
-        raise UsageError(f"only one of {original} and {reconstruction} is complex")
-    pixels = Layout.of(scene.pixels).cast(np.where(is_number, rebuilt.pixels, 0))
+    is_complex = rebuilt.pixels.dtype.kind == "c"
+    if is_complex and scene.pixels.dtype.kind != "c":
+        raise UsageError(f"{reconstruction} is complex, and {original} is not")
+    pixels = Layout.of(scene.pixels if is_complex else scene.truth).cast(
+        np.where(is_number, rebuilt.pixels, 0)
+    )
     peak = peak_of(scene, Sweep(peak=peak).peak)
     return score(scene, pixels, peak) | {"bit_depth": scene.bit_depth, "peak": peak}
 

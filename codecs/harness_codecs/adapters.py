@@ -75,6 +75,11 @@ class _BandByBand(Codec):
         return np.concatenate([_checked_image(band, single) for band in bands])
 
 
+def amplitude(pixels: np.ndarray) -> np.ndarray:
+    """The modulus of complex samples; real ones as they are."""
+    return np.abs(pixels) if pixels.dtype.kind == "c" else pixels
+
+
 def one_band(layout: Layout) -> Layout:
     return replace(layout, shape=(1, layout.height, layout.width))
 

@@ -1,16 +1,19 @@
 """The contract of a dataset plug-in, and its discovery."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import entry_points
 from pathlib import Path
 
 from harness_datasets.errors import DatasetError, listing
+from harness_datasets.noise import Noise
+from harness_datasets.options import ReadOptions
 from harness_datasets.product import Product
 from harness_datasets.readers import bare_name
 from harness_datasets.readers.tar import is_tar
 from harness_datasets.registry import RemoteFile
 from harness_datasets.samples import Sensor
+from harness_datasets.source import Source, file_sources
 
 _GROUP = "harness.datasets"
 
@@ -35,12 +38,20 @@ class Adapter:
     assemble: Callable[[Sequence[Path]], Sequence[Product]] = one_scene_a_file
     """Makes scenes of the image files found under `--data`, leaving out the side files."""
     simulated: bool = False
+    sources: Callable[[Product, ReadOptions, Sensor], Sequence[Source]] = file_sources
+    """Makes the sources of one product. Replace it to give its scenes a reference."""
+    generated: Mapping[str, Callable[[ReadOptions], Sequence[Source]]] = field(
+        default_factory=dict, hash=False
+    )
+    """Splits that are computed, not read: the sources of each, by its name."""
+    noise: Noise | None = None
+    """Instrument noise to add to every scene, whose clean samples become its reference."""
 
     @property
     def splits(self) -> list[str]:
         """The default comes first."""
         names = {file.split for file in self.files} | ({"sample"} if self.sample else set())
-        return sorted(names, key=lambda name: (name != "test", name))
+        return sorted(names | set(self.generated), key=lambda name: (name != "test", name))
 
     def files_of(self, split: str) -> list[RemoteFile]:
         return [file for file in self.files if file.split == split]

@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,13 +10,15 @@ import numpy as np
 from harness_datasets.adapter import Adapter, adapter_names, load_adapter
 from harness_datasets.errors import DatasetError, listing
 from harness_datasets.finding import find_products, is_on_disk
+from harness_datasets.noise import Noise, with_noise
 from harness_datasets.options import ReadOptions
+from harness_datasets.pairs import paired
 from harness_datasets.product import Product
 from harness_datasets.readers import bare_name
 from harness_datasets.registry import data_folder, products_of
 from harness_datasets.samples import Sensor
 from harness_datasets.scene import Scene
-from harness_datasets.source import Source, array_sources, file_sources, read_whole
+from harness_datasets.source import Source, array_sources, read_whole
 
 _NO_OPTIONS = ReadOptions()
 _NO_ADAPTER = Adapter("Your own imagery, read with no sensor adapter.")
@@ -32,6 +34,8 @@ class Dataset:
     sources: Sequence[Source] = field(repr=False)
     notice: str | None = None
     """One line that the user should see, such as that the sample stands in for the test split."""
+    noise: Noise | None = None
+    """The simulated noise in its scenes."""
 
 
 def open_dataset(
@@ -40,11 +44,14 @@ def open_dataset(
     split: str | None = None,
     data: str | Path | None = None,
     options: ReadOptions = _NO_OPTIONS,
+    reference: str | Path | np.ndarray | None = None,
+    noise: str | None = None,
 ) -> Dataset:
     """Open a dataset by name, or a file, folder, glob or array.
 
     `data` puts the named dataset's adapter to work on your own files. A name wins over a folder
-    of that name, which is `./name`.
+    of that name, which is `./name`. `reference` holds the clean images, matched by name. `noise`,
+    as in "a=2,b=0.2,seed=1", changes the noise of a dataset that simulates it.
     """
     named = isinstance(dataset, str) and dataset in adapter_names()
     if not named and not isinstance(dataset, np.ndarray) and not is_on_disk(dataset):
@@ -55,22 +62,41 @@ def open_dataset(
         )
     if data is not None and not named:
         raise DatasetError(f"--data needs a sensor's name as --dataset: {listing(adapter_names())}")
-    if isinstance(dataset, np.ndarray):
-        sources = _checked(array_sources("array", _unmasked(dataset), options))
-        return Dataset("array", None, _NO_ADAPTER.card, False, sources)
     adapter = load_adapter(str(dataset)) if named else _NO_ADAPTER
+    if noise is not None and adapter.noise is None:
+        raise DatasetError("--noise is for a dataset that simulates it, such as pleiades-noisy")
+    if reference is not None and (adapter.noise or (named and data is None)):
+        raise DatasetError("--reference is for your own noisy files; leave it out")
     if named and data is None:
-        return _standard(str(dataset), adapter, split, options)
-    found = find_products(dataset if data is None else data, adapter.assemble)
-    sources = _checked(_sources(found.products, adapter, options))
-    name = str(dataset) if named else found.name
-    return Dataset(name, None, adapter.card, adapter.simulated, sources, found.notice)
+        opened = _standard(str(dataset), adapter, split, options)
+    else:
+        opened = _own(dataset if data is None else data, adapter, options)
+        opened = replace(opened, name=str(dataset)) if named else opened
+    if adapter.noise:
+        model = adapter.noise if noise is None else adapter.noise.changed(noise)
+        noisy = tuple(with_noise(source, model, options.bands) for source in opened.sources)
+        return replace(opened, simulated=True, sources=noisy, noise=model)
+    if reference is not None:
+        # The reference of an I/Q pair is its amplitude.
+        real = replace(options, axes=options.axes and options.axes.replace("q", ""))
+        clean = _own(reference, adapter, real).sources
+        return replace(opened, sources=_checked(paired(opened.sources, clean)))
+    return opened
 
 
 def read_scene(path: str | Path, options: ReadOptions = _NO_OPTIONS) -> Scene:
     """Read one whole file, with no sensor adapter."""
     path = Path(path).expanduser().absolute()
     return read_whole(Product(bare_name(path), (path,)), options, Sensor())
+
+
+def _own(imagery: str | Path | np.ndarray, adapter: Adapter, options: ReadOptions) -> Dataset:
+    if isinstance(imagery, np.ndarray):
+        sources = _checked(array_sources("array", _unmasked(imagery), options))
+        return Dataset("array", None, adapter.card, False, sources)
+    found = find_products(imagery, adapter.assemble)
+    sources = _checked(_sources(found.products, adapter, options))
+    return Dataset(found.name, None, adapter.card, adapter.simulated, sources, found.notice)
 
 
 def _checked(sources: Sequence[Source]) -> tuple[Source, ...]:
@@ -87,6 +113,8 @@ def _standard(name: str, adapter: Adapter, split: str | None, options: ReadOptio
     if split is not None and split not in splits:
         raise DatasetError(f"{name} has no split {split!r}; choose from {listing(splits)}")
     chosen, notice = split or splits[0], None
+    if generate := adapter.generated.get(chosen):
+        return Dataset(name, chosen, adapter.card, adapter.simulated, tuple(generate(options)))
     files = adapter.files_of(chosen)
     if absent := sum(not file.is_on_disk() for file in files):
         state = "is not" if absent == len(files) else f"lacks {absent} of its {len(files)} files"
@@ -106,7 +134,7 @@ def _standard(name: str, adapter: Adapter, split: str | None, options: ReadOptio
 def _sources(
     products: Sequence[Product], adapter: Adapter, options: ReadOptions
 ) -> tuple[Source, ...]:
-    return tuple(s for product in products for s in file_sources(product, options, adapter.sensor))
+    return tuple(s for each in products for s in adapter.sources(each, options, adapter.sensor))
 
 
 def _unmasked(array: np.ndarray) -> np.ndarray:

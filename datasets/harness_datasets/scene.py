@@ -6,6 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from harness_datasets.errors import DatasetError
+from harness_datasets.raster import size_text
 from harness_datasets.samples import SampleType, check_depth, narrowest_type, valid_samples
 
 _COMMON_FILL = -9999
@@ -23,6 +25,42 @@ class Scene:
     """What was chosen in reading, and why."""
     missing: np.ndarray | None = field(default=None, repr=False)
     """Where whole-number floats held NaN. Integers cannot, so `pixels` is 0 there."""
+    reference: np.ndarray | None = field(default=None, repr=False)
+    """The clean image, which no codec sees: real (amplitude, for complex samples), in the shape
+    of `pixels`, and NaN where it is not known."""
+
+    def __post_init__(self) -> None:
+        if self.reference is None:
+            return
+        if self.reference.shape != self.pixels.shape:
+            raise DatasetError(
+                f"{self.name}: is {size_text(self.pixels.shape)}, but its reference is "
+                f"{size_text(self.reference.shape)}; they must be the same"
+            )
+        if self.reference.dtype.kind not in "iuf":
+            raise DatasetError(f"{self.name}: a reference must be real; give its amplitude")
+
+    @cached_property
+    def truth(self) -> np.ndarray:
+        """What metrics are held against: the reference, or else the samples or their amplitude."""
+        if self.reference is not None:
+            return self.reference
+        return np.abs(self.pixels) if self.pixels.dtype.kind == "c" else self.pixels
+
+    @cached_property
+    def scored(self) -> np.ndarray | None:
+        """`valid`, less the samples whose reference is not known."""
+        known = None if self.reference is None else valid_samples(self.reference, None)
+        if known is None:
+            return self.valid
+        return known if self.valid is None else known & self.valid
+
+    @cached_property
+    def reference_hash(self) -> str | None:
+        """The `content_hash` that the clean image has as a scene of its own."""
+        if self.reference is None:
+            return None
+        return Scene(self.name, self.reference, None, missing=self.missing).content_hash
 
     @cached_property
     def valid(self) -> np.ndarray | None:

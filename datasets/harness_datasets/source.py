@@ -5,7 +5,7 @@ import os
 import threading
 import uuid
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 
 import numpy as np
@@ -32,6 +32,8 @@ class Source:
     """The name of the whole scene."""
     read: Callable[[], Scene] = field(repr=False)
     """Raises DatasetError if the file is bad."""
+    corner: tuple[int, int] = (0, 0)
+    """The row and column at which a tile starts in its scene."""
 
 
 def file_sources(product: Product, options: ReadOptions, sensor: Sensor) -> list[Source]:
@@ -42,50 +44,86 @@ def file_sources(product: Product, options: ReadOptions, sensor: Sensor) -> list
     listing_id = uuid.uuid4()
     try:
         raster = _kept_open(product, options, _reader(listing_id))
-        parts = _parts(scene, raster, options.tile)
+        parts = _parts(scene, raster.name, raster.shape, options.tile)
         samples = settle(raster, options, sensor)
     except DatasetError as error:
         return [Source(scene, scene, partial(_refuse, str(error)))]
     read = partial(_read_tile, product, options, samples, listing_id)
-    return [Source(name, scene, partial(read, name, window)) for name, window in parts.items()]
+    return [
+        Source(name, scene, partial(read, name, window), _corner(window))
+        for name, window in parts.items()
+    ]
 
 
 def array_sources(scene: str, array: np.ndarray, options: ReadOptions) -> list[Source]:
     """Each holds a view of its own part, so sending a tile does not send the whole array."""
     raster = in_memory(scene, array, options).with_bands(options.bands)
-    parts = _parts(scene, raster, options.tile)
+    parts = _parts(scene, raster.name, raster.shape, options.tile)
     make = partial(make_scene, samples=settle(raster, options, Sensor()), origin=scene)
     return [
-        Source(name, scene, partial(make, name, raster.cropped(*window).read_all()))
+        Source(
+            name, scene, partial(make, name, raster.cropped(*window).read_all()), _corner(window)
+        )
         for name, window in parts.items()
+    ]
+
+
+def generated_sources(
+    scene: str, shape: tuple[int, int, int], make: Callable[[], Scene], options: ReadOptions
+) -> list[Source]:
+    """The bands and tiles of a scene that `make` builds whole, with its reference if it has one.
+    `make` must be picklable, and is called for each tile, so let it cache its last scene."""
+    if options.bands and max(options.bands) > shape[0]:
+        raise DatasetError(f"{scene}: --bands asks for band {max(options.bands)} of {shape[0]}")
+    return [
+        Source(name, scene, partial(_cut, make, name, options.bands, window), _corner(window))
+        for name, window in _parts(scene, scene, shape, options.tile).items()
     ]
 
 
 def read_whole(product: Product, options: ReadOptions, sensor: Sensor) -> Scene:
     raster = open_product(product, options)
-    _check_whole(raster)
+    _check_whole(raster.name, raster.shape)
     raster = raster.loaded()
     return make_scene(product.name, raster.read_all(), settle(raster, options, sensor), raster.name)
 
 
-def _parts(scene: str, raster: Raster, tile: int | None) -> dict[str, Window]:
-    bands, height, width = raster.shape
+def _parts(
+    scene: str, origin: str, shape: tuple[int, int, int], tile: int | None
+) -> dict[str, Window]:
+    bands, height, width = shape
     if tile is None:
-        _check_whole(raster)
+        _check_whole(origin, shape)
         return {scene: (slice(0, height), slice(0, width))}
     largest = (bands, min(tile, height), min(tile, width))
-    check_size(raster.name, largest, "give a smaller --tile, or fewer --bands")
+    check_size(origin, largest, "give a smaller --tile, or fewer --bands")
     if (count := math.ceil(height / tile) * math.ceil(width / tile)) > MAX_TILES:
         raise DatasetError(
-            f"{raster.name}: --tile {tile} makes {count:,} tiles, over the limit of "
+            f"{origin}: --tile {tile} makes {count:,} tiles, over the limit of "
             f"{MAX_TILES:,}; give a larger --tile"
         )
     tiles = windows(height, width, tile, tile)
     return {f"{scene}@{rows.start},{columns.start}": (rows, columns) for rows, columns in tiles}
 
 
-def _check_whole(raster: Raster) -> None:
-    check_size(raster.name, raster.shape, "read it in windows with --tile, such as --tile 512")
+def _corner(window: Window) -> tuple[int, int]:
+    return window[0].start, window[1].start
+
+
+def _cut(
+    make: Callable[[], Scene], name: str, bands: tuple[int, ...] | None, window: Window
+) -> Scene:
+    whole = make()
+    part = (slice(None) if bands is None else [band - 1 for band in bands], *window)
+    missing, reference = (
+        None if each is None else each[part].copy() for each in (whole.missing, whole.reference)
+    )
+    pixels = whole.pixels[part].copy()
+    return replace(whole, name=name, pixels=pixels, missing=missing, reference=reference)
+
+
+def _check_whole(origin: str, shape: tuple[int, int, int]) -> None:
+    check_size(origin, shape, "read it in windows with --tile, such as --tile 512")
 
 
 def _read_tile(

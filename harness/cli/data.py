@@ -23,6 +23,14 @@ Data = Annotated[
     str | None,
     typer.Option(metavar="PATH", help="Your own file, folder or glob, read by the named adapter."),
 ]
+Reference = Annotated[
+    str | None,
+    typer.Option(metavar="PATH", help="Clean images to score against, matched by name."),
+]
+Noise = Annotated[
+    str | None,
+    typer.Option(metavar="a=A,b=B,seed=N", help="The simulated noise of pleiades-noisy."),
+]
 Tile = Annotated[
     int | None, typer.Option(metavar="N", help="Cut scenes into N x N tiles, read one at a time.")
 ]
@@ -72,6 +80,8 @@ def inspect(
     ],
     split: Split = None,
     data: Data = None,
+    reference: Reference = None,
+    noise: Noise = None,
     tile: Tile = None,
     bit_depth: BitDepth = None,
     fill: Fill = None,
@@ -86,7 +96,9 @@ def inspect(
     from harness_datasets import DatasetError, open_dataset
 
     options = read_options(tile, bit_depth, fill, variable, axes, bands)
-    opened = open_dataset(dataset, split=split, data=data, options=options)
+    opened = open_dataset(
+        dataset, split=split, data=data, options=options, reference=reference, noise=noise
+    )
     if opened.notice:
         stderr.print(opened.notice)
     scenes, errors = [], []
@@ -97,7 +109,12 @@ def inspect(
         except DatasetError as error:
             errors.append({"name": source.name, "error": str(error)})
     if as_json:
-        about = {"dataset": opened.name, "split": opened.split, "card": opened.card}
+        about = {
+            "dataset": opened.name,
+            "split": opened.split,
+            "card": opened.card,
+            "simulated": opened.simulated,
+        }
         print_json({**about, "scenes": scenes, "errors": errors})
     elif scenes:
         _print_scenes(scenes)
@@ -211,6 +228,7 @@ def _describe(scene: "Scene") -> dict[str, Any]:
         "valid_max": _plain(signal.max()) if signal.size else None,
         "sum": [_plain(total.real), _plain(total.imag)] if kind == "c" else _plain(total),
         "content_hash": scene.content_hash,
+        "reference_hash": scene.reference_hash,
         "notes": list(scene.notes),
     }
 

@@ -8,7 +8,19 @@ import typer
 
 from harness.cli import options as shared
 from harness.cli.console import print_json, progress_bar, stderr, stdout
-from harness.cli.data import Axes, Bands, BitDepth, Data, Fill, Split, Tile, Variable, read_options
+from harness.cli.data import (
+    Axes,
+    Bands,
+    BitDepth,
+    Data,
+    Fill,
+    Noise,
+    Reference,
+    Split,
+    Tile,
+    Variable,
+    read_options,
+)
 from harness.errors import UsageError
 
 if TYPE_CHECKING:
@@ -28,6 +40,8 @@ def evaluate(
     ] = None,
     split: Split = None,
     data: Data = None,
+    reference: Reference = None,
+    noise: Noise = None,
     rates: shared.Rates = None,
     quality: Annotated[
         str | None, typer.Option(metavar="LIST", help="Settings of the codec's knob, not rates.")
@@ -73,7 +87,7 @@ def evaluate(
         shared.numbers(rates, "--rates"), shared.numbers(quality, "--quality"), per_band, peak
     )
     reading = read_options(tile, bit_depth, fill, variable, axes, bands)
-    request = Request(dataset or "", split, data, reading, sweep)
+    request = Request(dataset or "", split, data, reading, sweep, reference=reference, noise=noise)
     if config and (codec or request != Request("")):
         raise UsageError("--config says what to measure; move the other such options into it")
     if not config and not (codec and dataset):

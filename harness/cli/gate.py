@@ -8,7 +8,7 @@ import typer
 
 from harness.cli import options as shared
 from harness.cli.console import stderr, stdout
-from harness.cli.data import Data, Split
+from harness.cli.data import Data, Reference, Split
 from harness.errors import UsageError
 
 if TYPE_CHECKING:
@@ -44,6 +44,7 @@ def gate(
     ] = None,
     split: Split = None,
     data: Data = None,
+    reference: Reference = None,
     rates: shared.Rates = None,
     workers: shared.Workers = None,
     timeout: shared.Timeout = None,
@@ -69,9 +70,9 @@ def gate(
     for report in junit, summary:  # an old green report must not outlive a run that breaks off
         report.unlink(missing_ok=True)
     if reproduce:
-        verdicts = trial.of_result(reproduce, codec, dataset, data)
+        verdicts = trial.of_result(reproduce, codec, dataset, data, reference)
     elif codec:
-        given = {"dataset": dataset, "split": split, "data": data}
+        given = {"dataset": dataset, "split": split, "data": data, "reference": reference}
         verdicts = trial.of_codec(codec, policy, given, shared.numbers(rates, "--rates"))
     else:
         raise UsageError("give --codec, or --reproduce with a result file")

@@ -30,7 +30,9 @@ def codec_of(claimed: Result) -> str:
     return spec
 
 
-def request_of(claimed: Result, dataset: str | None, data: str | None) -> Request:
+def request_of(
+    claimed: Result, dataset: str | None, data: str | None, reference: str | None
+) -> Request:
     if claimed.dataset.split is None and not (dataset or data):
         raise UsageError("the result is on its author's own files; give --dataset or --data")
     given: dict[str, object] = dict(claimed.dataset.options)
@@ -40,6 +42,7 @@ def request_of(claimed: Result, dataset: str | None, data: str | None) -> Reques
     given |= {
         "split": claimed.dataset.split,
         "data": data,
+        "reference": reference,
         "per_band": claimed.protocol.track == "per-band",
         "rates": [rate for rate, _ in settings if rate is not None] or None,
         "quality": [quality for _, quality in settings if quality is not None] or None,

@@ -53,13 +53,18 @@ class Trial:
         yield from judge(policy.limits, results[0], results[1], baseline)
 
     def of_result(
-        self, file: Path, spec: str | None, dataset: str | None, data: str | None
+        self,
+        file: Path,
+        spec: str | None,
+        dataset: str | None,
+        data: str | None,
+        reference: str | None,
     ) -> Iterator[Verdict]:
         claimed = read_result(file)
         if not claimed.rows:
             raise UsageError(f"{file} has no rows")
         codec = CodecRef.to(spec or reproduction.codec_of(claimed), self.device)
-        request = reproduction.request_of(claimed, dataset, data)
+        request = reproduction.request_of(claimed, dataset, data, reference)
         with open_pool(self.workers, None) as pool:
             runner = Runner(pool, limits=self.limits)
             plan = runner.plan([codec], request)
@@ -85,7 +90,11 @@ def _request(
     request = policy.request(policy.dataset, folder)
     if given["dataset"] or given["data"]:  # paths on the command line start from here
         dataset = given["dataset"] or policy.dataset
-        request = replace(request, dataset=dataset, data=given["data"], split=None, folder=None)
+        request = replace(
+            request, dataset=dataset, data=given["data"], split=None, folder=None, reference=None
+        )
+    if given["reference"]:
+        request = replace(request, reference=Path(given["reference"]).expanduser().absolute())
     if rates:
         request = replace(request, sweep=Sweep(rates, None, policy.per_band, policy.peak))
     return replace(request, split=given["split"] or request.split)

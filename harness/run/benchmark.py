@@ -18,6 +18,8 @@ class Conditions(Table):
 
     split: str | None = None
     data: str | None = None
+    reference: str | None = None
+    noise: str | None = None
     rates: list[float] | None = None
     quality: list[float] | None = None
     per_band: bool = False
@@ -38,7 +40,9 @@ class Conditions(Table):
         bands = None if self.bands is None else tuple(self.bands)
         options = ReadOptions(self.bit_depth, self.fill, self.tile, self.variable, self.axes, bands)
         sweep = Sweep(self.rates, self.quality, self.per_band, self.peak)
-        return Request(dataset, self.split, self.data, options, sweep, folder)
+        return Request(
+            dataset, self.split, self.data, options, sweep, folder, self.reference, self.noise
+        )
 
     def overridden_by(self, other: "Conditions") -> "Conditions":
         given = other.model_dump(include=set(Conditions.model_fields), exclude_unset=True)

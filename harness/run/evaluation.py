@@ -178,13 +178,13 @@ def _row(
     setting: Setting,
     measured: dict[str, Any],
 ) -> Row:
-    seen = entrant.description.training_scenes
+    hashes = () if isinstance(scene, str) else (scene.content_hash, scene.reference_hash)
     case = {
         "codec": entrant.label,
         "scene": source.name,
         "target_bps": setting.target_bps,
         "quality": setting.quality,
-        "seen_in_training": not isinstance(scene, str) and scene.content_hash in seen,
+        "seen_in_training": not entrant.description.training_scenes.isdisjoint(hashes),
     }
     return Row.model_validate(measured | case)
 
@@ -199,7 +199,7 @@ def _result(
     description, dataset, ref = entrant.description, survey.dataset, entrant.job.codec
     return Result(
         created=datetime.now(UTC).isoformat(timespec="milliseconds"),
-        command=request.command(ref.label, dataset.split),
+        command=request.command(ref.label, dataset),
         codec=CodecRecord(
             spec=ref.label,
             name=ref.spec.name,
@@ -214,7 +214,7 @@ def _result(
             split=dataset.split,
             card=dataset.card,
             simulated=dataset.simulated,
-            options=request.given_options(),
+            options=request.given_options(dataset),
             skipped_tiles=len(dataset.sources) - len(survey.scenes),
             scenes=survey.records,
         ),

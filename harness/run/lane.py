@@ -15,7 +15,7 @@ from harness.isolation.reference import CodecRef, Description
 from harness.run import protocol
 from harness.run.provenance import machine
 from harness_codecs import Layout
-from harness_codecs.adapters import Setting
+from harness_codecs.adapters import Setting, amplitude
 from harness_datasets import DatasetError, Scene, Source
 from harness_leaderboard.results import SceneRecord
 
@@ -51,7 +51,8 @@ class _Lane:
         if self.scene is None or self.record != case.scene:
             self.scene = None  # let go of one scene before reading the next
             scene = case.source.read()
-            if scene.content_hash != case.scene.content_hash:
+            surveyed = case.scene.content_hash, case.scene.reference_hash
+            if (scene.content_hash, scene.reference_hash) != surveyed:
                 raise DatasetError(f"{scene.name} changed on disk during the run")
             self.scene, self.record = scene, case.scene
         return self.scene
@@ -79,12 +80,13 @@ def survey(source: Source, peak: float | None, previews: Path | None) -> SceneRe
         scene = source.read()
     except DatasetError as error:
         return str(error)
-    if scene.valid is not None and not scene.valid.any():
+    if scene.scored is not None and not scene.scored.any():
         return None
     bands, height, width = scene.pixels.shape
     return SceneRecord(
         name=source.name,
         content_hash=scene.content_hash,
+        reference_hash=scene.reference_hash,
         bands=bands,
         height=height,
         width=width,
@@ -150,4 +152,5 @@ def _preview(scene: Scene, reconstruction: Any, folder: Path | None) -> str | No
         return None
     from harness_leaderboard.previews import write_preview
 
-    return write_preview(scene.pixels, reconstruction, scene.valid, folder)
+    image = None if reconstruction is None else amplitude(reconstruction)
+    return write_preview(scene.truth, image, scene.scored, folder)

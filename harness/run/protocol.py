@@ -12,10 +12,10 @@ from harness.errors import UsageError
 from harness.isolation.pair import RoundTrip
 from harness.isolation.reference import Description
 from harness.store import digest
-from harness_codecs.adapters import Setting
+from harness_codecs.adapters import Setting, amplitude
 from harness_datasets import Scene
 from harness_leaderboard.results import ProtocolRecord, SceneRecord
-from harness_metrics import band_rmse, measure
+from harness_metrics import band_rmse, max_error, measure
 
 VERSION = 1
 DEFAULT_RATES = 0.1, 0.25, 0.5, 1.0, 2.0
@@ -58,20 +58,26 @@ class Sweep:
 
 
 def peak_of(scene: Scene, given: float | None = None) -> float:
-    """2^b - 1 for integers; for floats what is given, or else the range of the valid samples."""
+    """2^b - 1 for integers; otherwise what is given, or else the range of the valid truth, which
+    for complex scenes starts at an amplitude of zero."""
     if scene.bit_depth is not None:
         if given is not None:
             raise UsageError(f"--peak is for floats; {scene.name} has integers, so use --bit-depth")
         return float(2**scene.bit_depth - 1)
-    values = scene.pixels if scene.valid is None else scene.pixels[scene.valid]
-    values = np.abs(values) if values.dtype.kind == "c" else values
-    return given or (float(values.max()) - float(values.min()) if values.size else 0) or 1.0
+    values = scene.truth if scene.scored is None else scene.truth[scene.scored]
+    if given or not values.size:
+        return given or 1.0
+    low = 0 if scene.pixels.dtype.kind == "c" else float(values.min())
+    return float(values.max()) - low or 1.0
 
 
 def protocol_record(
     scenes: Sequence[SceneRecord], per_band: bool, tile: int | None
 ) -> ProtocolRecord:
-    contents = sorted(digest(s.content_hash, s.bit_depth, s.peak, s.fill) for s in scenes)
+    contents = sorted(
+        digest(s.content_hash, s.bit_depth, s.peak, s.fill, *filter(None, [s.reference_hash]))
+        for s in scenes
+    )
     return ProtocolRecord(
         version=VERSION,
         track="per-band" if per_band else "whole-scene",
@@ -87,11 +93,14 @@ def is_missed(bps: float, target: float | None) -> bool:
 
 
 def score(scene: Scene, reconstruction: np.ndarray, peak: float) -> dict[str, Any]:
-    """Every metric; what is undefined or infinite is None."""
-    figures = measure(scene.pixels, reconstruction, peak, scene.valid)
-    errors = band_rmse(scene.pixels, reconstruction, scene.valid)
+    """Every metric, against the scene's truth; what is undefined or infinite is None."""
+    image = amplitude(reconstruction)
+    figures = measure(scene.truth, image, peak, scene.scored)
+    errors = band_rmse(scene.truth, image, scene.scored)
+    change = figures["max_error"] if scene.truth is scene.pixels else _change(scene, reconstruction)
+    keeps_phase = scene.pixels.dtype.kind != "c" or reconstruction.dtype.kind == "c"
     return {name: _finite(value) for name, value in figures.items()} | {
-        "lossless": figures["max_error"] == 0,
+        "lossless": change == 0 and keeps_phase,
         "band_rmse": [_finite(float(f"{each:.5g}")) for each in errors] if errors[1:] else None,
     }
 
@@ -99,9 +108,9 @@ def score(scene: Scene, reconstruction: np.ndarray, peak: float) -> dict[str, An
 def judge(scene: Scene, trip: RoundTrip, setting: Setting, peak: float) -> dict[str, Any]:
     """The measured part of a row."""
     figures, bound = score(scene, trip.decoded.pixels, peak), trip.encoded.error_bound
-    if (error := figures["max_error"]) is None:
+    if figures["max_error"] is None:
         return {"status": "failed", "reason": "the reconstruction holds NaN or infinity"}
-    if bound is not None and error > bound:
+    if bound is not None and not (error := _change(scene, trip.decoded.pixels)) <= bound:
         reason = f"the codec promises an error of at most {bound:g}, and made one of {error:g}"
         return {"status": "failed", "reason": reason}
     bps = 8 * trip.size / scene.pixels.size
@@ -118,6 +127,12 @@ def judge(scene: Scene, trip: RoundTrip, setting: Setting, peak: float) -> dict[
         "encode_mb": round(trip.encode_mb, 1),
         "decode_mb": round(trip.decode_mb, 1),
     }
+
+
+def _change(scene: Scene, reconstruction: np.ndarray) -> float:
+    """The largest difference from the input, whatever the reference."""
+    given = scene.pixels if reconstruction.dtype.kind == "c" else amplitude(scene.pixels)
+    return max_error(given, reconstruction, 1.0, scene.valid)
 
 
 def _finite(value: float) -> float | None:

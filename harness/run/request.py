@@ -17,30 +17,42 @@ class Request:
     options: ReadOptions = field(default_factory=ReadOptions)
     sweep: Sweep = field(default_factory=Sweep)
     folder: Path | None = None  # where relative paths start, if not in the working folder
+    reference: str | Path | np.ndarray | None = None
+    noise: str | None = None
 
     def open(self) -> Dataset:
-        dataset, data = self.dataset, self.data
+        dataset, data, reference = self.dataset, self.data, self.reference
         if self.folder:
             data = data and self.folder / Path(data).expanduser()
+            if isinstance(reference, str):
+                reference = self.folder / Path(reference).expanduser()
             if isinstance(dataset, str) and dataset not in available_datasets():
                 dataset = self.folder / Path(dataset).expanduser()
-        return open_dataset(dataset, split=self.split, data=data, options=self.options)
+        return open_dataset(
+            dataset,
+            split=self.split,
+            data=data,
+            options=self.options,
+            reference=reference,
+            noise=self.noise,
+        )
 
-    def given_options(self) -> dict[str, str]:
+    def given_options(self, dataset: Dataset) -> dict[str, str]:
         """The options that bear on reading and scoring, as the command line spells them."""
-        options = asdict(self.options) | {"peak": self.sweep.peak}
+        options = asdict(self.options) | {"peak": self.sweep.peak, "noise": dataset.noise}
         return {key: _text(value) for key, value in options.items() if value is not None}
 
-    def command(self, codec: str, split: str | None) -> list[str]:
+    def command(self, codec: str, dataset: Dataset) -> list[str]:
         """The command line that gives one codec's result again."""
         options = {
             "codec": codec,
-            "dataset": "ARRAY" if isinstance(self.dataset, np.ndarray) else self.dataset,
-            "split": split,
+            "dataset": self.dataset,
+            "split": dataset.split,
             "data": self.data,
+            "reference": self.reference,
             "rates": self.sweep.rates,
             "quality": self.sweep.qualities,
-        } | self.given_options()
+        } | self.given_options(dataset)
         words = ["harness", "eval"]
         for key, value in options.items():
             if value is not None:
@@ -49,6 +61,8 @@ class Request:
 
 
 def _text(value: object) -> str:
+    if isinstance(value, np.ndarray):
+        return "ARRAY"
     if isinstance(value, tuple | list):
         return ",".join(map(_text, value))
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)

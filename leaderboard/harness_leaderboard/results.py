@@ -65,11 +65,14 @@ class CodecRecord(Record):
     code_hash: str
     weights_hash: str | None = None
     cost: dict[str, Amount] | None = None
+    filter_only: bool = False
+    """No stream is made, so the rows have no rate and the result has no rank."""
 
 
 class SceneRecord(Record):
     name: str
     content_hash: str
+    reference_hash: str | None = None
     bands: int
     height: int
     width: int
@@ -170,7 +173,7 @@ class Result(Record):
         for row in self.rows:
             if (row.scene, row.setting) in seen:
                 raise ValueError(f"the scene {row.scene} has two rows for one setting")
-            if row.status == "ok" and row.bps is None:
+            if row.status == "ok" and row.bps is None and not self.codec.filter_only:
                 raise ValueError(f"a row of the scene {row.scene} is ok but has no bps")
             seen.add((row.scene, row.setting))
         return self
@@ -184,7 +187,9 @@ class Result(Record):
     def conditions(self) -> tuple[object, ...]:
         """Equal for results that may be ranked together. It does not take the fingerprint on
         trust, since the rest of a file can be edited without it."""
-        scenes = sorted((scene.content_hash, scene.peak) for scene in self.dataset.scenes)
+        scenes = sorted(
+            (s.content_hash, s.reference_hash or "", s.peak) for s in self.dataset.scenes
+        )
         return self.protocol, *scenes
 
     def write(self, path: str | Path) -> None:

@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from harness_datasets.adapter import Adapter, one_scene_a_file
 from harness_datasets.adapters import read_card
+from harness_datasets.noise import Noise
 from harness_datasets.product import Product
 from harness_datasets.registry import registered_files
 from harness_datasets.samples import Sensor
@@ -23,3 +25,4 @@ pleiades = Adapter(
     files=registered_files("pleiades"),
     assemble=_images,
 )
+pleiades_noisy = replace(pleiades, card=read_card("pleiades-noisy"), simulated=True, noise=Noise())
