@@ -1,0 +1,1 @@
+"""Single-look complex radar scenes: read from files and stacks, or simulated."""
