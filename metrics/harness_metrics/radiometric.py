@@ -4,6 +4,7 @@ Images are (bands, height, width), complex or amplitude. Every figure is taken o
 """
 
 import math
+import statistics
 from collections.abc import Iterable
 
 import numpy as np
@@ -24,10 +25,11 @@ OF_REFLECTORS = {
     "delta_c_bg": "How far c_bg is from the input's, in dB.",
 }
 MAX_RATIO = 1000  # far beyond any speckle; one black pixel must not make a mean infinite
+_ROUNDING = 1e-20
 
 
 def radiometry(speckled: np.ndarray, result: np.ndarray, targets: Targets) -> dict[str, float]:
-    """Each figure as a mean over the targets; NaN where there is no target of its kind."""
+    """Each figure over all the targets; NaN where there is no target of its kind."""
     if speckled.ndim != 3 or result.shape != speckled.shape:
         raise ValueError(
             f"expected two images of one (bands, height, width), not {speckled.shape}"
@@ -56,10 +58,11 @@ def ratio_image(speckled: np.ndarray, result: np.ndarray) -> np.ndarray:
 
 
 def enl(image: np.ndarray, regions: Iterable[Region]) -> float:
-    """Squared mean over variance. The mean over regions is harmonic: one flat one cannot win."""
+    """Squared mean over variance: the median over regions, so that one flat one cannot win."""
     powers = (intensity(region.of(image)) for region in regions)
-    spread = _mean((power / power.mean()).var() if power.any() else math.nan for power in powers)
-    return math.inf if spread < 1e-20 else 1 / spread
+    spreads = [float((power / power.mean()).var()) for power in powers if power.any()]
+    spread = statistics.median(spreads) if spreads else math.nan
+    return math.inf if spread < _ROUNDING else 1 / spread
 
 
 def c_nn(image: np.ndarray, reflector: Reflector) -> float:

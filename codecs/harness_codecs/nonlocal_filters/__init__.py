@@ -1,0 +1,1 @@
+"""Classical denoisers that filter groups of similar patches together."""
