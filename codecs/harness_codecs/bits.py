@@ -19,12 +19,12 @@ def pack(fields: Fields, values: Mapping[str, int]) -> bytes:
     number = 0
     for name, width in fields.items():
         number = number << width | values.get(name, 0) % (1 << width)
-    return number.to_bytes(size_of(fields))
+    return number.to_bytes(_size_of(fields))
 
 
 def unpack(fields: Fields, data: memoryview) -> tuple[dict[str, int], memoryview]:
     """The values at the start of `data`, and the rest of it."""
-    size = size_of(fields)
+    size = _size_of(fields)
     if len(data) < size:
         raise CodecError("the stream is truncated: a header is missing or incomplete")
     number, values = int.from_bytes(data[:size]), {}
@@ -33,7 +33,7 @@ def unpack(fields: Fields, data: memoryview) -> tuple[dict[str, int], memoryview
     return values, data[size:]
 
 
-def size_of(fields: Fields) -> int:
+def _size_of(fields: Fields) -> int:
     return sum(fields.values()) // 8
 
 
@@ -55,7 +55,8 @@ def to_bytes(words: np.ndarray, bits: int) -> bytes:
     return words[: bits // 32 + 1].astype(">u4").tobytes()[: (bits + 7) // 8]
 
 
-@jit
+# Fixed signatures spare a compilation for each constant argument.
+@jit(signature_or_function="i8(u4[::1], i8, i8, i8)")
 def put(words: np.ndarray, at: int, value: int, count: int) -> int:
     """Write the low `count` bits of `value`, 32 at most, into blank words. Gives the next place."""
     index = at >> 5
@@ -66,24 +67,24 @@ def put(words: np.ndarray, at: int, value: int, count: int) -> int:
     return at + count
 
 
-@jit
+@jit(signature_or_function="i8(u4[::1], i8, i8)")
 def get(words: np.ndarray, at: int, count: int) -> int:
     """The `count` bits from `at` on, 32 at most."""
     index = at >> 5
     if not 0 <= index < len(words) - 1:
         return 0
-    pair: int = np.int64(words[index]) << 32 | np.int64(words[index + 1])  # type: ignore[assignment]
+    pair: int = words[index] * 2**32 + words[index + 1]
     return (pair >> (32 - (at & 31)) & 0xFFFFFFFF) >> (32 - count)
 
 
-@jit
+@jit(signature_or_function="i8(i8, i8)")
 def fold(difference: int, room: int) -> int:
     """0, -1, 1, -2... as 0, 1, 2, 3...; beyond `room`, only one sign is possible."""
     size = abs(difference)
     return size + room if size > room else 2 * size - (difference < 0)
 
 
-@jit
+@jit(signature_or_function="i8(i8, i8, i8)")
 def unfold(index: int, room: int, open_side: int) -> int:
     """The inverse of `fold`. `open_side` is the sign that is possible beyond `room`."""
     return open_side * (index - room) if index > 2 * room else (index >> 1) ^ -(index & 1)
