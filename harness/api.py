@@ -9,20 +9,17 @@ import numpy as np
 from harness.errors import UsageError
 from harness.gate.conformance import run_checks
 from harness.isolation.process import Limits
-from harness.isolation.reference import CodecRef
+from harness.isolation.reference import AnyCodec, CodecRef
 from harness.run.evaluation import Runner
 from harness.run.pool import open_pool
 from harness.run.protocol import Sweep
 from harness.run.request import Request
 from harness.store import Store
 from harness.tracking import Tracker
-from harness_codecs import Codec
 from harness_datasets import ReadOptions
 
 if TYPE_CHECKING:
     import pandas as pd
-
-AnyCodec = str | Codec | type[Codec]
 
 
 def evaluate(
@@ -53,8 +50,8 @@ def evaluate(
 ) -> "pd.DataFrame":
     """The rows of `harness eval --json`; the keywords are that command's options.
 
-    `codec` is a spec, a Codec or a list of them. An array is (bands, height, width) unless `axes`
-    says otherwise. Nothing is written or tracked unless `out` names a folder.
+    `codec` is a spec, a Codec, a Filter or a list of them. An array is (bands, height, width)
+    unless `axes` says otherwise. Nothing is written or tracked unless `out` names a folder.
     """
     import pandas as pd
 

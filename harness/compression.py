@@ -9,8 +9,9 @@ from harness.isolation import child
 from harness.isolation.process import CodecProcess, Limits
 from harness.isolation.reference import CodecRef
 from harness.run.protocol import Sweep
-from harness_codecs import CodecError, Layout, available_codecs
+from harness_codecs import CodecError, Layout
 from harness_codecs.container import Container, check_preamble
+from harness_codecs.registry import is_installed
 from harness_codecs.spec import Spec
 from harness_datasets import Scene
 
@@ -19,11 +20,13 @@ def compress(codec: CodecRef, scene: Scene, sweep: Sweep, limits: Limits) -> Con
     layout = Layout.of(scene.pixels, scene.bit_depth)
     with CodecProcess(codec, limits) as process:
         description = process.describe()
+        if not description.has_rate:
+            raise UsageError(f"{codec.label} makes no stream; add a codec, as in +jpeg2000")
         setting, *more = sweep.settings(codec.label, description)
         if more:
             raise UsageError("give --rate or --quality")
         encoded = process.call(child.encode, scene.pixels, layout, setting, False, scene.valid)
-    made_by = codec.spec.name, description.options, description.weights_hash
+    made_by = codec.name, description.options, description.weights_hash
     return Container(*made_by, layout, encoded.value.streams[0], scene.fill, scene.valid)
 
 
@@ -31,7 +34,7 @@ def decompress(file: Path, codec: str | None, device: str, limits: Limits) -> np
     """A file never chooses what code is run: beyond an installed codec's name, `codec` must."""
     container = _read(file)
     made_by = str(Spec(container.codec, {k: v[:40] for k, v in container.options.items()}))
-    if codec is None and (container.options or container.codec not in available_codecs()):
+    if codec is None and (container.options or not is_installed(container.codec)):
         raise UsageError(
             f"{file} was made by {made_by}; give --codec as you did to compress it "
             "(a file option shows here as the start of its SHA-256)"
@@ -39,7 +42,7 @@ def decompress(file: Path, codec: str | None, device: str, limits: Limits) -> np
     ref = CodecRef.to(codec or container.codec, device)
     with CodecProcess(ref, limits) as process:
         description = process.describe()
-        if ref.spec.name != container.codec:
+        if ref.name != container.codec:
             raise UsageError(f"{file} was made by {made_by}, not {ref.label}")
         if description.weights_hash != container.weights_hash:
             raise UsageError(
@@ -65,7 +68,7 @@ def _read(file: Path) -> Container:
 
 def _settings(options: dict[str, str]) -> dict[str, str]:
     """Without `weights`: the same weights may be named in one spec and the default in another."""
-    return {key: value for key, value in options.items() if key != "weights"}
+    return {key: value for key, value in options.items() if key.rpartition(".")[2] != "weights"}
 
 
 def _with_fill(pixels: np.ndarray, container: Container) -> np.ndarray:

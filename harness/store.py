@@ -71,7 +71,7 @@ class Store:
 
     def plot(self, results: Sequence[Result]) -> Path | None:
         """The curves of one dataset's results; named by content, so drawn only once."""
-        drawn = [each for each in results if any(row.psnr is not None for row in each.rows)]
+        drawn = [each for each in results if any(row.bps and row.psnr for row in each.rows)]
         if not drawn:
             return None
         points = [(row.codec, row.bps, row.psnr) for result in drawn for row in result.rows]

@@ -34,4 +34,4 @@ def mean_rows(result: Result) -> list[MeanRow]:
                 figures={name: value for name, value in figures.items() if value is not None},
             )
         )
-    return sorted(means, key=lambda each: (each.target_bps or 0, each.figures["bps"]))
+    return sorted(means, key=lambda each: (each.target_bps or 0, each.figures.get("bps", 0)))

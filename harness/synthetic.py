@@ -19,6 +19,13 @@ def terrain(layout: Layout, seed: int = 0, span: tuple[float, float] | None = No
     return layout.cast(low + (high - low) * (field - field.min()) / (np.ptp(field) or 1))
 
 
+def speckled(layout: Layout, seed: int = 0) -> np.ndarray:
+    """Single-look complex samples, whose reflectivity is terrain."""
+    ground = terrain(Layout(layout.shape, np.dtype(np.float32), None), seed, span=(0.1, 2.5))
+    real, imaginary = np.random.default_rng(seed + 1).normal(size=(2, *layout.shape))
+    return layout.cast(ground * (real + 1j * imaginary) / np.sqrt(2))
+
+
 def white_noise(layout: Layout, seed: int = 0) -> np.ndarray:
     """Independent samples, each value of an integer type as likely as any other."""
     low, high = sample_range(layout)

@@ -180,7 +180,7 @@ def _log_result(client: Any, experiment: str, result: Result, file: Path) -> str
     for preview in {row.preview for row in result.rows} | {each.preview for each in dataset.scenes}:
         if preview and (picture := file.with_name("previews") / preview).is_file():
             client.log_artifact(run, str(picture), "results/previews")
-    if any(row.psnr is not None for row in result.rows):
+    if any(row.bps and row.psnr for row in result.rows):
         with tempfile.TemporaryDirectory() as folder:
             plot_curves([result], plot := Path(folder, "rate-distortion.png"))
             client.log_artifact(run, str(plot))

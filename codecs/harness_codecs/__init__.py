@@ -1,6 +1,15 @@
 """The codec contract, and the built-in codecs by name."""
 
-from harness_codecs.contract import Accepts, Codec, CodecError, Filter, Layout, Networks, Quality
+from harness_codecs.contract import (
+    Accepts,
+    Codec,
+    CodecError,
+    Filter,
+    Layout,
+    Networks,
+    Quality,
+    Unsupported,
+)
 from harness_codecs.registry import available_codecs, load_codec
 
 __all__ = [
@@ -11,6 +20,7 @@ __all__ = [
     "Layout",
     "Networks",
     "Quality",
+    "Unsupported",
     "available_codecs",
     "load_codec",
 ]

@@ -22,7 +22,7 @@ class CodecError(ValueError):
 
 
 class Unsupported(CodecError):
-    """The image is of a kind that the codec declares it does not take."""
+    """The image is of a kind that the codec or filter does not take."""
 
 
 @dataclass(frozen=True)
@@ -102,10 +102,11 @@ class Quality:
 
 @dataclass(frozen=True)
 class Accepts:
-    """The images a codec takes.
+    """The images a codec or filter takes.
 
     `bands` lists the band counts (None: any); if it includes 1, other counts go band by band.
     Without `floats`, float and wider-than-16-bit samples arrive quantised to uint16.
+    Without `complex`, complex samples arrive as their amplitude.
     """
 
     bands: tuple[int, ...] | None = None
@@ -131,6 +132,10 @@ class Stage:
 
     def prepare(self) -> None:
         """Load what is slow to load. It is called once in each process, outside the timing."""
+
+    def output_layout(self, layout: Layout) -> Layout:
+        """What its result is cast to, in the same shape: float32 amplitude for a despeckler."""
+        return layout
 
     def files(self) -> Sequence[Path]:
         """Weights or programs that streams depend on, besides files named by an option."""
@@ -183,9 +188,8 @@ class Filter(Stage, ABC):
         """Filter a (bands, height, width) array, leaving it unchanged."""
 
     def restore(self, pixels: np.ndarray, layout: Layout, codec: Codec, data: bytes) -> np.ndarray:
-        """Filter what `codec` decoded from `data`. Override it to make use of either."""
-        return self.apply(pixels, layout)
+        """Filter what `codec` decoded from `data`. Override it to make use of either.
 
-    def output_layout(self, layout: Layout) -> Layout:
-        """What the result is cast to before the next stage."""
-        return layout
+        Where no stream holds just these samples, as in one band of a whole cube, `apply` is called.
+        """
+        return self.apply(pixels, layout)

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
-from harness_codecs.contract import Codec
+from harness_codecs.contract import Stage
 
 
 def hash_files(files: Iterable[Path]) -> str | None:
@@ -21,12 +21,12 @@ def hash_files(files: Iterable[Path]) -> str | None:
     return digests[0] if digests else None
 
 
-def source_files(codec: Codec) -> list[Path]:
-    """The code behind a codec and its bases: whole packages, or a file and its local imports."""
+def source_files(stage: Stage) -> list[Path]:
+    """The code behind a stage and its bases: whole packages, or a file and its local imports."""
     files: dict[Path, None] = {}
-    for kind in type(codec).__mro__:
+    for kind in type(stage).__mro__:
         module = sys.modules.get(kind.__module__.partition(".")[0])
-        if not issubclass(kind, Codec) or module is None:
+        if not issubclass(kind, Stage) or module is None:
             continue
         for folder in getattr(module, "__path__", ()):
             files |= dict.fromkeys(_package_files(Path(folder)))

@@ -1,23 +1,24 @@
-"""Find a codec by entry point or by file, and build it with its options."""
+"""Find a codec or filter by entry point or by file, and build it with its options."""
 
 import hashlib
 import importlib.util
 import inspect
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
-from harness_codecs.contract import Codec, CodecError
-from harness_codecs.spec import Spec
+from harness_codecs.chain import Chain
+from harness_codecs.contract import Codec, CodecError, Filter, Stage
+from harness_codecs.spec import Spec, parse_chain
 
 GROUP = "harness.codecs"
 
 
 def available_codecs() -> dict[str, str]:
-    """The name and one-line summary of every installed codec."""
+    """The name and one-line summary of every installed codec and filter."""
     summaries = {}
     for name in sorted(entry_points(group=GROUP).names):
         try:
@@ -27,12 +28,26 @@ def available_codecs() -> dict[str, str]:
     return summaries
 
 
-def load_codec(spec: str) -> Codec:
-    """Build the codec of `name`, `name:key=value,...` or `file.py:Class`."""
-    return build(Spec.parse(spec))
+def load_codec(spec: str) -> Any:
+    """The Codec or Filter of `name`, `name:key=value,...` or `file.py:Class`; `a+b` is a Codec."""
+    return build_chain(parse(spec))
 
 
-def build(spec: Spec) -> Codec:
+def parse(spec: str, folder: Path = Path()) -> list[Spec]:
+    return parse_chain(spec, entry_points(group=GROUP).names if "+" in spec else (), folder)
+
+
+def is_installed(spec: str) -> bool:
+    """Whether it holds nothing but installed names: no file and no option."""
+    return set(spec.split("+")) <= entry_points(group=GROUP).names
+
+
+def build_chain(specs: Sequence[Spec]) -> Codec | Filter:
+    stages = [build(spec) for spec in specs]
+    return Chain(stages) if stages[1:] else stages[0]
+
+
+def build(spec: Spec) -> Codec | Filter:
     kind = find_class(spec)
     options = _typed_options(kind, spec)
     try:
@@ -50,7 +65,7 @@ def unknown(what: str, name: str, known: Iterable[str]) -> CodecError:
     return CodecError(f"unknown {what} {name!r}{hint}; {choices}")
 
 
-def find_class(spec: Spec) -> type[Codec]:
+def find_class(spec: Spec) -> type[Codec] | type[Filter]:
     try:
         kind = _from_file(spec.file, spec.name) if spec.file else _from_entry_point(spec.name)
     except CodecError:
@@ -58,8 +73,8 @@ def find_class(spec: Spec) -> type[Codec]:
     except Exception as error:
         source = spec.file or spec.name
         raise CodecError(f"cannot import {source}: {type(error).__name__}: {error}") from error
-    if not (isinstance(kind, type) and issubclass(kind, Codec)):
-        raise CodecError(f"{spec.name} is not a subclass of harness_codecs.Codec")
+    if not (isinstance(kind, type) and issubclass(kind, Codec | Filter)):
+        raise CodecError(f"{spec.name} is not a subclass of harness_codecs.Codec or Filter")
     return kind
 
 
@@ -83,7 +98,7 @@ def _from_file(file: Path, name: str) -> object:
     # From the source itself: cached bytecode misses a same-size edit within one second.
     exec(compile(file.read_bytes(), file, "exec"), vars(module))
     if not hasattr(module, name):
-        classes = [key for key, value in vars(module).items() if Codec in _bases(value)]
+        classes = [key for key, value in vars(module).items() if {Codec, Filter} & {*_bases(value)}]
         raise unknown(f"class in {file.name}:", name, classes)
     return getattr(module, name)
 
@@ -92,7 +107,7 @@ def _bases(value: object) -> tuple[type, ...]:
     return value.__mro__[1:] if isinstance(value, type) else ()
 
 
-def _typed_options(kind: type[Codec], spec: Spec) -> dict[str, Any]:
+def _typed_options(kind: type[Stage], spec: Spec) -> dict[str, Any]:
     """Each option as the type that the constructor annotates, or that its default has."""
     parameters = inspect.signature(kind, eval_str=bool(spec.options)).parameters
     takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters.values())

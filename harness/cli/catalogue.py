@@ -19,7 +19,7 @@ def list_installed(
     kind: Annotated[Kind | None, typer.Argument(help="Default: all three.")] = None,
     as_json: shared.Json = False,
 ) -> None:
-    """List the installed codecs, datasets and metrics."""
+    """List the installed codecs and filters, datasets and metrics."""
     from harness_codecs import available_codecs
     from harness_datasets import available_datasets
     from harness_metrics import available_metrics

@@ -113,7 +113,8 @@ def evaluate(
     else:
         for results in boards:
             by_spec = {result.codec.spec: result for result in results}
-            print_results(results, by_spec.get(anchor or "jpeg2000", results[0]))
+            first = min(results, key=lambda result: result.codec.filter_only)
+            print_results(results, by_spec.get(anchor or "jpeg2000", first))
         stdout.print()
     if runner.reused:
         stderr.print(f"Reused:  {runner.reused} of {len(rows)} cases, from {out / 'cache'}")

@@ -7,7 +7,7 @@ import typer
 
 from harness.errors import UsageError
 
-SPEC_HELP = "name, name:key=value,... or file.py:Class. See `harness list codecs`."
+SPEC_HELP = "name, name:key=value,..., file.py:Class, or a chain a+b. See `harness list codecs`."
 
 SpecArgument = Annotated[str, typer.Argument(metavar="SPEC", help=SPEC_HELP)]
 Rates = Annotated[

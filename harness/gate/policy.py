@@ -50,7 +50,7 @@ def judge(
     if baseline:
         yield _no_regression(result, baseline, limits.max_regression)
     yield _rate_accuracy(result, limits.max_rate_error)
-    maccs = (result.codec.cost or {}).get("encoder_maccs_per_pixel")
+    maccs = (result.codec.cost or {}).get("encoder_maccs_per_pixel") or None
     why = "not counted: the codec must expose its networks()"
     yield _within("encoder MACCs", maccs, limits.max_encoder_maccs, "{:,.0f} a pixel", why)
     for stage, limit in (
@@ -94,7 +94,9 @@ def _no_regression(result: Result, baseline: Result, limit: float) -> Verdict:
     # Lossless and single-point codecs have no curve, so they are held to it case by case.
     rows = {(row.scene, row.setting): row for row in result.rows}
     growth = [
-        _growth(rows.get((row.scene, row.setting)), row) for row in baseline.rows if row.bytes
+        _growth(rows.get((row.scene, row.setting)), row)
+        for row in baseline.rows
+        if row.status == "ok"
     ]
     worst = max(growth, default=math.inf)
     why = "a case of the baseline is missing or has lost quality"
@@ -104,10 +106,11 @@ def _no_regression(result: Result, baseline: Result, limit: float) -> Verdict:
 
 
 def _growth(row: Row | None, before: Row) -> float:
-    if row is None or not row.bytes or not before.bytes:
+    if row is None or row.status != "ok" or bool(row.bytes) != bool(before.bytes):
         return math.inf
-    psnr, earlier = (math.inf if each.lossless else each.psnr or 0 for each in (row, before))
-    return 100 * (row.bytes / before.bytes - 1) if psnr >= earlier - 0.01 else math.inf
+    psnr, earlier = (math.inf if each.psnr is None else each.psnr for each in (row, before))
+    growth = 100 * (row.bytes / before.bytes - 1) if row.bytes and before.bytes else 0
+    return growth if psnr >= earlier - 0.01 else math.inf
 
 
 def _rate_accuracy(result: Result, limit: float | None) -> Verdict:

@@ -9,7 +9,7 @@ from harness.errors import UsageError
 from harness.gate.verdict import Verdict
 from harness.run.benchmark import Conditions
 from harness.run.request import Request
-from harness_codecs import available_codecs
+from harness_codecs.registry import is_installed
 from harness_leaderboard.results import Result, Row
 
 RELATIVE_TOLERANCE = 0.005
@@ -25,7 +25,7 @@ _NOT_COMPARED = {
 def codec_of(claimed: Result) -> str:
     """A stranger's file may name an installed codec, but never code, files or programs to run."""
     spec = claimed.codec.spec
-    if spec not in available_codecs():
+    if not is_installed(spec):
         raise UsageError(f"the result is of {spec!r}; if you trust that spec, give it as --codec")
     return spec
 

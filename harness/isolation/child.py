@@ -17,7 +17,14 @@ import numpy as np
 
 from harness.isolation.reference import CodecRef
 from harness_codecs import Codec, CodecError, Layout
-from harness_codecs.adapters import Setting, decode_image, encode_image, one_band, promised_error
+from harness_codecs.adapters import (
+    Setting,
+    decode_image,
+    encode_image,
+    one_band,
+    output_layout,
+    promised_error,
+)
 from harness_codecs.contract import Unsupported
 
 
@@ -76,8 +83,9 @@ def decode(codec: Codec, streams: list[bytes], layout: Layout) -> Decoded:
     start = time.perf_counter()
     parts = [decode_image(codec, stream, each) for stream in streams]
     seconds = time.perf_counter() - start
+    output = output_layout(codec, each)
     pixels = parts[0] if len(parts) == 1 else np.concatenate(parts)
-    return Decoded(layout.cast(pixels), seconds, pixels.dtype)
+    return Decoded(output.cast(pixels), seconds, pixels.dtype)
 
 
 def serve() -> None:

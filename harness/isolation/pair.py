@@ -31,9 +31,10 @@ class RoundTrip:
 
 
 class Pair:
-    def __init__(self, codec: CodecRef, limits: Limits, threads: int = 1) -> None:
-        self.encoder = CodecProcess(codec, limits, threads)
-        self.decoder = CodecProcess(codec, limits, threads)
+    def __init__(
+        self, codec: CodecRef, limits: Limits, process: type[CodecProcess] = CodecProcess
+    ) -> None:
+        self.encoder, self.decoder = process(codec, limits), process(codec, limits)
         self._survives_warm_up = True
 
     def __enter__(self) -> Self:
@@ -87,6 +88,6 @@ def _during(stage: str) -> Iterator[None]:
     try:
         yield
     except CodecFault as fault:
-        if fault.is_unsupported and stage == "encoding":
+        if fault.is_unsupported and stage != "loading":
             raise
         raise CodecFault(f"{stage}: {fault}") from None

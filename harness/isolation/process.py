@@ -79,7 +79,7 @@ class CodecProcess:
         try:
             description: Description = self.load(describe, self.codec).value
         except CodecFault as fault:
-            names = self.codec.spec.file, self.codec.spec.name
+            names = [name for spec in self.codec.stages for name in (spec.file, spec.name)]
             is_named = any(str(name) in str(fault) for name in names if name)
             raise UsageError(str(fault) if is_named else f"{self.codec.label}: {fault}") from None
         return description

@@ -3,21 +3,23 @@
 import hashlib
 import pickle
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import packages_distributions, version
 from pathlib import Path
 
 import harness_codecs
 from harness.errors import UsageError
-from harness_codecs import Accepts, Codec, CodecError, Quality
+from harness_codecs import Accepts, Codec, CodecError, Filter, Quality
+from harness_codecs.chain import Chain, stages_of
 from harness_codecs.identity import hash_files, imported_names, source_files
-from harness_codecs.registry import build
-from harness_codecs.spec import Spec
+from harness_codecs.registry import build_chain, parse
+from harness_codecs.spec import Spec, chain_name, chain_options
 
 # The libraries behind the built-in codecs and the metrics, by import name.
 _LIBRARIES = {
     "numpy": "numpy",
+    "numba": "numba",
     "torch": "torch",
     "constriction": "constriction",
     "safetensors": "safetensors",
@@ -31,28 +33,40 @@ _LIBRARIES = {
 }
 
 
+AnyCodec = str | Codec | Filter | type[Codec] | type[Filter]
+
+
 @dataclass(frozen=True)
 class CodecRef:
     label: str
-    spec: Spec
+    stages: tuple[Spec, ...]
     pickled: bytes | None = None
     device: str = "cpu"
+    options: dict[str, str] = field(default_factory=dict)  # as they were typed
+
+    @property
+    def name(self) -> str:
+        return chain_name(self.stages)
 
     @classmethod
-    def to(
-        cls, codec: str | Codec | type[Codec], device: str = "cpu", folder: Path = Path()
-    ) -> "CodecRef":
+    def to(cls, codec: AnyCodec, device: str = "cpu", folder: Path = Path()) -> "CodecRef":
         """Refer to a spec, whose paths start from `folder`, or to an object of this process."""
         if isinstance(codec, str):
-            return cls(codec.strip(), Spec.parse(codec).absolute(folder), None, device)
+            typed = parse(codec, folder)
+            options = chain_options(typed, [stage.options for stage in typed])
+            stages = tuple(stage.absolute(folder) for stage in typed)
+            return cls(codec.strip(), stages, None, device, options)
         codec = codec() if isinstance(codec, type) else codec
-        if not isinstance(codec, Codec):
-            raise UsageError(f"a codec is a spec or a harness_codecs.Codec, not {codec!r}")
-        name = type(codec).__name__
-        return cls(name, Spec(name, {}), _pickled(codec), device)
+        if not isinstance(codec, Codec | Filter):
+            raise UsageError(
+                f"a codec is a spec or a harness_codecs.Codec or Filter, not {codec!r}"
+            )
+        name = "+".join(type(stage).__name__ for stage in stages_of(codec))
+        return cls(name, (Spec(name, {}),), _pickled(codec), device)
 
     def build(self) -> Codec:
-        codec: Codec = pickle.loads(self.pickled) if self.pickled else build(self.spec)
+        built = pickle.loads(self.pickled) if self.pickled else build_chain(self.stages)
+        codec = Chain([built]) if isinstance(built, Filter) else built
         if self.device != "cpu":
             codec.device = _checked_device(self.device)
         return codec
@@ -70,6 +84,8 @@ class Description:
     quality: Quality | None
     accepts: Accepts
     training_scenes: frozenset[str]
+    has_filters: bool
+    has_rate: bool  # False for filters with no codec
 
     @property
     def identity(self) -> list[object]:
@@ -79,18 +95,28 @@ class Description:
 def describe(codec: Codec, ref: CodecRef) -> Description:
     if not isinstance(codec.quality, Quality | None) or not isinstance(codec.accepts, Accepts):
         raise CodecError("`quality` must be a Quality or None, and `accepts` an Accepts")
-    sources, files = source_files(codec), ref.spec.option_files()
-    code = f"{type(codec).__qualname__} {hash_files(sources)}".encode() + (ref.pickled or b"")
+    stages = stages_of(codec)
+    sources = [file for stage in stages for file in source_files(stage)]
+    classes = "+".join(type(stage).__qualname__ for stage in stages)
+    code = f"{classes} {hash_files(sources)}".encode() + (ref.pickled or b"")
+    files = [file for spec in ref.stages for file in spec.option_files().values()]
     return Description(
         card=codec.card(),
         code_hash=hashlib.sha256(code).hexdigest(),
-        weights_hash=hash_files([*map(Path, codec.files()), *files.values()]),
-        options=ref.spec.options | {key: str(hash_files([file])) for key, file in files.items()},
+        weights_hash=hash_files([*map(Path, codec.files()), *files]),
+        options=chain_options(ref.stages, [_hashed_options(spec) for spec in ref.stages]),
         libraries=_libraries(sources),
         quality=codec.quality,
         accepts=codec.accepts,
         training_scenes=frozenset(codec.training_scenes()),
+        has_filters=isinstance(codec, Chain),
+        has_rate=not isinstance(codec, Chain) or codec.has_rate,
     )
+
+
+def _hashed_options(spec: Spec) -> dict[str, str]:
+    files = spec.option_files()
+    return spec.options | {key: str(hash_files([file])) for key, file in files.items()}
 
 
 def _libraries(sources: list[Path]) -> dict[str, str]:
@@ -104,13 +130,14 @@ def _libraries(sources: list[Path]) -> dict[str, str]:
 _distributions = cache(packages_distributions)
 
 
-def _pickled(codec: Codec) -> bytes:
+def _pickled(codec: Codec | Filter) -> bytes:
     """By value, unless installed: a notebook's, script's or test's classes cannot be imported."""
     import cloudpickle
 
-    module = sys.modules.get(type(codec).__module__)
-    is_local = module and module.__name__.partition(".")[0] not in {*_LIBRARIES, *_distributions()}
-    if is_local:
+    installed = {*_LIBRARIES, *_distributions()}
+    names = {type(stage).__module__ for stage in stages_of(codec)} & sys.modules.keys()
+    local = [sys.modules[name] for name in names if name.partition(".")[0] not in installed]
+    for module in local:
         cloudpickle.register_pickle_by_value(module)
     try:
         return bytes(cloudpickle.dumps(codec))
@@ -120,7 +147,7 @@ def _pickled(codec: Codec) -> bytes:
             "save it in a file and give file.py:Class"
         ) from error
     finally:
-        if is_local:
+        for module in local:
             cloudpickle.unregister_pickle_by_value(module)
 
 

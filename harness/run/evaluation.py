@@ -19,7 +19,6 @@ from harness.run.protocol import VERSION, Sweep, protocol_record
 from harness.run.request import Request
 from harness.store import Store, digest
 from harness_codecs.adapters import Setting
-from harness_codecs.spec import Spec
 from harness_datasets import Dataset, Source
 from harness_leaderboard.results import CodecRecord, DatasetRecord, Result, Row, SceneRecord
 
@@ -112,7 +111,7 @@ class Runner:
 
     def _rows(self, entrant: Entrant, survey: Survey, sweep: Sweep) -> Iterator[tuple[int, Row]]:
         """Rows with their positions: first those that need no work, then the rest as they end."""
-        identity, waiting = entrant.description.identity, []
+        waiting = []
         pairs = ((*scene, setting) for scene in survey.scenes for setting in entrant.settings)
         for position, (source, scene, setting) in enumerate(pairs):
             row = partial(_row, entrant, source, scene, setting)
@@ -126,7 +125,13 @@ class Runner:
                 yield position, row(measured)
                 continue
             case = lane.Case(
-                entrant.job, identity, source, scene, setting, sweep.per_band, self._previews
+                entrant.job,
+                entrant.description,
+                source,
+                scene,
+                setting,
+                sweep.per_band,
+                self._previews,
             )
             waiting.append(((position, key, row), case))
         for (position, key, row), future in self.pool.each(lane.run_case, waiting):
@@ -202,12 +207,13 @@ def _result(
         command=request.command(ref.label, dataset),
         codec=CodecRecord(
             spec=ref.label,
-            name=ref.spec.name,
-            options={} if ref.pickled else Spec.parse(ref.label).options,
+            name=ref.name,
+            options=ref.options,
             card=description.card,
             code_hash=description.code_hash,
             weights_hash=description.weights_hash,
             cost=cost,
+            filter_only=not description.has_rate,
         ),
         dataset=DatasetRecord(
             name=dataset.name,

@@ -32,7 +32,7 @@ class Job:
 @dataclass(frozen=True)
 class Case:
     job: Job
-    identity: list[object]
+    description: Description
     source: Source
     scene: SceneRecord
     setting: Setting
@@ -61,7 +61,7 @@ class _Lane:
         if self.is_warm and self.pair.is_running:
             return
         self.is_warm = False
-        if self.pair.encoder.describe().identity != case.identity:
+        if self.pair.encoder.describe().identity != case.description.identity:
             raise CodecFault(
                 "the codec's code, weights or libraries are not those the run began with"
             )
@@ -121,6 +121,8 @@ def run_case(case: Case) -> dict[str, Any]:
     except (DatasetError, UsageError) as error:
         return {"status": "failed", "reason": str(error)}
     row = protocol.judge(scene, trip, case.setting, case.scene.peak)
+    if not case.description.has_rate:
+        row |= dict.fromkeys(("bytes", "bps", "bpp", "stream_hash", "encode_s", "encode_mb"))
     return row | {"preview": _preview(scene, trip.decoded.pixels, case.previews)}
 
 

@@ -44,7 +44,9 @@ class Sweep:
             raise UsageError(f"--peak must be above zero, not {self.peak:g}")
 
     def settings(self, label: str, codec: Description) -> list[Setting]:
-        """A codec that has one operating point runs once, whatever the rates."""
+        """A codec that has one operating point runs once, whatever the rates, as a filter does."""
+        if not codec.has_rate:
+            return [Setting()]
         if self.qualities is None:
             rates = sorted({float(rate) for rate in self.rates or DEFAULT_RATES})
             return [Setting(target_bps=rate) for rate in rates] if codec.quality else [Setting()]

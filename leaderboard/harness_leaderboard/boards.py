@@ -101,6 +101,7 @@ def _anchor(results: list[Result], chosen: str | None) -> Result:
             result.codec.spec == chosen,
             result.codec.spec == DEFAULT_ANCHOR,
             result.codec.name == DEFAULT_ANCHOR,
+            not result.codec.filter_only,
             len(measured_rows(result)),
         ),
     )
@@ -146,7 +147,7 @@ def _marks(result: Result, anchor: Result) -> tuple[Mark, ...]:
         or any(len(rows) < len(settings) for _, rows in rows_by_scene(result)),
         Mark.SEEN: any(row.seen_in_training for row in result.rows),
         Mark.NARROW: _is_narrow(mean_curve(result), mean_curve(anchor)),
-        Mark.OWN_RATE: len(rows_by_setting(result)) == 1,
+        Mark.OWN_RATE: len(rows_by_setting(result)) == 1 and not result.codec.filter_only,
     }
     return tuple(mark for mark, present in applies.items() if present)
 

@@ -41,6 +41,8 @@ def compare(result: Result, anchor: Result, metric: str = "psnr") -> Comparison:
 
 def compare_in(metric: Metric, result: Result, anchor: Result) -> Comparison:
     """`compare`, for results already known to share their conditions."""
+    if result.codec.filter_only:
+        return Comparison(reason="a filter alone has no rate")
     pairs = list(zip(_scene_curves(result, metric), _scene_curves(anchor, metric), strict=True))
     pairs = [(ours, theirs) for ours, theirs in pairs if _is_curve(tuple(theirs))]
     if not pairs:

@@ -30,6 +30,8 @@ def mean_curve(result: Result, metric: str = "psnr") -> list[Point]:
 
     A scene with no finite value at a setting is left out of that point's rate too.
     """
+    if result.codec.filter_only:
+        return []
     points = []
     for (target_bps, quality), rows in rows_by_setting(result).items():
         scored = [row for row in rows if row.number(metric) is not None] or rows

@@ -93,8 +93,14 @@ def test_fill_does_not_widen_the_quantiser():
     assert decode_image(Grey(), stream, layout)[pixels > 0].tolist() == [0.25, 0.5]
 
 
-@pytest.mark.parametrize(("dtype", "cause"), [("int16", "signed"), ("complex64", "complex")])
-def test_undeclared_samples_are_refused(dtype, cause):
-    pixels = np.zeros((1, 2, 2), dtype)
-    with pytest.raises(Unsupported, match=cause):
+def test_undeclared_samples_are_refused():
+    pixels = np.zeros((1, 2, 2), np.int16)
+    with pytest.raises(Unsupported, match="signed"):
         encode_image(Grey(), pixels, Layout.of(pixels), Setting())
+
+
+def test_a_codec_of_real_samples_codes_the_amplitude_of_complex_ones():
+    pixels = np.complex64([[[3 + 4j, -13j]]])
+    stream = encode_image(Grey(), pixels, layout := Layout.of(pixels), Setting())
+    decoded = decode_image(Grey(), stream, layout)
+    assert (decoded.dtype, decoded.tolist()) == (np.float32, [[[5, 13]]])

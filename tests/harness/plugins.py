@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from harness_codecs import Accepts, Codec, Layout, Networks, Quality
+from harness_codecs import Accepts, Codec, Filter, Layout, Networks, Quality, Unsupported
 
 
 class Deflate(Codec):
@@ -178,3 +178,42 @@ class Flawed(Deflate):
 
     def error_bound(self, layout, quality):
         return 0 if self.flaw == "boast" else None
+
+
+def mean_of_neighbours(values):
+    padded = np.pad(values.astype(float), ((0, 0), (1, 1), (1, 1)), "edge")
+    return np.lib.stride_tricks.sliding_window_view(padded, (3, 3), (1, 2)).mean(axis=(3, 4))
+
+
+class Blur(Filter):
+    """A 3 x 3 mean."""
+
+    accepts = Accepts(bands=(1,))
+
+    def __init__(self, flaw: str = "", pause: float = 0):
+        self.flaw, self.pause = flaw, pause
+
+    def apply(self, pixels, layout):
+        assert layout.bands == len(pixels) == 1
+        time.sleep(self.pause)
+        if self.flaw == "mutate":
+            pixels += 1
+        dither = np.random.default_rng().random(pixels.shape) / 2 if self.flaw == "random" else 0
+        return mean_of_neighbours(pixels) + dither
+
+
+class Multilook(Filter):
+    accepts = Accepts(complex=True)
+
+    def __init__(self, flaw: str = ""):
+        self.flaw = flaw
+
+    def apply(self, pixels, layout):
+        if layout.dtype.kind != "c":
+            raise Unsupported("it needs complex data")
+        image = np.sqrt(mean_of_neighbours(np.abs(pixels) ** 2))
+        wrong = {"flat": np.full_like(image, image.mean()), "calibrated": image.clip(0.01, 10)}
+        return wrong.get(self.flaw, image)
+
+    def output_layout(self, layout):
+        return Layout(layout.shape, np.float32, None)

@@ -1,14 +1,40 @@
+import os
+import sys
+from copy import deepcopy
+from unittest.mock import patch
+
 import pytest
 
 import harness
 from harness.gate.conformance import run_checks
-from harness.isolation.process import Limits
+from harness.isolation.child import Reply
+from harness.isolation.process import CodecFault, CodecProcess, Limits
 from harness.isolation.reference import CodecRef
-from harness_codecs import available_codecs
+from harness_codecs import Unsupported, available_codecs
 
 
-def failures(spec):
-    return {v.name: v.detail for v in run_checks(CodecRef.to(spec), Limits()) if v.has_failed}
+class InThisProcess(CodecProcess):
+    """A codec object of its own, without the seconds that importing torch anew would take."""
+
+    built = None
+
+    def call(self, task, *arguments, seconds=None):
+        try:
+            self.built = self.built or self.codec.build()
+            if torch := sys.modules.get("torch"):
+                torch.set_num_threads(self.threads)
+            with patch.dict(os.environ, OMP_NUM_THREADS=str(self.threads)):
+                return Reply(task(self.built, *deepcopy(arguments)))
+        except Exception as error:
+            raise CodecFault(repr(error), isinstance(error, Unsupported)) from error
+        finally:
+            if torch := sys.modules.get("torch"):
+                torch.set_num_threads(1)
+
+
+def failures(spec, process=InThisProcess):
+    verdicts = run_checks(CodecRef.to(spec), Limits(), process)
+    return {each.name: each.detail for each in verdicts if each.has_failed}
 
 
 @pytest.mark.parametrize("name", sorted(set(available_codecs()) - {"command"}))
@@ -16,9 +42,17 @@ def test_every_built_in_codec_conforms(name):
     assert failures(name) == {}
 
 
-@pytest.mark.parametrize("name", ["Deflate", "Bounded", "Lossless", "EightBitColour"])
+@pytest.mark.parametrize(
+    "name", ["Deflate", "Bounded", "Lossless", "EightBitColour", "Blur", "Multilook"]
+)
 def test_honest_plug_ins_conform(plugin, name):
     assert failures(plugin(name)) == {}
+
+
+def test_chains_conform(plugin):
+    assert failures(f"{plugin('Multilook')}+log+jpeg2000", CodecProcess) == {}
+    assert failures(f"webp+{plugin('Blur')}") == {}
+    assert "8 bits" in failures(f"{plugin('Multilook')}+webp")["shape and type come back"]
 
 
 @pytest.mark.parametrize(
@@ -37,14 +71,22 @@ def test_honest_plug_ins_conform(plugin, name):
         ("Flawed:flaw=rate", "target rates are met", "bits a sample"),
         ("Flawed:flaw=boast", "error bounds hold", "fix the codec or the promise"),
         ("Flawed:flaw=threads", "another thread count decodes alike", "in integers"),
-        ("Stash:where=module", "shape and type come back", "put all that it needs in the stream"),
-        ("Stash:where=tmp", "shape and type come back", "put all that it needs in the stream"),
+        ("Blur:flaw=mutate", "shape and type come back", "work on a copy"),
+        ("Blur:flaw=random", "decoding needs only the stream", "decoded differently"),
+        ("Multilook:flaw=flat", "shape and type come back", "unlike the original"),
+        ("Multilook:flaw=calibrated", "amplitude at any scale", "the image's own level"),
     ],
 )
 def test_each_flaw_fails_its_own_check_with_advice(plugin, codec, check, advice):
     found = failures(plugin(codec))
     assert list(found) == [check]
     assert advice in found[check]
+
+
+@pytest.mark.parametrize("where", ["module", "tmp"])
+def test_the_decoder_shares_nothing_with_the_encoder(plugin, where):
+    found = failures(plugin(f"Stash:where={where}"), CodecProcess)
+    assert "put all that it needs in the stream" in found["shape and type come back"]
 
 
 def test_data_passed_through_a_fixed_folder_beats_shannon_and_is_caught(plugin, tmp_path):
