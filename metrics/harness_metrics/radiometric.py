@@ -1,6 +1,7 @@
 """What despeckling does to a SAR scene's radiometry, as Amao-Oliva et al. (2025) measure it.
 
-Images are (bands, height, width), complex or amplitude. Every figure is taken on intensity.
+Images are (bands, height, width), complex or amplitude. Every figure is taken on intensity. Where
+the speckled input is zero or not finite it has no data, which regions and backgrounds leave out.
 """
 
 import math
@@ -35,18 +36,24 @@ def radiometry(speckled: np.ndarray, result: np.ndarray, targets: Targets) -> di
             f"expected two images of one (bands, height, width), not {speckled.shape}"
             f" and {result.shape}"
         )
-    regions, reflectors = targets.regions, targets.reflectors
-    ratios = [_ratios(speckled, result, region) for region in regions]
+    pairs = [_kept(region.of(speckled), region.of(result)) for region in targets.regions]
+    pairs = [(before, after) for before, after in pairs if before.size]
+    ratios = [ratio_image(before, after) for before, after in pairs]
     scores = {
-        "moi": _mean(intensity(region.of(result)).mean() for region in regions),
-        "mor": _mean(ratio.mean() for ratio in ratios if ratio.size),
-        "vor": _mean(ratio.var() for ratio in ratios if ratio.size),
-        "enl": enl(result, regions),
+        "moi": _mean(intensity(after).mean() for _, after in pairs),
+        "mor": _mean(ratio.mean() for ratio in ratios),
+        "vor": _mean(ratio.var() for ratio in ratios),
+        "enl": _looks(after for _, after in pairs),
     }
-    for name, contrast in (("c_nn", c_nn), ("c_bg", c_bg)):
-        pairs = [(contrast(result, each), contrast(speckled, each)) for each in reflectors]
-        scores[name] = _mean(after for after, _ in pairs)
-        scores[f"delta_{name}"] = _mean(abs(after - before) for after, before in pairs)
+    contrasts = {
+        "c_nn": [(c_nn(speckled, each), c_nn(result, each)) for each in targets.reflectors],
+        "c_bg": [
+            (c_bg(speckled, each), c_bg(result, each, speckled)) for each in targets.reflectors
+        ],
+    }
+    for name, found in contrasts.items():
+        scores[name] = _mean(after for _, after in found)
+        scores[f"delta_{name}"] = _mean(abs(after - before) for before, after in found)
     return {name: scores[name] for name in OF_REGIONS | OF_REFLECTORS}
 
 
@@ -59,10 +66,7 @@ def ratio_image(speckled: np.ndarray, result: np.ndarray) -> np.ndarray:
 
 def enl(image: np.ndarray, regions: Iterable[Region]) -> float:
     """Squared mean over variance: the median over regions, so that one flat one cannot win."""
-    powers = (intensity(region.of(image)) for region in regions)
-    spreads = [float((power / power.mean()).var()) for power in powers if power.any()]
-    spread = statistics.median(spreads) if spreads else math.nan
-    return math.inf if spread < _ROUNDING else 1 / spread
+    return _looks(region.of(image) for region in regions)
 
 
 def c_nn(image: np.ndarray, reflector: Reflector) -> float:
@@ -72,22 +76,41 @@ def c_nn(image: np.ndarray, reflector: Reflector) -> float:
     return decibels(float(power[4]), float(np.delete(power, 4).mean()))
 
 
-def c_bg(image: np.ndarray, reflector: Reflector) -> float:
+def c_bg(image: np.ndarray, reflector: Reflector, speckled: np.ndarray | None = None) -> float:
     """The reflector over the mean of its background, in dB."""
     peak = intensity(image[reflector.band, reflector.row, reflector.column])
-    return decibels(float(peak), _mean(intensity(reflector.background_of(image)).flat))
+    inputs = reflector.background_of(image if speckled is None else speckled)
+    _, background = _kept(inputs, reflector.background_of(image))
+    return (
+        decibels(float(peak), float(intensity(background).mean())) if background.size else math.nan
+    )
 
 
-def range_profile(image: np.ndarray, reflector: Reflector) -> list[float]:
-    """Intensity in dB along the reflector's row, `REACH` pixels each way; NaN off the image."""
-    row = np.pad(intensity(image[reflector.band, reflector.row]), REACH)
-    powers = row[reflector.column : reflector.column + 2 * REACH + 1]
-    return [10 * math.log10(power) if power else math.nan for power in powers]
+def range_profile(
+    speckled: np.ndarray, result: np.ndarray, reflectors: Iterable[Reflector]
+) -> list[float]:
+    """The mean intensity along the reflectors' rows, `REACH` pixels each way, in dB over the
+    input's peak. It is NaN off the image, and empty without a reflector."""
+    lines = []
+    for each in reflectors:
+        row = np.pad(intensity(result[each.band, each.row]), REACH, constant_values=np.nan)
+        if peak := intensity(speckled[each.band, each.row, each.column]):
+            lines.append(row[each.column : each.column + 2 * REACH + 1] / peak)
+    means = (_mean(power for power in column if power >= 0) for column in zip(*lines, strict=True))
+    return [decibels(mean, 1) for mean in means]
 
 
-def _ratios(speckled: np.ndarray, result: np.ndarray, region: Region) -> np.ndarray:
-    ratio = ratio_image(region.of(speckled), region.of(result))
-    return np.asarray(ratio[~np.isnan(ratio)])
+def _kept(speckled: np.ndarray, result: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    has_data = intensity(speckled) > 0
+    return speckled[has_data], result[has_data]
+
+
+def _looks(areas: Iterable[np.ndarray]) -> float:
+    spreads = [
+        float((power / power.mean()).var()) for power in map(intensity, areas) if power.any()
+    ]
+    spread = statistics.median(spreads) if spreads else math.nan
+    return math.inf if spread < _ROUNDING else 1 / spread
 
 
 def _mean(values: Iterable[float]) -> float:

@@ -58,7 +58,8 @@ def test_contrasts_meet_their_closed_forms():
     assert [scores[key] for key in ("c_nn", "c_bg", "delta_c_nn", "delta_c_bg")] == pytest.approx(
         [0, 40, 20, 20]
     )
-    assert range_profile(before, Reflector(20, 20))[13:18] == pytest.approx([0, 40, 60, 40, 0])
+    profile = range_profile(before, after, [Reflector(20, 20)])
+    assert profile[13:18] == pytest.approx([-60, -20, -20, -20, -60])
 
 
 def test_a_real_corner_reflector_gives_its_known_figures(shared):

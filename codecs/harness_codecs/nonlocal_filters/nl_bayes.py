@@ -6,7 +6,6 @@ import numpy as np
 
 from harness_codecs.contract import Accepts, Codec, CodecError, Filter, Layout
 from harness_codecs.denoising.noise import DEFAULT_A, DEFAULT_B, NoiseModel
-from harness_codecs.nonlocal_filters.restitution import DeadZone
 
 RESTITUTIONS = ("guide", "full", "none")
 _QUANTISATION_NOISE = 0.05  # variance per squared step
@@ -39,7 +38,7 @@ class NlBayes(Filter):
         self.noise, self.restitution = NoiseModel(a, b), restitution
 
     def prepare(self) -> None:
-        _denoised(np.zeros((2, 2)), self.noise)
+        self._restored(np.zeros((2, 2)))
 
     def apply(self, pixels: np.ndarray, layout: Layout) -> np.ndarray:
         return _each_band(lambda band: _denoised(band, self.noise), pixels, layout)
@@ -48,6 +47,8 @@ class NlBayes(Filter):
         return _each_band(self._restored, pixels, layout)
 
     def _restored(self, decoded: np.ndarray) -> np.ndarray:
+        from harness_codecs.nonlocal_filters.restitution import DeadZone
+
         zone = DeadZone.of(decoded)
         if zone is None:
             return _denoised(decoded, self.noise)
