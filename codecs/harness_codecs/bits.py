@@ -9,7 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from harness_codecs.compiled import jit
-from harness_codecs.contract import CodecError, Layout
+from harness_codecs.contract import CodecError, Layout, Unsupported
 
 Fields = Mapping[str, int]  # names and widths in bits, in the order of the stream
 
@@ -39,6 +39,8 @@ def _size_of(fields: Fields) -> int:
 
 def depth_of(pixels: np.ndarray, layout: Layout) -> int:
     """The declared bit depth, or more if samples (fill, say) lie outside it."""
+    if layout.dtype.kind not in "iu" or layout.dtype.itemsize > 2:
+        raise Unsupported(f"the codec takes integers of up to 16 bits, not {layout.dtype}")
     magnitude = max(int(pixels.max()), ~int(pixels.min()))
     return max(layout.bit_depth or 1, magnitude.bit_length() + (layout.dtype.kind == "i"))
 

@@ -9,7 +9,24 @@ MAX_SEGMENT = 2**19  # half the standard's, so that no lossless segment meets it
 
 
 class Ccsds122(Codec):
-    """CCSDS 122.0-B-2, the wavelet and bit-plane coder for spacecraft, band by band."""
+    """CCSDS 122.0-B-2, the wavelet and bit-plane coder for spacecraft, band by band.
+
+    Written from the standard. Each band is one standard image, and the stream is those images
+    one after another. It was checked against the University of Nebraska's BPE: with the integer
+    wavelet the streams are the same byte for byte; with the float one they part only where a
+    coefficient rounds the other way. A stop at a bit plane above 0 could not be checked so.
+
+    - The knob is the last bit plane coded. At 0, `wavelet=integer` is lossless. The default,
+      `wavelet=float`, is better at lossy rates.
+    - Byte limits meet a target rate to the byte. All segments of all bands are cut at the same
+      depth, which needs the whole scene in memory. With `fixed_rate=true` each block gets the same
+      budget, as in an encoder that streams.
+    - `segment` is the number of 8 x 8 blocks in a segment: by default a whole band, up to 2^19.
+    - The DC coefficients and the blocks' bit depths come first, and take about 0.12 bps on deep,
+      busy scenes. Below that, quality falls steeply.
+    - A side under the standard's minimum of 17 is padded to 17.
+    - This is not the variant that flies on Pléiades, which is not public.
+    """
 
     quality = Quality(worst=16, best=0, step=1)
 

@@ -73,7 +73,8 @@ def read_header(data: memoryview, previous: Header | None) -> tuple[Header, memo
         if value and name.startswith("reserved"):
             raise CodecError("the stream is damaged: a CCSDS 122 header has reserved bits set")
         if value and name in _NOT_READ:
-            raise CodecError(f"this CCSDS 122 decoder does not read streams that use {name}")
+            feature = name.replace("_", " ")
+            raise CodecError(f"this CCSDS 122 decoder does not read streams with {feature}")
     known = asdict(previous) if previous else {"pad_rows": 0}
     for name in Header.__dataclass_fields__.keys() & values.keys():
         known[name] = values[name] or _WRAPPING.get(name, 0)

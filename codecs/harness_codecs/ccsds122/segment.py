@@ -84,9 +84,10 @@ def _coded_planes(header: Header) -> range:
 
 def _dc_quantisation(header: Header) -> tuple[int, int]:
     """The DC bits that wait for the bit planes, and those that do not (table 4-8)."""
-    depth = header.dc_depth
-    q = max(min(1 + header.ac_depth // 2, depth - 3), depth - 10, _dc_shift(header))
-    return q, max(depth - q, 1)
+    excess = header.dc_depth - (1 + header.ac_depth // 2)
+    kept = 3 if excess <= 1 or header.dc_depth <= 3 else min(excess, 10)
+    q = max(header.dc_depth - kept, _dc_shift(header))
+    return q, max(header.dc_depth - q, 1)
 
 
 def _dc_shift(header: Header) -> int:

@@ -15,7 +15,21 @@ MAX_LIMIT = 4095
 
 
 class Ccsds123(Codec):
-    """CCSDS 123.0-B-2, the lossless and near-lossless predictive coder for spectral images."""
+    """CCSDS 123.0-B-2, the lossless and near-lossless predictive coder for spectral images.
+
+    Written from the standard, with its header. The streams were checked to be those of NTNU's
+    verification model, byte for byte, with both coders.
+
+    - The knob is the absolute error limit, 0 for lossless. The standard keeps it under half the
+      range of the samples, so a greater one is lowered to that.
+    - For a target rate, bands get one of two neighbouring limits. With few bands the steps are
+      coarse, and high targets are missed.
+    - `coder=sample-adaptive` cannot go below 1 bps; the default, `hybrid`, can.
+    - `prediction_bands`, `mode` and `local_sum` set the predictor. `damping` and `offset` set the
+      sample representatives, in sixteenths; `offset=6` suits lossy coding of spectral cubes.
+    - Samples are coded in band-sequential order. The block-adaptive coder, relative and periodic
+      error limits, custom weights and supplementary tables are not implemented.
+    """
 
     quality = Quality(worst=MAX_LIMIT, best=0, step=1)
 

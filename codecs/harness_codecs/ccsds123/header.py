@@ -27,9 +27,9 @@ class Parameters(NamedTuple):
     weight_bits: int = 19  # Omega
     interval_log: int = 6  # log2 of t_inc
     first_exponent: int = -1  # nu_min
-    last_exponent: int = 3  # nu_max
+    last_exponent: int = 4  # nu_max
     unary_limit: int = 18  # U_max
-    counter_bits: int = 6  # gamma*
+    counter_bits: int = 5  # gamma*
     first_count_log: int = 1  # gamma_0
     first_k: int = 0  # K
     word_bytes: int = 1  # B
