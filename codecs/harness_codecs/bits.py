@@ -18,7 +18,7 @@ def pack(fields: Fields, values: Mapping[str, int]) -> bytes:
     """Each value modulo the size of its field; a field with no value is zero."""
     number = 0
     for name, width in fields.items():
-        number = number << width | values.get(name, 0) % (1 << width)
+        number = (number << width) | (values.get(name, 0) % (1 << width))
     return number.to_bytes(_size_of(fields))
 
 
@@ -63,8 +63,8 @@ def put(words: np.ndarray, at: int, value: int, count: int) -> int:
     """Write the low `count` bits of `value`, 32 at most, into blank words. Gives the next place."""
     index = at >> 5
     if 0 <= index < len(words) - 1:
-        aligned = (value << (32 - count) & 0xFFFFFFFF) << (32 - (at & 31))
-        words[index] |= aligned >> 32 & 0xFFFFFFFF
+        aligned = ((value << (32 - count)) & 0xFFFFFFFF) << (32 - (at & 31))
+        words[index] |= (aligned >> 32) & 0xFFFFFFFF
         words[index + 1] |= aligned & 0xFFFFFFFF
     return at + count
 
@@ -76,7 +76,7 @@ def get(words: np.ndarray, at: int, count: int) -> int:
     if not 0 <= index < len(words) - 1:
         return 0
     pair: int = words[index] * 2**32 + words[index + 1]
-    return (pair >> (32 - (at & 31)) & 0xFFFFFFFF) >> (32 - count)
+    return ((pair >> (32 - (at & 31))) & 0xFFFFFFFF) >> (32 - count)
 
 
 @jit(signature_or_function="i8(i8, i8)")

@@ -24,6 +24,7 @@ class Ccsds122(Codec):
     - `segment` is the number of 8 x 8 blocks in a segment: by default a whole band, up to 2^19.
     - The DC coefficients and the blocks' bit depths come first, and take about 0.12 bps on deep,
       busy scenes. Below that, quality falls steeply.
+    - On smooth, resampled products it trails JPEG 2000 by up to 2 dB at 2 bps.
     - A side under the standard's minimum of 17 is padded to 17.
     - This is not the variant that flies on Pléiades, which is not public.
     """

@@ -95,7 +95,9 @@ def write_significance(
                             option = other
                     options[gaggle, length] = option
                     at = put(words, at, option, OPTION_BITS[length])
-                code = CODE[length, option, symbol] << found[block, word, 3] | found[block, word, 2]
+                code = (CODE[length, option, symbol] << found[block, word, 3]) | found[
+                    block, word, 2
+                ]
                 at = put(words, at, code, CODE_BITS[length, option, symbol] + found[block, word, 3])
         ends[stage] = at
     return ends
@@ -150,12 +152,12 @@ def read_plane(
                 option = options[block // GAGGLE, length]
                 if option < 0:
                     option = options[block // GAGGLE, length] = get(words, at, OPTION_BITS[length])
-                    at += OPTION_BITS[length]
+                    at += int(OPTION_BITS[length])
                 symbol = SYMBOL_OF_BYTE[length, option, get(words, at, 8)]
-                at += CODE_BITS[length, option, symbol]
+                at += int(CODE_BITS[length, option, symbol])
                 bits = WORD_OF_SYMBOL[WORDS[word, 2], length, symbol]
                 for place in range(length):
-                    if bits >> (length - 1 - place) & 1:
+                    if (bits >> (length - 1 - place)) & 1:
                         node = nodes[place]
                         depths[block, node] = plane + 1
                         if node < B:

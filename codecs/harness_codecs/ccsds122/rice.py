@@ -64,7 +64,7 @@ def read_sequence(
                     at += 1
                 at += 1
         for m in range(first, stop):
-            index, last = values[m] << k | get(words, at, k), values[m - 1]
+            index, last = (values[m] << k) | get(words, at, k), values[m - 1]
             at += k
             if at > end:
                 return at, m

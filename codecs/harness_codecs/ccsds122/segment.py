@@ -31,7 +31,7 @@ def write_body(blocks: np.ndarray, header: Header, room: np.ndarray) -> tuple[by
     depths = planes.largest_under(np.frexp(blocks.astype(np.float32))[1].astype(np.int8))
     words = bits.blank_words(len(blocks) * 96 * (header.ac_depth + 2))
     dc, ends = blocks[:, 0].astype(np.int64), np.zeros(MARKS, np.int64)
-    at = ends[1] = rice.write_sequence(words, 0, dc >> q, dc_bits, -(1 << dc_bits - 1))
+    at = ends[1] = rice.write_sequence(words, 0, dc >> q, dc_bits, -(1 << (dc_bits - 1)))
     for plane in _coded_planes(header):
         mark = MARKS - _STAGES * (plane + 1)
         if at >= 8 * room[mark - 1]:
@@ -56,7 +56,7 @@ def read_body(data: memoryview, header: Header) -> tuple[np.ndarray, int]:
     words, end = bits.to_words(data), 8 * len(data)
     blocks, unknown = np.zeros((header.blocks, 64), np.int32), np.zeros((header.blocks, 64), "i1")
     depths, values = np.zeros((header.blocks, NODES), np.int8), np.zeros(header.blocks, np.int64)
-    at, count = rice.read_sequence(words, 0, end, values, dc_bits, -(1 << dc_bits - 1))
+    at, count = rice.read_sequence(words, 0, end, values, dc_bits, -(1 << (dc_bits - 1)))
     values[count:] = values[:count].mean() if count else 0
     blocks[:, 0], unknown[:, 0] = values << q, q
     for plane in _coded_planes(header):
@@ -96,7 +96,8 @@ def _dc_shift(header: Header) -> int:
 
 def _floors(is_integer: bool) -> np.ndarray:
     """The least bit shift under each node."""
-    return 3 - planes.largest_under((3 - bit_shifts(is_integer)[None]).astype(np.int8))[0]
+    below_top = (3 - bit_shifts(is_integer)[None]).astype(np.int8)
+    return np.ravel(3 - planes.largest_under(below_top))
 
 
 _FLOORS = _floors(False), _floors(True)

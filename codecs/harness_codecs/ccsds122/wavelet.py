@@ -21,7 +21,7 @@ _LOW_TAPS, _HIGH_TAPS = (np.array(half + half[-2::-1]) for half in (_LOW, _HIGH)
 
 def bit_shifts(is_integer: bool) -> np.ndarray:
     """The log of the weight of each place in a block (table 3-4)."""
-    return (_INTEGER_SHIFTS * is_integer).astype(np.int32)
+    return np.asarray(_INTEGER_SHIFTS * is_integer, np.int32)
 
 
 def to_blocks(image: np.ndarray, is_integer: bool) -> np.ndarray:
@@ -91,11 +91,11 @@ def _merge_integer(low: np.ndarray, high: np.ndarray) -> np.ndarray:
 def _predicted(even: np.ndarray) -> np.ndarray:
     """Equation 5, whose boundary cases are those of a mirrored signal."""
     wide = np.concatenate([even[1:2], even, even[:-3:-1]])
-    return np.asarray(9 * (wide[1:-2] + wide[2:-1]) - (wide[:-3] + wide[3:]) + 8 >> 4)
+    return np.asarray((9 * (wide[1:-2] + wide[2:-1]) - (wide[:-3] + wide[3:]) + 8) >> 4)
 
 
 def _update(high: np.ndarray) -> np.ndarray:
-    return np.asarray(2 - high - np.concatenate([high[:1], high[:-1]]) >> 2)
+    return np.asarray((2 - high - np.concatenate([high[:1], high[:-1]])) >> 2)
 
 
 def _interleaved(even: np.ndarray, odd: np.ndarray) -> np.ndarray:

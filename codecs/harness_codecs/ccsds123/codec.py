@@ -74,7 +74,7 @@ class Ccsds123(Codec):
         return stream.decode(data, layout)
 
     def error_bound(self, layout: Layout, quality: float) -> float:
-        return int(min(quality, (1 << (layout.bit_depth or 16) - 1) - 1))
+        return int(min(quality, (1 << ((layout.bit_depth or 16) - 1)) - 1))
 
     def _encode(self, pixels: np.ndarray, layout: Layout, mean_limit: float) -> bytes:
         """Between whole limits, the bands that get the greater one are spread evenly."""

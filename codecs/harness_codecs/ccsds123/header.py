@@ -77,7 +77,7 @@ def write_header(shape: tuple[int, int, int], p: Parameters, limits: np.ndarray)
     header = pack(_IMAGE, values) + pack(_PREDICTOR, values)
     if values["has_limits"]:
         listed = limits if values["limits_vary"] else limits[:1]
-        digits = listed[:, None] >> np.arange(values["limit_bits"])[::-1] & 1
+        digits = (listed[:, None] >> np.arange(values["limit_bits"])[::-1]) & 1
         header += pack(_LIMITS, values) + np.packbits(digits).tobytes()
     if values["has_representatives"]:
         header += pack(_REPRESENTATIVES, values)

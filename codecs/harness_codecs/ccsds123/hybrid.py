@@ -35,7 +35,7 @@ def write(words: np.ndarray, indices: np.ndarray, p: Parameters) -> int:
             total += 4 * index
             if is_halved:
                 at = put(words, at, total, is_halved)
-                total = total + 1 >> 1
+                total = (total + 1) >> 1
             code = _low_entropy_code(total, count)
             if code < 0:
                 at = _write_golomb(words, at, index, _code_index(total, count, p.depth), p)
@@ -50,8 +50,8 @@ def write(words: np.ndarray, indices: np.ndarray, p: Parameters) -> int:
         totals[z] = total
     for prefix in prefixes:
         at = put(words, at, WORD[prefix], WORD_BITS[prefix])
-    for last in totals:
-        at = put(words, at, last, _total_bits(p))
+    for z in range(len(totals)):
+        at = put(words, at, totals[z], _total_bits(p))
     return put(words, at, 1, 1)
 
 
@@ -95,7 +95,7 @@ def read(words: np.ndarray, end: int, indices: np.ndarray, p: Parameters) -> boo
 @jit
 def _first_total(p: Parameters) -> int:
     """The standard leaves this to the encoder, and no decoder needs it. It is for a mean of 1."""
-    return min(4 << p.first_count_log, (1 << p.depth + p.first_count_log) - 1)
+    return min(4 << p.first_count_log, (1 << (p.depth + p.first_count_log)) - 1)
 
 
 @jit
@@ -106,10 +106,10 @@ def _total_bits(p: Parameters) -> int:
 @jit
 def _counter(t: int, p: Parameters) -> tuple[int, int]:
     """Equation 65 in closed form, and 1 if the statistics are halved at this sample, else 0."""
-    count, half = (1 << p.first_count_log) + t, 1 << p.counter_bits - 1
+    count, half = (1 << p.first_count_log) + t, 1 << (p.counter_bits - 1)
     if count < 2 * half:
         return count, 0
-    return half + (count & half - 1), int(count & half - 1 == 0)
+    return half + (count & (half - 1)), int(count & (half - 1) == 0)
 
 
 @jit
@@ -123,8 +123,8 @@ def _low_entropy_code(total: int, count: int) -> int:
 
 @jit
 def _code_index(total: int, count: int, depth: int) -> int:
-    k, bound = 2, total + (49 * count >> 5)
-    while k < depth - 2 and count << k + 3 <= bound:
+    k, bound = 2, total + ((49 * count) >> 5)
+    while k < depth - 2 and count << (k + 3) <= bound:
         k += 1
     return k
 
@@ -140,10 +140,10 @@ def _write_golomb(words: np.ndarray, at: int, index: int, k: int, p: Parameters)
 def _read_golomb(words: np.ndarray, at: int, k: int, p: Parameters) -> tuple[int, int]:
     """The value that ends at `at`, and where it starts."""
     behind, zeros = _before(words, at), 0
-    while zeros < p.unary_limit and not behind >> zeros & 1:
+    while zeros < p.unary_limit and not (behind >> zeros) & 1:
         zeros += 1
     if zeros < p.unary_limit:
-        return zeros << k | get(words, at - zeros - 1 - k, k), at - zeros - 1 - k
+        return (zeros << k) | get(words, at - zeros - 1 - k, k), at - zeros - 1 - k
     return get(words, at - zeros - p.depth, p.depth), at - zeros - p.depth
 
 

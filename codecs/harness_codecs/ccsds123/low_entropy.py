@@ -91,7 +91,7 @@ def _canonical(lengths: dict[int, int]) -> dict[int, str]:
     words, start = {}, 0  # where the next word starts, in units of 2 ** -32
     for node in sorted(lengths, key=lengths.__getitem__):
         words[node] = f"{start:032b}"[: lengths[node]]
-        start += 1 << 32 - lengths[node]
+        start += 1 << (32 - lengths[node])
     return words
 
 

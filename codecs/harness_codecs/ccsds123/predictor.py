@@ -48,16 +48,17 @@ def _convert_band(
     differences of the bands before, the nearest first. Both are brought up to this band.
     """
     height, width = values.shape
-    low = -(1 << p.depth - 1) if p.is_signed else 0
-    middle, high = low + (1 << p.depth - 1), low + (1 << p.depth) - 1
+    low = -(1 << (p.depth - 1)) if p.is_signed else 0
+    middle, high = low + (1 << (p.depth - 1)), low + (1 << p.depth) - 1
     bits, step, wrap = p.weight_bits, 2 * limit + 1, 64 - p.register_bits
     earlier = min(band, p.prediction_bands)
     first, last = _DIRECTIONS * p.is_reduced, _DIRECTIONS + earlier
     weights, differences = np.zeros(last, np.int64), np.zeros(last, np.int64)
     for i in range(earlier):
-        weights[_DIRECTIONS + i] = 7 << bits >> 3 * (i + 1)
+        weights[_DIRECTIONS + i] = (7 << bits) >> (3 * (i + 1))
     row_before = seen[0].copy() if band else np.full(width, middle, np.int32)
 
+    # The first sample is never quantised.
     predicted = row_before[0] if earlier else middle
     below, above = predicted - low, high - predicted
     if is_decoding:
@@ -69,6 +70,7 @@ def _convert_band(
 
     for y in range(height):
         for x in range(0 if y else 1, width):
+            # Equations 20 to 28.
             if y == 0:
                 local_sum = 4 * (row_before[x - 1] if p.is_narrow else seen[0, x - 1])
             else:
@@ -81,10 +83,10 @@ def _convert_band(
                     local_sum = 2 * (north + north_east)
                 elif not p.is_narrow:
                     local_sum = west + north_west + north + north_east
+                elif x < width - 1:
+                    local_sum = north_west + 2 * north + north_east
                 else:
-                    local_sum = (
-                        north_west + 2 * north + (north_east if x < width - 1 else north_west)
-                    )
+                    local_sum = 2 * (north_west + north)
                 differences[0] = 4 * north - local_sum
                 differences[1] = 4 * west - local_sum
                 differences[2] = 4 * north_west - local_sum
@@ -92,12 +94,12 @@ def _convert_band(
                 differences[_DIRECTIONS + i] = central[y, x, i]
 
             # Equations 36 to 39: the prediction at high, double and single resolution.
-            fine = local_sum - 4 * middle << bits
+            fine = (local_sum - 4 * middle) << bits
             for i in range(first, last):
                 fine += weights[i] * differences[i]
-            fine = (fine << wrap >> wrap) + (4 * middle + 2 << bits)
-            fine = min(max(fine, 4 * low << bits), 4 * high + 2 << bits)
-            double = fine >> bits + 1
+            fine = ((fine << wrap) >> wrap) + ((4 * middle + 2) << bits)
+            fine = min(max(fine, (4 * low) << bits), (4 * high + 2) << bits)
+            double = fine >> (bits + 1)
             predicted, lean = double >> 1, 1 - 2 * (double & 1)
 
             # Equations 41, 55 and 56.
@@ -112,18 +114,19 @@ def _convert_band(
             values[y, x] = sample if is_decoding else fold(lean * index, room)
 
             # Equations 46 and 47.
-            drawn = (sample << bits) - (np.sign(index) * limit * p.offset << bits - p.resolution)
+            pull = np.sign(index) * limit * p.offset
+            drawn = (sample << bits) - (pull << (bits - p.resolution))
             mixed = 4 * ((1 << p.resolution) - p.damping) * drawn + p.damping * (fine - (2 << bits))
-            seen[y, x] = (mixed >> bits + p.resolution + 1) + 1 >> 1
+            seen[y, x] = ((mixed >> (bits + p.resolution + 1)) + 1) >> 1
             for i in range(central.shape[2] - 1, -1, -1):
                 central[y, x, i] = central[y, x, i - 1] if i else 4 * seen[y, x] - local_sum
 
             # Equations 49 to 54.
-            exponent = p.first_exponent + max((y - 1) * width + x >> p.interval_log, 0)
+            exponent = p.first_exponent + max(((y - 1) * width + x) >> p.interval_log, 0)
             exponent = min(exponent, p.last_exponent) + p.depth - bits
             gain = (1 if 2 * sample >= double else -1) << max(-exponent, 0)
             for i in range(first, last):
-                weight = weights[i] + ((gain * differences[i] >> max(exponent, 0)) + 1 >> 1)
+                weight = weights[i] + ((((gain * differences[i]) >> max(exponent, 0)) + 1) >> 1)
                 weights[i] = min(max(weight, -4 << bits), (4 << bits) - 1)
 
 
