@@ -68,7 +68,8 @@ def chain_name(stages: Sequence[Spec]) -> str:
 
 def chain_options(stages: Sequence[Spec], options: Sequence[Mapping[str, str]]) -> dict[str, str]:
     """The options of each stage as one table. In a chain, a key is `stage.option`."""
-    names, table = [stage.name for stage in stages], {}
+    names = [stage.name for stage in stages]
+    table: dict[str, str] = {}
     for index, (name, own) in enumerate(zip(names, options, strict=True)):
         prefix = f"{name}.{index + 1}." if names.count(name) > 1 else f"{name}."
         table |= {prefix * (len(names) > 1) + key: value for key, value in own.items()}
