@@ -33,6 +33,7 @@ def evaluate(
     data: str | Path | None = None,
     reference: str | Path | np.ndarray | None = None,
     noise: str | None = None,
+    targets: str | Path | None = None,
     tile: int | None = None,
     bit_depth: int | None = None,
     fill: float | None = None,
@@ -66,7 +67,9 @@ def evaluate(
     rows = []
     with open_pool(workers, scheduler) as pool:
         runner = Runner(pool, store, Limits.given(timeout, memory))
-        request = Request(dataset, split, data, options, sweep, reference=reference, noise=noise)
+        request = Request(
+            dataset, split, data, options, sweep, reference=reference, noise=noise, targets=targets
+        )
         for result in runner.run(runner.plan(refs, request)):
             rows += [row.model_dump() for row in result.rows]
             if store:

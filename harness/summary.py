@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from harness_leaderboard import Result
 from harness_leaderboard.curves import mean, rows_by_setting
 from harness_metrics import available_metrics
+from harness_metrics.radiometric import SAR_METRICS
 
 _ALSO = "bps", "bpp", "encode_s", "decode_s", "encode_mb", "decode_mb"
 
@@ -22,7 +23,7 @@ class MeanRow:
 def mean_rows(result: Result) -> list[MeanRow]:
     means = []
     for (target_bps, quality), rows in rows_by_setting(result).items():
-        names = (*_ALSO, *available_metrics())
+        names = (*_ALSO, *available_metrics(), *SAR_METRICS)
         figures = {name: mean(row.number(name) for row in rows) for name in names}
         means.append(
             MeanRow(

@@ -23,11 +23,13 @@ def list_installed(
     from harness_codecs import available_codecs
     from harness_datasets import available_datasets
     from harness_metrics import available_metrics
+    from harness_metrics.radiometric import SAR_METRICS
 
+    of_sar = {name: f"SAR only. {summary}" for name, summary in SAR_METRICS.items()}
     finders = {
         Kind.codecs: available_codecs,
         Kind.datasets: available_datasets,
-        Kind.metrics: available_metrics,
+        Kind.metrics: lambda: available_metrics() | of_sar,
     }
     found = {each.value: finders[each]() for each in ([kind] if kind else Kind)}
     if as_json:

@@ -42,6 +42,7 @@ def evaluate(
     data: Data = None,
     reference: Reference = None,
     noise: Noise = None,
+    targets: shared.Targets = None,
     rates: shared.Rates = None,
     quality: Annotated[
         str | None, typer.Option(metavar="LIST", help="Settings of the codec's knob, not rates.")
@@ -87,7 +88,16 @@ def evaluate(
         shared.numbers(rates, "--rates"), shared.numbers(quality, "--quality"), per_band, peak
     )
     reading = read_options(tile, bit_depth, fill, variable, axes, bands)
-    request = Request(dataset or "", split, data, reading, sweep, reference=reference, noise=noise)
+    request = Request(
+        dataset or "",
+        split,
+        data,
+        reading,
+        sweep,
+        reference=reference,
+        noise=noise,
+        targets=targets,
+    )
     if config and (codec or request != Request("")):
         raise UsageError("--config says what to measure; move the other such options into it")
     if not config and not (codec and dataset):

@@ -81,21 +81,32 @@ def score(
     bit_depth: BitDepth = None,
     fill: Fill = None,
     peak: shared.Peak = None,
+    reference: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A clean image to score against.")
+    ] = None,
+    targets: shared.Targets = None,
+    intensity: Annotated[
+        bool,
+        typer.Option("--intensity", help="The despeckled image is not amplitude but its square."),
+    ] = False,
     variable: Variable = None,
     axes: Axes = None,
     bands: Bands = None,
     as_json: shared.Json = False,
 ) -> None:
-    """Measure a reconstruction made elsewhere. The options describe the original."""
+    """Measure a decoded or despeckled image made elsewhere. The options describe the original."""
     from harness.scoring import score_files
 
     options = read_options(None, bit_depth, fill, variable, axes, bands)
-    figures = score_files(original, reconstruction, options, peak)
+    figures = score_files(original, reconstruction, options, peak, reference, targets, intensity)
     if as_json:
         print_json(figures)
         return
-    shown = {name: value for name, value in figures.items() if name != "band_rmse"}
+    reasons = figures.pop("unmeasured", None) or {}
+    shown = {name: value for name, value in figures.items() if name not in ("band_rmse", "profile")}
     print_table(["metric", "value"], ([name, _text(value)] for name, value in shown.items()))
+    for reason in dict.fromkeys(reasons.values()):
+        stdout.print(f"{', '.join(name for name in reasons if reasons[name] == reason)}: {reason}")
 
 
 def _text(value: object) -> str:

@@ -20,6 +20,13 @@ PerBand = Annotated[
 Peak = Annotated[
     float | None, typer.Option(metavar="V", help="The PSNR peak of float data. Default: its range.")
 ]
+Targets = Annotated[
+    str | None,
+    typer.Option(
+        metavar="FILE|auto",
+        help="SAR regions and reflectors, as TOML. auto finds them, as it does in complex scenes.",
+    ),
+]
 Out = Annotated[
     Path, typer.Option(metavar="DIR", help="The folder of result files, cache and MLflow database.")
 ]

@@ -15,7 +15,9 @@ from harness.cli.options import numbers
 from harness.errors import UsageError
 
 if TYPE_CHECKING:
+    from harness_leaderboard.boards import Board
     from harness_leaderboard.formats.compressai import QuotedCurve
+    from harness_leaderboard.grid import Table
 
 Sources = Annotated[
     list[str] | None,
@@ -49,6 +51,14 @@ class By(StrEnum):
     BD_RATE = "bd-rate"
     QUALITY = "quality"
     COST = "cost"
+    SAR = "sar"
+    ERROR_BOUND = "error-bound"
+
+
+_NOTHING_TO_SHOW = {
+    By.SAR: "no result is of SAR scenes; evaluate on complex data, or with --targets",
+    By.ERROR_BOUND: "no result is at an error bound; evaluate lerc, say, at --quality 0,1,2",
+}
 
 
 def table(
@@ -57,7 +67,8 @@ def table(
         Format, typer.Option(help="compressai is the mean curve of one result, as JSON.")
     ] = Format.MARKDOWN,
     by: Annotated[
-        By | None, typer.Option(help="What to show. Default: bd-rate, or quality with --rates.")
+        By | None,
+        typer.Option(help="What to show. Default: bd-rate, or quality with --rates; sar for SAR."),
     ] = None,
     metric: Annotated[
         list[str] | None,
@@ -69,12 +80,12 @@ def table(
     anchor: Anchor = None,
 ) -> None:
     """Print a ranking for a paper, a pull request or a spreadsheet."""
-    from harness_leaderboard import read_results, tables
+    from harness_leaderboard import read_results
     from harness_leaderboard.boards import make_boards
     from harness_leaderboard.formats import compressai, latex, markdown, spreadsheet
 
-    if rates is not None and by not in (None, By.QUALITY):
-        raise UsageError(f"--rates goes with --by quality, not with --by {by}")
+    if rates is not None and by not in (None, By.QUALITY, By.SAR):
+        raise UsageError(f"--rates goes with --by quality or sar, not with --by {by}")
     at = _parse_rates(rates)
     with _local_paths(sources) as paths:
         results = read_results(paths)
@@ -86,18 +97,33 @@ def table(
         _write(compressai.to_compressai(results[0]))
         return
     boards = make_boards(results, anchor, list(dict.fromkeys(metric or ["psnr"])))
-    if by is By.COST:
-        made = [tables.cost_table(board) for board in boards]
-    elif by is By.QUALITY or at:
-        made = [tables.quality_table(board, board.metrics, at) for board in boards]
-    else:
-        made = [tables.bd_rate_table(board) for board in boards]
+    made = [each for board in boards for each in _tables(board, by, at, bool(metric))]
+    if by and not made:
+        raise UsageError(_NOTHING_TO_SHOW[by])
     render = {
         Format.MARKDOWN: markdown.to_markdown,
         Format.LATEX: latex.to_latex,
         Format.CSV: spreadsheet.to_csv,
     }
     _write(render[format](made))
+
+
+def _tables(
+    board: "Board", by: By | None, rates: list[float], named_metrics: bool
+) -> list["Table"]:
+    from harness_leaderboard import tables
+    from harness_leaderboard.bounds import bounds_table
+    from harness_leaderboard.sar import sar_tables
+
+    if by is By.SAR or (by is None and board.is_sar and not named_metrics):
+        return sar_tables(board, rates) if board.is_sar else []
+    if by is By.ERROR_BOUND:
+        return [bounds_table(board)] if board.bounded else []
+    if by is By.COST:
+        return [tables.cost_table(board)]
+    if by is By.QUALITY or rates or (by is None and board.is_sar):
+        return [tables.quality_table(board, board.metrics, rates)]
+    return [tables.bd_rate_table(board)]
 
 
 def plot(

@@ -14,9 +14,15 @@ _COLUMNS = {
     "ssim_db": ("SSIM dB", ".2f"),
     "spectral_angle": ("angle °", ".3f"),
     "max_error": ("max err", ".5g"),
+    "mor": ("MoR", ".2f"),
+    "vor": ("VoR", ".2f"),
+    "enl": ("ENL", ".1f"),
+    "delta_c_nn": ("ΔCnn", ".2f"),
+    "delta_c_bg": ("ΔCbg", ".2f"),
     "encode_s": ("enc s", ".2f"),
     "decode_s": ("dec s", ".2f"),
 }
+_NOT_FOR_SAR = "ssim_db", "spectral_angle", "max_error"  # to keep the table on a screen
 
 
 def print_results(results: Sequence[Result], anchor: Result) -> None:
@@ -28,6 +34,8 @@ def print_results(results: Sequence[Result], anchor: Result) -> None:
     stdout.print(f"\n{title}, {results[0].protocol.track} track: {extent}")
     means = [(result.codec.spec, mean) for result in results for mean in mean_rows(result)]
     columns = [name for name in _COLUMNS if any(name in mean.figures for _, mean in means)]
+    is_sar = any(scene.sar for scene in dataset.scenes)
+    columns = [name for name in columns if not (is_sar and name in _NOT_FOR_SAR)]
     knob = "quality" if any(mean.quality is not None for _, mean in means) else "target"
     if means:
         print_table(
@@ -39,7 +47,7 @@ def print_results(results: Sequence[Result], anchor: Result) -> None:
         )
     for note in _notes(results, means):
         stdout.print(note)
-    if others := [result for result in results if result is not anchor]:
+    if not is_sar and (others := [result for result in results if result is not anchor]):
         stdout.print(f"\nAgainst {anchor.codec.spec}, in PSNR (a negative BD-rate is better):")
         for result in others:
             stdout.print(f"  {result.codec.spec}: {describe_comparison(result, anchor)}")
@@ -85,6 +93,11 @@ def _notes(results: Sequence[Result], means: Sequence[tuple[str, MeanRow]]) -> l
     notes, dataset = [], results[0].dataset
     if any(mean.missed for _, mean in means):
         notes.append("* missed its target rate on at least one scene")
+    if any(scene.sar and not scene.reference_hash for scene in dataset.scenes):
+        notes.append("Without a reference, PSNR is against the speckled input, and favours speckle")
+    gaps = (row.unmeasured or {} for result in results for row in result.rows)
+    for reason in dict.fromkeys(reason for gap in gaps for reason in gap.values()):
+        notes.append(f"Some SAR figures are left out where {reason}")
     if dataset.skipped_tiles:
         notes.append(f"Skipped as all fill: {dataset.skipped_tiles}")
     for codec in dict.fromkeys(c for c, mean in means if mean.scenes < len(dataset.scenes)):

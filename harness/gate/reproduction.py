@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 from pydantic import ValidationError
 
@@ -9,12 +10,17 @@ from harness.errors import UsageError
 from harness.gate.verdict import Verdict
 from harness.run.benchmark import Conditions
 from harness.run.request import Request
+from harness.run.targets import Siting
 from harness_codecs.registry import is_installed
 from harness_leaderboard.results import Result, Row
 
 RELATIVE_TOLERANCE = 0.005
 DECIBEL_TOLERANCE = 0.02
 _IN_DECIBELS = "psnr", "ssim_db", "snr"
+# A single pixel decides each of these, or a heavy tail does.
+_LOOSE_DECIBELS = dict.fromkeys(("c_nn", "c_bg", "delta_c_nn", "delta_c_bg"), 0.1) | {
+    "profile": 0.5
+}
 # What depends on the machine or on the wording, not on the codec.
 _NOT_COMPARED = {
     *("codec", "reason", "preview", "stream_hash"),
@@ -54,11 +60,25 @@ def request_of(
         raise UsageError(
             f"the result's options cannot be run: {fault['loc']} {fault['msg']}"
         ) from error
-    return conditions.request(dataset or claimed.dataset.name, None)
+    request = conditions.request(dataset or claimed.dataset.name, None)
+    return replace(request, targets=_siting(claimed))
+
+
+def _siting(claimed: Result) -> Siting:
+    """From the result itself, so that no side file is needed, nor any that it names opened."""
+    scenes = claimed.dataset.scenes
+    given = {scene.name: targets for scene in scenes if (targets := scene.given_targets)}
+    return Siting(any(scene.sar for scene in scenes), given or None)
 
 
 def reproduce(claimed: Result, measured: Result) -> Iterator[Verdict]:
     is_same = claimed.conditions == measured.conditions
+    sites = {scene.name: scene.sar and scene.sar.model_dump() for scene in measured.dataset.scenes}
+    is_same &= all(
+        _agrees("sar", scene.sar.model_dump(), sites.get(scene.name))
+        for scene in claimed.dataset.scenes
+        if scene.sar
+    )
     detail = "" if is_same else "the scenes, bit depth, track or tiling are not those it states"
     yield Verdict.of("same data and protocol", is_same, detail)
     ours, theirs = (
@@ -82,7 +102,11 @@ def _difference(stated: Row | None, found: Row | None) -> str | None:
     if stated is None or found is None:
         return "the row is missing" if stated is None else "there is no such case"
     theirs, ours = (row.model_dump(exclude=_NOT_COMPARED) for row in (stated, found))
+    # Earlier releases did not record these.
+    unstated = {"error_bound", "profile", "unmeasured"} - stated.model_fields_set
     for name, value in theirs.items():
+        if name in unstated:
+            continue
         if not _agrees(name, value, ours.get(name)):
             return f"it states {name} {str(value)[:40]}, and we measure {str(ours.get(name))[:40]}"
     return None
@@ -90,6 +114,8 @@ def _difference(stated: Row | None, found: Row | None) -> str | None:
 
 def _agrees(name: str, stated: object, found: object) -> bool:
     """Another processor may round a learned codec's latents differently, here and there."""
+    if isinstance(stated, dict) and isinstance(found, dict) and stated.keys() == found.keys():
+        return all(_agrees(key, stated[key], found[key]) for key in stated)
     if isinstance(stated, list) and isinstance(found, list) and len(stated) == len(found):
         return all(_agrees(name, *pair) for pair in zip(stated, found, strict=True))
     if (
@@ -100,11 +126,13 @@ def _agrees(name: str, stated: object, found: object) -> bool:
         return stated == found
     if name in _IN_DECIBELS:
         return abs(stated - found) <= DECIBEL_TOLERANCE
+    if name in _LOOSE_DECIBELS:
+        return abs(stated - found) <= _LOOSE_DECIBELS[name]
     if name in ("ssim", "ms_ssim"):  # these crowd against 1
         stated, found = 1 - stated, 1 - found
     return math.isclose(
         stated,
         found,
-        rel_tol=0.1 if name in ("max_error", "band_rmse") else RELATIVE_TOLERANCE,
+        rel_tol=0.1 if name in ("max_error", "band_rmse", "vor", "enl") else RELATIVE_TOLERANCE,
         abs_tol=1e-12,
     )

@@ -20,6 +20,7 @@ class Conditions(Table):
     data: str | None = None
     reference: str | None = None
     noise: str | None = None
+    targets: str | None = None
     rates: list[float] | None = None
     quality: list[float] | None = None
     per_band: bool = False
@@ -41,7 +42,15 @@ class Conditions(Table):
         options = ReadOptions(self.bit_depth, self.fill, self.tile, self.variable, self.axes, bands)
         sweep = Sweep(self.rates, self.quality, self.per_band, self.peak)
         return Request(
-            dataset, self.split, self.data, options, sweep, folder, self.reference, self.noise
+            dataset,
+            self.split,
+            self.data,
+            options,
+            sweep,
+            folder,
+            self.reference,
+            self.noise,
+            self.targets,
         )
 
     def overridden_by(self, other: "Conditions") -> "Conditions":

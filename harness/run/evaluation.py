@@ -17,6 +17,7 @@ from harness.run import lane
 from harness.run.pool import Pool
 from harness.run.protocol import VERSION, Sweep, protocol_record
 from harness.run.request import Request
+from harness.run.targets import Siting
 from harness.store import Store, digest
 from harness_codecs.adapters import Setting
 from harness_datasets import Dataset, Source
@@ -48,6 +49,7 @@ class Entrant:
 class Plan:
     request: Request
     dataset: Dataset
+    siting: Siting
     entrants: list[Entrant]
 
 
@@ -73,11 +75,13 @@ class Runner:
     def plan(self, codecs: Sequence[CodecRef], request: Request) -> Plan:
         """Open the dataset and load each codec, so that bad input stops a run before any work."""
         dataset = request.open()
+        siting = request.siting(dataset)
         distinct = {(codec.label, codec.pickled): codec for codec in codecs}.values()
-        return Plan(request, dataset, [self._enter(codec, request.sweep) for codec in distinct])
+        entrants = [self._enter(codec, request.sweep) for codec in distinct]
+        return Plan(request, dataset, siting, entrants)
 
     def run(self, plan: Plan) -> Iterator[Result]:
-        survey = self._survey(plan.dataset, plan.request.sweep)
+        survey = self._survey(plan.dataset, plan.request.sweep, plan.siting)
         done, total = 0, len(survey.scenes) * sum(len(each.settings) for each in plan.entrants)
         for entrant in plan.entrants:
             rows: dict[int, Row] = {}
@@ -96,10 +100,10 @@ class Runner:
     def _previews(self) -> Path | None:
         return self.store.previews if self.store and self.previews else None
 
-    def _survey(self, dataset: Dataset, sweep: Sweep) -> Survey:
+    def _survey(self, dataset: Dataset, sweep: Sweep, siting: Siting) -> Survey:
         if dataset.notice:
             _log.info(dataset.notice)
-        look = partial(lane.survey, peak=sweep.peak, previews=self._previews)
+        look = partial(lane.survey, peak=sweep.peak, siting=siting, previews=self._previews)
         found = {
             index: future.result()
             for index, future in self.pool.each(look, enumerate(dataset.sources))

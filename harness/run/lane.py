@@ -14,6 +14,8 @@ from harness.isolation.process import CodecFault, Limits
 from harness.isolation.reference import CodecRef, Description
 from harness.run import protocol
 from harness.run.provenance import machine
+from harness.run.radiometry import sar_record
+from harness.run.targets import Siting
 from harness_codecs import Layout
 from harness_codecs.adapters import Setting, amplitude
 from harness_datasets import DatasetError, Scene, Source
@@ -74,7 +76,9 @@ _lanes: dict[int, _Lane] = {}
 _ended_runs: set[str] = set()
 
 
-def survey(source: Source, peak: float | None, previews: Path | None) -> SceneRecord | str | None:
+def survey(
+    source: Source, peak: float | None, siting: Siting, previews: Path | None
+) -> SceneRecord | str | None:
     """What a source holds: a scene, the reason it cannot be read, or None for nothing but fill."""
     try:
         scene = source.read()
@@ -83,6 +87,7 @@ def survey(source: Source, peak: float | None, previews: Path | None) -> SceneRe
     if scene.scored is not None and not scene.scored.any():
         return None
     bands, height, width = scene.pixels.shape
+    sar = sar_record(source, scene, siting)
     return SceneRecord(
         name=source.name,
         content_hash=scene.content_hash,
@@ -94,7 +99,8 @@ def survey(source: Source, peak: float | None, previews: Path | None) -> SceneRe
         bit_depth=scene.bit_depth,
         peak=protocol.peak_of(scene, peak),
         fill=scene.fill,
-        preview=_preview(scene, None, previews),
+        preview=_preview(scene, None, previews, sar is not None),
+        sar=sar,
     )
 
 
@@ -120,10 +126,11 @@ def run_case(case: Case) -> dict[str, Any]:
         return {"status": "unsupported" if fault.is_unsupported else "failed", "reason": str(fault)}
     except (DatasetError, UsageError) as error:
         return {"status": "failed", "reason": str(error)}
-    row = protocol.judge(scene, trip, case.setting, case.scene.peak)
+    row = protocol.judge(scene, trip, case.setting, case.scene)
     if not case.description.has_rate:
         row |= dict.fromkeys(("bytes", "bps", "bpp", "stream_hash", "encode_s", "encode_mb"))
-    return row | {"preview": _preview(scene, trip.decoded.pixels, case.previews)}
+    is_sar = case.scene.sar is not None
+    return row | {"preview": _preview(scene, trip.decoded.pixels, case.previews, is_sar)}
 
 
 def end_run(run: str) -> None:
@@ -149,10 +156,12 @@ def _lane_for(job: Job) -> _Lane:
     return lane
 
 
-def _preview(scene: Scene, reconstruction: Any, folder: Path | None) -> str | None:
+def _preview(scene: Scene, reconstruction: Any, folder: Path | None, is_sar: bool) -> str | None:
     if folder is None:
         return None
-    from harness_leaderboard.previews import write_preview
+    from harness_leaderboard.previews import write_preview, write_sar_preview
 
+    if is_sar:
+        return write_sar_preview(scene.pixels, reconstruction, scene.valid, folder)
     image = None if reconstruction is None else amplitude(reconstruction)
     return write_preview(scene.truth, image, scene.scored, folder)

@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,11 @@ import numpy as np
 from harness.errors import UsageError
 from harness.isolation.pair import RoundTrip
 from harness.isolation.reference import Description
+from harness.run.radiometry import sar_figures
 from harness.store import digest
 from harness_codecs.adapters import Setting, amplitude
 from harness_datasets import Scene
-from harness_leaderboard.results import ProtocolRecord, SceneRecord
+from harness_leaderboard.results import ProtocolRecord, SarRecord, SceneRecord
 from harness_metrics import band_rmse, max_error, measure
 
 VERSION = 1
@@ -77,8 +78,7 @@ def protocol_record(
     scenes: Sequence[SceneRecord], per_band: bool, tile: int | None
 ) -> ProtocolRecord:
     contents = sorted(
-        digest(s.content_hash, s.bit_depth, s.peak, s.fill, *filter(None, [s.reference_hash]))
-        for s in scenes
+        digest(s.content_hash, s.bit_depth, s.peak, s.fill, *_where_given(s)) for s in scenes
     )
     return ProtocolRecord(
         version=VERSION,
@@ -88,28 +88,42 @@ def protocol_record(
     )
 
 
+def _where_given(scene: SceneRecord) -> list[object]:
+    """Without a reference or a side file, a scene's fingerprint holds nothing in their place."""
+    targets = scene.given_targets
+    return [part for part in (scene.reference_hash, targets and asdict(targets)) if part]
+
+
 def is_missed(bps: float, target: float | None) -> bool:
     if target is None:
         return False
     return abs(bps - target) > max(RATE_TOLERANCE_BPS, RATE_TOLERANCE_SHARE * target)
 
 
-def score(scene: Scene, reconstruction: np.ndarray, peak: float) -> dict[str, Any]:
+def score(
+    scene: Scene, reconstruction: np.ndarray, peak: float, sar: SarRecord | None = None
+) -> dict[str, Any]:
     """Every metric, against the scene's truth; what is undefined or infinite is None."""
     image = amplitude(reconstruction)
     figures = measure(scene.truth, image, peak, scene.scored)
     errors = band_rmse(scene.truth, image, scene.scored)
     change = figures["max_error"] if scene.truth is scene.pixels else _change(scene, reconstruction)
     keeps_phase = scene.pixels.dtype.kind != "c" or reconstruction.dtype.kind == "c"
-    return {name: _finite(value) for name, value in figures.items()} | {
-        "lossless": change == 0 and keeps_phase,
-        "band_rmse": [_finite(float(f"{each:.5g}")) for each in errors] if errors[1:] else None,
-    }
+    radiometric = sar_figures(scene, reconstruction, sar) if sar else {}
+    return (
+        {name: _finite(value) for name, value in figures.items()}
+        | radiometric
+        | {
+            "lossless": change == 0 and keeps_phase,
+            "band_rmse": [_finite(float(f"{each:.5g}")) for each in errors] if errors[1:] else None,
+        }
+    )
 
 
-def judge(scene: Scene, trip: RoundTrip, setting: Setting, peak: float) -> dict[str, Any]:
+def judge(scene: Scene, trip: RoundTrip, setting: Setting, record: SceneRecord) -> dict[str, Any]:
     """The measured part of a row."""
-    figures, bound = score(scene, trip.decoded.pixels, peak), trip.encoded.error_bound
+    figures = score(scene, trip.decoded.pixels, record.peak, record.sar)
+    bound = trip.encoded.error_bound
     if figures["max_error"] is None:
         return {"status": "failed", "reason": "the reconstruction holds NaN or infinity"}
     if bound is not None and not (error := _change(scene, trip.decoded.pixels)) <= bound:
@@ -119,6 +133,7 @@ def judge(scene: Scene, trip: RoundTrip, setting: Setting, peak: float) -> dict[
     return figures | {
         "status": "ok",
         "reason": None,
+        "error_bound": bound if bound is not None and math.isfinite(bound) else None,
         "bytes": trip.size,
         "bps": bps,
         "bpp": 8 * trip.size / scene.pixels[0].size,

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from harness.run.protocol import Sweep
+from harness.run.targets import AUTO, Siting, read_siting
 from harness_datasets import Dataset, ReadOptions, available_datasets, open_dataset
 
 
@@ -19,6 +20,7 @@ class Request:
     folder: Path | None = None  # where relative paths start, if not in the working folder
     reference: str | Path | np.ndarray | None = None
     noise: str | None = None
+    targets: str | Path | Siting | None = None
 
     def open(self) -> Dataset:
         dataset, data, reference = self.dataset, self.data, self.reference
@@ -37,9 +39,19 @@ class Request:
             noise=self.noise,
         )
 
+    def siting(self, dataset: Dataset) -> Siting:
+        """Where the SAR metrics are taken. All that the `sar` adapter reads is SAR."""
+        targets = self.targets or (AUTO if dataset.name == "sar" else None)
+        if isinstance(targets, Siting):
+            return targets
+        if self.folder and targets and targets != AUTO:
+            targets = self.folder / Path(targets).expanduser()
+        return read_siting(targets, dataset.sources)
+
     def given_options(self, dataset: Dataset) -> dict[str, str]:
         """The options that bear on reading and scoring, as the command line spells them."""
         options = asdict(self.options) | {"peak": self.sweep.peak, "noise": dataset.noise}
+        options["targets"] = None if isinstance(self.targets, Siting) else self.targets
         return {key: _text(value) for key, value in options.items() if value is not None}
 
     def command(self, codec: str, dataset: Dataset) -> list[str]:

@@ -45,7 +45,9 @@ class Board:
     metrics: list[Metric]
     """The first one ranks."""
     entries: list[Entry]
-    """Best first, then those without a rank."""
+    """Best first, then those without a rank. SAR boards have no ranks, and go by name."""
+    bounded: list[Entry]
+    """The results that were run at error bounds, whether or not they are among `entries`."""
 
     @property
     def dataset(self) -> DatasetRecord:
@@ -63,6 +65,19 @@ class Board:
     def simulated(self) -> bool:
         return any(result.dataset.simulated for result in self.results)
 
+    @property
+    def is_sar(self) -> bool:
+        return _is_sar(self.results)
+
+    @property
+    def rewards_speckle(self) -> bool:
+        """PSNR and the like are against the speckled input, for want of a reference."""
+        return self.is_sar and not all(scene.reference_hash for scene in self.dataset.scenes)
+
+    @property
+    def is_bounded_only(self) -> bool:
+        return not self.is_sar and all(result.is_bounded for result in self.results)
+
 
 def make_boards(
     results: Sequence[Result], anchor: str | None = None, metrics: Sequence[str] = HEADLINE_METRICS
@@ -71,8 +86,10 @@ def make_boards(
     specs = sorted({result.codec.spec for result in results})
     if anchor is not None and anchor not in specs:
         raise ResultError(f"no result is of the anchor {anchor}. Choose from: {', '.join(specs)}")
+    if any(result.codec.spec == anchor and result.codec.filter_only for result in results):
+        raise ResultError(f"{anchor} is a filter alone and has no rate, so cannot be the anchor")
     scales = [find_metric(name, results) for name in metrics]
-    return [_board(group, _anchor(group, anchor), scales) for group in like_with_like(results)]
+    return [_board(group, anchor, scales) for group in like_with_like(results)]
 
 
 def like_with_like(results: Iterable[Result]) -> list[list[Result]]:
@@ -81,6 +98,16 @@ def like_with_like(results: Iterable[Result]) -> list[list[Result]]:
     for result in results:
         groups[result.conditions].append(result)
     return sorted(groups.values(), key=lambda group: describe(group[0]))
+
+
+def curve_results(group: Sequence[Result]) -> list[Result]:
+    """One result a codec: a run at error bounds gives way to one at rates."""
+    at_rates = {result.codec.spec for result in group if not result.is_bounded}
+    return [each for each in group if not (each.is_bounded and each.codec.spec in at_rates)]
+
+
+def _is_sar(results: Iterable[Result]) -> bool:
+    return any(scene.sar for result in results for scene in result.dataset.scenes)
 
 
 def describe(result: Result) -> str:
@@ -107,7 +134,10 @@ def _anchor(results: list[Result], chosen: str | None) -> Result:
     )
 
 
-def _board(results: list[Result], anchor: Result, metrics: list[Metric]) -> Board:
+def _board(group: list[Result], chosen: str | None, metrics: list[Metric]) -> Board:
+    results = curve_results(group)
+    anchor = _anchor(results, chosen)
+    bounded = [Entry(result, {}, _faults(result)) for result in group if result.is_bounded]
     measured = {metric.name for metric in measured_metrics(results)}
     metrics = metrics[:1] + [metric for metric in metrics[1:] if metric.name in measured]
     entries = [
@@ -116,13 +146,16 @@ def _board(results: list[Result], anchor: Result, metrics: list[Metric]) -> Boar
         )
         for result in results
     ]
+    if _is_sar(results):
+        entries.sort(key=lambda entry: (entry.result.codec.filter_only, entry.spec))
+        return Board(anchor, metrics, entries, bounded)
     entries.sort(key=lambda entry: _standing(entry, metrics[0]))
     ranking = [entry.comparisons[metrics[0].name] for entry in entries]
     scores = [comparison.bd_rate for comparison in ranking]
     for index, (entry, comparison) in enumerate(zip(entries, ranking, strict=True)):
         if entry.ran_all and comparison.reason is None:
             entries[index] = replace(entry, rank=1 + scores.index(comparison.bd_rate))
-    return Board(anchor, metrics, entries)
+    return Board(anchor, metrics, entries, bounded)
 
 
 def _standing(entry: Entry, metric: Metric) -> tuple[bool, bool, float, float, float, str]:
@@ -138,6 +171,16 @@ def _standing(entry: Entry, metric: Metric) -> tuple[bool, bool, float, float, f
 
 
 def _marks(result: Result, anchor: Result) -> tuple[Mark, ...]:
+    is_filter = result.codec.filter_only
+    applies = {
+        Mark.NARROW: not _is_sar([result]) and _is_narrow(mean_curve(result), mean_curve(anchor)),
+        Mark.OWN_RATE: len(rows_by_setting(result)) == 1 and not is_filter,
+        Mark.NO_RATE: is_filter,
+    }
+    return *_faults(result), *(mark for mark, present in applies.items() if present)
+
+
+def _faults(result: Result) -> tuple[Mark, ...]:
     # A row of a scene that the dataset does not list is an unreadable file: no codec's fault.
     names = {scene.name for scene in result.dataset.scenes}
     settings = {row.setting for row in result.rows if row.scene in names}
@@ -146,8 +189,6 @@ def _marks(result: Result, anchor: Result) -> tuple[Mark, ...]:
         Mark.FAILED: not settings
         or any(len(rows) < len(settings) for _, rows in rows_by_scene(result)),
         Mark.SEEN: any(row.seen_in_training for row in result.rows),
-        Mark.NARROW: _is_narrow(mean_curve(result), mean_curve(anchor)),
-        Mark.OWN_RATE: len(rows_by_setting(result)) == 1 and not result.codec.filter_only,
     }
     return tuple(mark for mark, present in applies.items() if present)
 

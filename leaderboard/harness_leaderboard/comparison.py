@@ -43,6 +43,8 @@ def compare_in(metric: Metric, result: Result, anchor: Result) -> Comparison:
     """`compare`, for results already known to share their conditions."""
     if result.codec.filter_only:
         return Comparison(reason="a filter alone has no rate")
+    if not metric.ranks:
+        return Comparison(reason=f"more {metric.label} is not always better, so it ranks nothing")
     pairs = list(zip(_scene_curves(result, metric), _scene_curves(anchor, metric), strict=True))
     pairs = [(ours, theirs) for ours, theirs in pairs if _is_curve(tuple(theirs))]
     if not pairs:

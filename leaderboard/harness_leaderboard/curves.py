@@ -30,8 +30,11 @@ def mean_curve(result: Result, metric: str = "psnr") -> list[Point]:
 
     A scene with no finite value at a setting is left out of that point's rate too.
     """
-    if result.codec.filter_only:
-        return []
+    return [] if result.codec.filter_only else mean_points(result, metric)
+
+
+def mean_points(result: Result, metric: str) -> list[Point]:
+    """`mean_curve`, or the one point of a filter alone, whose rate is given as 0."""
     points = []
     for (target_bps, quality), rows in rows_by_setting(result).items():
         scored = [row for row in rows if row.number(metric) is not None] or rows

@@ -12,8 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from harness_leaderboard.boards import describe, like_with_like
-from harness_leaderboard.curves import mean_curve
+from harness_leaderboard.boards import curve_results, describe, like_with_like
+from harness_leaderboard.curves import mean_curve, mean_points
 from harness_leaderboard.files import write_atomically
 from harness_leaderboard.formats.compressai import QuotedCurve, check_quoted
 from harness_leaderboard.metrics import Metric, find_metric
@@ -56,7 +56,7 @@ _MARKERS = {
 }
 _PANEL_INCHES = (4.6, 3.4)
 _LONGEST_INNER_LEGEND = 6
-_LONGEST_LEGEND_COLUMN = 17
+_LONGEST_LEGEND_COLUMN = 21
 
 
 def plot_curves(
@@ -83,8 +83,9 @@ def draw_curves(results: Sequence[Result], metric: str, quoted: Sequence[QuotedC
         raise ResultError("there are no results to plot")
     check_quoted(quoted, results)
     scale = find_metric(metric, results)
-    styles = assign_styles(result.codec.spec for result in results)
-    groups = like_with_like(results)
+    groups = [curve_results(group) for group in like_with_like(results)]
+    boards = [{result.codec.spec for result in group} for group in groups]
+    styles = assign_styles((result.codec.spec for result in results), boards)
     # A legend beside its panel takes the place of a second column.
     crowded = max(map(len, groups)) + len(quoted) > _LONGEST_INNER_LEGEND
     columns = 1 if crowded else min(2, len(groups))
@@ -103,11 +104,14 @@ def draw_curves(results: Sequence[Result], metric: str, quoted: Sequence[QuotedC
 
 
 def _draw_result(axes: Axes, result: Result, metric: Metric, style: Style) -> Line2D:
-    curve = mean_curve(result, metric.name)
+    curve = mean_points(result, metric.name)
     points = [point for point in curve if point.value is not None]
     label = result.codec.spec
+    if points and result.codec.filter_only:
+        level = points[0].value or 0
+        return axes.axhline(level, label=f"{label} (no rate)", color=style.colour, ls=":")
     if not points:
-        lossless = [point.bps for point in curve if point.lossless]
+        lossless = [point.bps for point in curve if point.lossless and point.bps]
         label += f" (lossless at {min(lossless):.2f} bps)" if lossless else " (no figures)"
     elif any(point.scenes < len(result.dataset.scenes) for point in points):
         label += " (some scenes)"

@@ -11,6 +11,8 @@ class Mark(Enum):
     PARTIAL = "*", "some scenes", "The mean leaves out scenes that have no such figure."
     INTERPOLATED = "~", "interpolated", "Interpolated on the mean curve, not run at this rate."
     OWN_RATE = "¶", "single point", "A single point, compared with the anchor at its own rate."
+    ELSEWHERE = "!", "other rate", "It has no result within 5 % of this rate; see its bps."
+    NO_RATE = "#", "filter alone", "A filter alone makes no stream, so it has no rate and no rank."
 
     def __init__(self, symbol: str, label: str, meaning: str) -> None:
         self.symbol = symbol

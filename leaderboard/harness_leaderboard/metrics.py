@@ -14,6 +14,12 @@ class Metric:
     unit: str = ""
     digits: int = 4
     higher_is_better: bool = True
+    ranks: bool = True
+    """False where neither end is better: blur raises ENL, and MoR should be 1."""
+    notation: str = "f"
+
+    def text(self, value: float) -> str:
+        return f"{value:z.{self.digits}{self.notation}}"
 
     @property
     def title(self) -> str:
@@ -36,6 +42,14 @@ BUILT_IN = {
         Metric("snr", "SNR", "dB", 2),
         Metric("mae", "Mean absolute error", digits=3, higher_is_better=False),
         Metric("max_error", "Largest error", digits=1, higher_is_better=False),
+        Metric("moi", "MoI", ranks=False, notation="g"),
+        Metric("mor", "MoR", digits=2, ranks=False),
+        Metric("vor", "VoR", digits=2, ranks=False),
+        Metric("enl", "ENL", digits=1, ranks=False),
+        Metric("c_nn", "Cnn", "dB", 2, ranks=False),
+        Metric("delta_c_nn", "ΔCnn", "dB", 2, higher_is_better=False),
+        Metric("c_bg", "Cbg", "dB", 2, ranks=False),
+        Metric("delta_c_bg", "ΔCbg", "dB", 2, higher_is_better=False),
     )
 }
 
@@ -67,4 +81,4 @@ def find_metric(name: str, results: Sequence[Result]) -> Metric:
 
 def _names(results: Sequence[Result]) -> list[str]:
     plug_ins = {key for result in results for row in result.rows for key in row.model_extra or ()}
-    return [*BUILT_IN, *sorted(plug_ins)]
+    return [*BUILT_IN, *sorted(plug_ins - BUILT_IN.keys())]

@@ -13,11 +13,15 @@ import numpy as np
 from PIL import Image, ImageColor
 
 from harness_leaderboard.files import write_atomically
+from harness_metrics.radiometric import ratio_image
+from harness_metrics.targets import intensity
 
 __all__ = ["write_preview"]
 
 SIDE = 384
 ERROR_DECADES = (-3, 0)  # the error map runs from 0.1 % to 100 % of the picture's stretch
+SAR_DECIBELS = (-15, 18)  # black and white, about the input's median intensity
+RATIO_DECIBELS = (-12, 8)
 ERROR_COLOURS = ("#000004", "#320a5e", "#781c6d", "#bc3754", "#ed6925", "#fbb61a", "#fcffa4")
 
 
@@ -36,6 +40,31 @@ def write_preview(
     if reconstruction is not None:
         errors = _error_colours(_pixel_rmse(before, shown, mask) / span.mean())
         picture = np.vstack([picture, _with_opacity(errors, mask)])
+    return _save(picture, folder)
+
+
+def write_sar_preview(
+    speckled: np.ndarray, result: np.ndarray | None, valid: np.ndarray | None, folder: Path
+) -> str:
+    """The first band in decibels: of the input, or of a result with its ratio image below it."""
+    window = _window(speckled.shape, valid)
+    before = speckled[window][:1]
+    power = intensity(before)
+    mask = np.isfinite(before) if valid is None else valid[window][:1]
+    level = float(np.median(power[mask & (power > 0)])) if power[mask].any() else 1.0
+    after = before if result is None else result[window][:1]
+    panels = [_grey(intensity(after) / level, SAR_DECIBELS)]
+    if result is not None:
+        panels.append(_grey(ratio_image(before, after), RATIO_DECIBELS))
+    return _save(np.vstack([_with_opacity(panel, mask) for panel in panels]), folder)
+
+
+def _grey(power: np.ndarray, limits: tuple[int, int]) -> np.ndarray:
+    decibels = 10 * np.log10(np.maximum(power[0], 1e-30))
+    return np.dstack(3 * [np.interp(decibels, limits, (0, 255))])
+
+
+def _save(picture: np.ndarray, folder: Path) -> str:
     png = io.BytesIO()
     Image.fromarray(picture).save(png, "PNG")
     name = f"{hashlib.sha256(png.getvalue()).hexdigest()[:24]}.png"

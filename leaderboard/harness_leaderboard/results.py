@@ -20,6 +20,7 @@ from pydantic import (
 )
 
 from harness_leaderboard.files import write_atomically
+from harness_metrics.targets import Reflector, Region, Targets
 
 __all__ = [
     "CodecRecord",
@@ -28,6 +29,7 @@ __all__ = [
     "Result",
     "ResultError",
     "Row",
+    "SarRecord",
     "SceneRecord",
     "read_result",
     "read_results",
@@ -69,6 +71,21 @@ class CodecRecord(Record):
     """No stream is made, so the rows have no rate and the result has no rank."""
 
 
+class SarRecord(Record):
+    """Where a SAR scene is measured, and what its speckled input measures there."""
+
+    given: bool
+    """The targets come from a side file, not from the rule."""
+    regions: tuple[Region, ...]
+    reflectors: tuple[Reflector, ...]
+    figures: dict[str, Number]
+    profile: list[Number]
+
+    @property
+    def targets(self) -> Targets:
+        return Targets(self.regions, self.reflectors)
+
+
 class SceneRecord(Record):
     name: str
     content_hash: str
@@ -81,6 +98,12 @@ class SceneRecord(Record):
     peak: float = Field(allow_inf_nan=False)
     fill: Number = None
     preview: PreviewName | None = None
+    sar: SarRecord | None = None
+
+    @property
+    def given_targets(self) -> Targets | None:
+        """Those that the rule finds follow from the content, so only these set a scene apart."""
+        return self.sar.targets if self.sar and self.sar.given else None
 
 
 class DatasetRecord(Record):
@@ -101,7 +124,7 @@ class ProtocolRecord(Record):
 
 
 class Row(Record):
-    """One scene at one setting. Keys beyond those named here are plug-in metrics."""
+    """One scene at one setting. Keys beyond those named here are SAR and plug-in metrics."""
 
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, Annotated[Any, AfterValidator(_finite_or_none)]] = Field(
@@ -117,6 +140,7 @@ class Row(Record):
     missed: bool = False
     seen_in_training: bool = False
     lossless: bool = False
+    error_bound: Amount | None = None
     bytes: int | None = Field(default=None, ge=0)
     bps: Amount | None = None
     bpp: Amount | None = None
@@ -129,6 +153,8 @@ class Row(Record):
     mae: Number = None
     snr: Number = None
     band_rmse: list[Number] | None = None
+    profile: list[Number] | None = None
+    unmeasured: dict[str, str] | None = None
     encode_s: Number = None
     decode_s: Number = None
     encode_mb: Number = None
@@ -190,7 +216,13 @@ class Result(Record):
         scenes = sorted(
             (s.content_hash, s.reference_hash or "", s.peak) for s in self.dataset.scenes
         )
-        return self.protocol, *scenes
+        given = [(s.content_hash, s.given_targets) for s in self.dataset.scenes if s.given_targets]
+        return self.protocol, *scenes, *sorted(map(repr, given))
+
+    @property
+    def is_bounded(self) -> bool:
+        """It was run at settings at which the codec promises a largest error."""
+        return any(row.error_bound is not None for row in self.rows)
 
     def write(self, path: str | Path) -> None:
         """Write the file atomically, making its folder if need be."""
@@ -225,12 +257,14 @@ def read_result(path: str | Path) -> Result:
 def read_results(paths: Iterable[str | Path]) -> list[Result]:
     """Read result files, output folders and folders of result files.
 
-    Of several results for one codec and fingerprint, only the newest is kept.
+    Of several results for one codec and fingerprint, only the newest is kept; one run at
+    error bounds is kept beside it.
     """
     found = [(read_result(file), file) for path in paths for file in result_files(Path(path))]
-    newest: dict[tuple[str, str], Result] = {}
+    newest: dict[tuple[str, str, bool], Result] = {}
     for result, file in sorted(found, key=lambda pair: pair[0].created_at, reverse=True):
-        kept = newest.setdefault((result.codec.spec, result.protocol.fingerprint), result)
+        key = result.codec.spec, result.protocol.fingerprint, result.is_bounded
+        kept = newest.setdefault(key, result)
         if kept is not result and kept != result:
             _log.warning("%s is left out: there is a newer result of that codec and data", file)
     return [newest[key] for key in sorted(newest)]

@@ -1,75 +1,18 @@
-"""A board's tables as values. The site, Markdown, LaTeX and CSV all print these same cells."""
+"""A board's tables of BD-rate, quality and cost."""
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from itertools import groupby
 
-from harness_leaderboard.boards import Board, Entry, describe
+from harness_leaderboard.boards import Board, Entry
 from harness_leaderboard.cost import DECODER_COSTS, ENCODER_COSTS
-from harness_leaderboard.curves import Point, mean_curve
+from harness_leaderboard.curves import Point, mean_curve, mean_points
+from harness_leaderboard.grid import Cell, Column, Table, contest
 from harness_leaderboard.marks import Mark
 from harness_leaderboard.metrics import Metric
 from harness_metrics import CurveError, quality_at
 
 STANDARD_RATES = (0.1, 0.25, 0.5, 1.0, 2.0)
-
-
-@dataclass(frozen=True)
-class Cell:
-    value: float | None = None
-    text: str = ""
-    interval: tuple[float, float] | None = None
-    note: str = ""
-    marks: tuple[Mark, ...] = ()
-    best: bool = False
-
-    @property
-    def interval_text(self) -> str:
-        return "[{:+z.1f}, {:+z.1f}]".format(*self.interval) if self.interval else ""
-
-
-@dataclass(frozen=True)
-class Column:
-    group: str
-    title: str
-    sign: int
-    """1 where higher is better, -1 where lower is, and 0 where there is no best."""
-    cells: list[Cell]
-    """One for each of the board's entries."""
-
-    @property
-    def reach(self) -> float:
-        """How far from zero the figures and their intervals go."""
-        ends = [end for cell in self.cells for end in cell.interval or [cell.value or 0]]
-        return max(map(abs, ends))
-
-
-@dataclass(frozen=True)
-class Table:
-    board: Board
-    caption: str
-    columns: list[Column]
-
-    @property
-    def rows(self) -> list[tuple[Entry, list[Cell]]]:
-        return [
-            (entry, [column.cells[index] for column in self.columns])
-            for index, entry in enumerate(self.board.entries)
-        ]
-
-    @property
-    def groups(self) -> list[tuple[str, list[Column]]]:
-        return [(name, list(run)) for name, run in groupby(self.columns, lambda c: c.group)]
-
-    @property
-    def cell_marks(self) -> set[Mark]:
-        return {mark for column in self.columns for cell in column.cells for mark in cell.marks}
-
-    @property
-    def title(self) -> str:
-        fingerprint = self.board.protocol.fingerprint[:8]
-        return f"{describe(self.board.anchor)}; fingerprint {fingerprint}"
+_NO_REFERENCE = "Without a reference, errors are against the speckled input: keeping speckle wins."
 
 
 def bd_rate_table(board: Board) -> Table:
@@ -90,7 +33,7 @@ def bd_rate_table(board: Board) -> Table:
     (own,) = (e.comparisons[first.name] for e in entries if e.result is board.anchor)
     if 0 < own.scenes < (total := len(board.dataset.scenes)):
         caption += f", over the {own.scenes} of {total} scenes on which the anchor has a curve"
-    return Table(board, f"{caption}.", columns)
+    return Table(board, f"{caption}." + f" {_NO_REFERENCE}" * board.rewards_speckle, columns)
 
 
 def quality_table(board: Board, metrics: Sequence[Metric], rates: Sequence[float] = ()) -> Table:
@@ -99,10 +42,11 @@ def quality_table(board: Board, metrics: Sequence[Metric], rates: Sequence[float
     scenes = len(board.dataset.scenes)
     columns = []
     for metric in metrics:
-        curves = [mean_curve(result, metric.name) for result in board.results]
+        curves = [mean_points(result, metric.name) for result in board.results]
         for rate in rates or targets or STANDARD_RATES:
             cells = [_at_rate(curve, rate, metric, scenes) for curve in curves]
-            columns.append(_column(board, metric.title, f"{rate:g} bps", metric.sign, cells))
+            sign = metric.sign if metric.ranks and not board.rewards_speckle else 0
+            columns.append(_column(board, metric.title, f"{rate:g} bps", sign, cells))
         own = [
             _at_point(curve[0], metric, scenes, show_rate=True) if len(curve) == 1 else Cell()
             for curve in curves
@@ -112,6 +56,8 @@ def quality_table(board: Board, metrics: Sequence[Metric], rates: Sequence[float
     caption = (
         "Quality at rates in bits per sample. Mean of per-scene figures, not of pooled errors."
     )
+    if board.rewards_speckle:
+        caption += f" {_NO_REFERENCE}"
     return Table(board, caption, columns)
 
 
@@ -130,17 +76,7 @@ def cost_table(board: Board) -> Table:
 
 
 def _column(board: Board, group: str, title: str, sign: int, cells: list[Cell]) -> Column:
-    """A column with its best cells picked out, from among those that carry no handicap."""
-    contenders = {
-        index: sign * float(cell.text)  # as printed, so that a tie looks like one
-        for index, (entry, cell) in enumerate(zip(board.entries, cells, strict=True))
-        if entry.ran_all and cell.value is not None and set(cell.marks) <= {Mark.INTERPOLATED}
-    }
-    contested = sum(cell.value is not None for cell in cells) > 1
-    best = max(contenders.values(), default=None) if contested else None
-    winners = {index for index, score in contenders.items() if score == best}
-    cells = [replace(cell, best=index in winners) for index, cell in enumerate(cells)]
-    return Column(group, title, sign, cells)
+    return contest(board.entries, Column(group, title, sign, cells))
 
 
 def _bd_rate(board: Board, entry: Entry, metric: Metric) -> Cell:
@@ -172,23 +108,27 @@ def _at_rate(curve: list[Point], rate: float, metric: Metric, scenes: int) -> Ce
     for point in curve:
         if point.target_bps == rate:
             return _at_point(point, metric, scenes, show_rate=bool(point.missed))
-    points = [point for point in curve if point.value is not None]
+    points = [point for point in curve if point.value is not None and point.bps and metric.ranks]
     with suppress(CurveError):
         rising = [(point.bps, metric.sign * (point.value or 0)) for point in points]
         value = metric.sign * quality_at(rising, rate)
         partial = (Mark.PARTIAL,) if any(point.scenes < scenes for point in points) else ()
-        return Cell(value, f"{value:.{metric.digits}f}", marks=(Mark.INTERPOLATED, *partial))
+        return Cell(value, metric.text(value), marks=(Mark.INTERPOLATED, *partial))
     return Cell()
 
 
 def _at_point(point: Point, metric: Metric, scenes: int, *, show_rate: bool) -> Cell:
     if point.value is None and not point.lossless:
         return Cell()
-    applies = {Mark.MISSED: point.missed > 0, Mark.PARTIAL: point.scenes < scenes}
+    applies = {
+        Mark.MISSED: point.missed > 0,
+        Mark.PARTIAL: point.scenes < scenes,
+        Mark.NO_RATE: not point.bps,
+    }
     return Cell(
         point.value,
-        "lossless" if point.value is None else f"{point.value:.{metric.digits}f}",
-        note=f"at {point.bps:.3f} bps" if show_rate else "",
+        "lossless" if point.value is None else metric.text(point.value),
+        note=f"at {point.bps:.3f} bps" if show_rate and point.bps else "",
         marks=tuple(mark for mark, present in applies.items() if present),
     )
 

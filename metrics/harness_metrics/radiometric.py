@@ -25,6 +25,7 @@ OF_REFLECTORS = {
     "delta_c_nn": "How far c_nn is from the input's, in dB.",
     "delta_c_bg": "How far c_bg is from the input's, in dB.",
 }
+SAR_METRICS = OF_REGIONS | OF_REFLECTORS
 MAX_RATIO = 1000  # far beyond any speckle; one black pixel must not make a mean infinite
 _ROUNDING = 1e-20
 
@@ -54,7 +55,7 @@ def radiometry(speckled: np.ndarray, result: np.ndarray, targets: Targets) -> di
     for name, found in contrasts.items():
         scores[name] = _mean(after for _, after in found)
         scores[f"delta_{name}"] = _mean(abs(after - before) for before, after in found)
-    return {name: scores[name] for name in OF_REGIONS | OF_REFLECTORS}
+    return {name: scores[name] for name in SAR_METRICS}
 
 
 def ratio_image(speckled: np.ndarray, result: np.ndarray) -> np.ndarray:

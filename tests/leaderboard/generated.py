@@ -11,8 +11,10 @@ from harness_leaderboard.results import (
     ProtocolRecord,
     Result,
     Row,
+    SarRecord,
     SceneRecord,
 )
+from harness_metrics.targets import Reflector, Region
 
 RATES = (0.1, 0.25, 0.5, 1.0, 2.0)
 AWKWARD_NAMES = [
@@ -102,6 +104,42 @@ def _measurements(rate, psnr, bands):
         "encode_mb": 40,
         "decode_mb": 30,
     }
+
+
+def as_filter(result):
+    """A one-rate result as that of a filter alone."""
+    result = edit_rows(result, lambda _: True, target_bps=None, bytes=None, bps=None, bpp=None)
+    codec = result.codec.model_copy(update={"filter_only": True})
+    return result.model_copy(update={"codec": codec})
+
+
+def bounded_result(spec, rates, **options):
+    """`rates` maps each promised error to its bits per sample."""
+    result = make_result(spec, rates=list(rates.values()), **options)
+    for bound, rate in rates.items():
+        changes = {"target_bps": None, "quality": bound, "error_bound": bound}
+        result = edit_rows(result, lambda row, rate=rate: row.target_bps == rate, **changes)
+    return result
+
+
+def sar_result(spec, mor=1.0, enl=50.0, rates=(0.1, 0.25, 1.0)):
+    """Scene n has a mean intensity of 10^n, which the result keeps but for its `mor`."""
+    figures = {"mor": mor, "vor": mor**2, "enl": enl, "c_nn": 9.0, "delta_c_nn": enl / 100}
+    options = {"dataset": "radar", "fingerprint": "f9", "bands": 1, "profile": [-9, -1, -9]}
+    result = make_result(spec, rates=rates, **options, **figures)
+    scenes = []
+    for index, scene in enumerate(result.dataset.scenes):
+        sar = SarRecord(
+            given=False,
+            regions=[Region(0, 0, 32, 32)],
+            reflectors=[Reflector(50, 50)],
+            figures={"moi": 10**index, "enl": 1, "c_nn": 10},
+            profile=[-10, 0, -10],
+        )
+        scenes.append(scene.model_copy(update={"sar": sar, "dtype": "complex64"}))
+        result = edit_rows(result, lambda row, s=scene: row.scene == s.name, moi=10**index / mor)
+    dataset = result.dataset.model_copy(update={"scenes": scenes, "simulated": True})
+    return result.model_copy(update={"dataset": dataset})
 
 
 def edit_rows(result, where, **changes):

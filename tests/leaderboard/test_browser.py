@@ -11,9 +11,11 @@ from harness_leaderboard.site import build_site, names
 from tests.leaderboard.generated import (
     AWKWARD_NAMES,
     RATES,
+    as_filter,
     fail_scene,
     make_result,
     psnr_at,
+    sar_result,
     with_previews,
     write_results,
 )
@@ -27,6 +29,7 @@ ANCHOR = make_result()
 RANKED = ["big-net", "slow-net", "small-net", "jpeg2000", "jpeg"]
 AWKWARD = [make_result(name, dataset="odd", fingerprint="f2") for name in AWKWARD_NAMES]
 BROKEN = fail_scene(make_result(scenes=1, dataset="broken", fingerprint="f3"), "scene 0")
+RADAR = [sar_result("net"), as_filter(sar_result(AWKWARD_NAMES[0], enl=9, rates=[1]))]
 
 
 @pytest.fixture(scope="module")
@@ -41,8 +44,9 @@ def site(tmp_path_factory):
         ]
     ]
     shown = [with_previews(result, folder / "previews") for result in (ANCHOR, nets[0], AWKWARD[0])]
+    radar = [with_previews(RADAR[0], folder / "previews"), RADAR[1]]
     jpeg = make_result("jpeg", 1.5, seconds=0.001)
-    write_results(folder, *shown, *nets[1:], jpeg, *AWKWARD[1:], BROKEN)
+    write_results(folder, *shown, *nets[1:], jpeg, *AWKWARD[1:], BROKEN, *radar)
     quoted = QuotedCurve("fields", "BPG", "From a paper", {"psnr": [(1, 70), (4, 80)]})
     return build_site([folder], tmp_path_factory.mktemp("a site #1"), quoted=[quoted]).parent
 
@@ -187,3 +191,18 @@ def test_tables_read_without_javascript(visit):
 def test_every_kind_of_page_fits_a_phone(visit, name):
     with visit(name, viewport={"width": 360, "height": 740}, color_scheme="dark") as page:
         assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_a_sar_board_follows_the_chosen_rate(visit):
+    with visit(names.board_page(RADAR[0])) as page:
+        expect(page.locator("#ranking")).to_have_count(0)
+        expect(page.locator("#despeckling table:visible")).to_contain_text("0.250")
+        expect(page.locator("#gallery figcaption")).to_have_text(
+            ["speckled input", "net at 0.250 bps"]
+        )
+        page.select_option("#rate", "1.0")
+        expect(page.locator("#despeckling table:visible")).to_contain_text("1.000")
+        expect(page.locator("#gallery figcaption").last).to_have_text("net at 1.000 bps")
+        profiles = page.evaluate("byId('profile').data.map((trace) => trace.y)")
+        assert profiles == [[-9, -1, -9], [-9, -1, -9], [-10, 0, -10]]
+        assert page.evaluate("byId('curves').data[1].x") == [0.1, 0.25, 1]  # the filter's level

@@ -77,7 +77,10 @@ def test_the_three_formats_print_the_same_figures(board):
     first = html.fromstring(GITHUB.render(markdown.to_markdown([table]))).find(".//tbody/tr")
     assert [cell.text_content() for cell in first][:3] == ["1", "net", "-20.0 [-20.0, -20.0]"]
     assert first[2].findtext("strong") == "-20.0"
-    assert r"1 & net & \textbf{\boldmath $-$20.0}" in latex.to_latex([table])
+    (line,) = (
+        line for line in latex.to_latex([table]).splitlines() if line.startswith("1 & net &")
+    )
+    assert r"\textbf{\boldmath $-$20.0}" in line.split(" & ")[2]
     records = list(csv.DictReader(io.StringIO(to_csv([table]))))
     assert float(records[0]["BD-rate (%): PSNR"]) == pytest.approx(-20)
     assert "failed scenes" in records[-1]["notes"]
@@ -104,6 +107,20 @@ def test_names_stay_text_in_csv(awkward):
         records = list(csv.DictReader(io.StringIO(sheet)))
         assert {record["codec"] for record in records} == expected
         assert not any(value.startswith("=") for record in records for value in record.values())
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_latex_fits_the_page_with_three_metrics_and_a_very_long_spec(tmp_path):
+    specs = [f"multirate:weights=runs/{'0123456789' * 6}.safetensors,loss=ssim", "jpeg2000"]
+    specs += [f"ccsds{index}+nl-bayes" for index in range(16)]
+    (board,) = make_boards([make_result(s, [0.5, 1, 1 + i / 9]) for i, s in enumerate(specs)])
+    tables = [bd_rate_table(board), quality_table(board, board.metrics), cost_table(board)]
+    preamble = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+    (tmp_path / "paper.tex").write_text(f"{preamble}\n{latex.to_latex(tables)}\\end{{document}}")
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper.tex"]
+    log = subprocess.check_output(command, cwd=tmp_path, text=True, timeout=120)
+    assert "Overfull" not in log
+    assert "too large" not in log
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from harness_leaderboard.formats.notes import footnotes, symbols
-from harness_leaderboard.tables import Cell, Table
+from harness_leaderboard.grid import Cell, Table
 
 # An underscore inside a word is never emphasis, and is left alone for the sake of names.
 _SPECIAL = re.compile(r"[\\`*\[\]<>|&~$#]|(?<![^\W_])_|_(?![^\W_])")
@@ -30,7 +30,7 @@ def _table(table: Table) -> str:
     for row in grid:
         padded = [text.rjust(width) for text, width in zip(row, widths, strict=True)]
         padded[1] = row[1].ljust(widths[1])
-        lines.append(f"| {' | '.join(padded)} |")
+        lines.append(f"| {' | '.join(padded if table.has_ranks else padded[1:])} |")
     if notes := footnotes(table):
         lines += ["", *(f"- {escape(note)}" for note in notes)]
     return "\n".join(lines) + "\n"

@@ -1,12 +1,12 @@
 """The footnotes of a printed table."""
 
+from harness_leaderboard.grid import Table
 from harness_leaderboard.marks import Mark
-from harness_leaderboard.tables import Table
 
 
 def footnotes(table: Table) -> list[str]:
     """The meaning of each mark in use, then what each codec's cells have to add, in plain text."""
-    used = table.cell_marks.union(*(entry.marks for entry in table.board.entries))
+    used = table.cell_marks.union(*(entry.marks for entry in table.entries))
     notes = [f"{mark.symbol} {mark.meaning}" for mark in Mark if mark in used]
     for entry, cells in table.rows:
         titles: dict[str, dict[str, None]] = {}

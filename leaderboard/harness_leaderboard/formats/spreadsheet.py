@@ -5,8 +5,8 @@ import io
 from collections.abc import Iterable, Mapping, Sequence
 
 from harness_leaderboard.boards import Entry
+from harness_leaderboard.grid import Cell, Table
 from harness_leaderboard.results import Result
-from harness_leaderboard.tables import Cell, Table
 
 
 def to_csv(tables: Sequence[Table]) -> str:
@@ -16,8 +16,8 @@ def to_csv(tables: Sequence[Table]) -> str:
 
 
 def rows_to_csv(results: Iterable[Result]) -> str:
-    """Every row as measured, without its per-band errors."""
-    unwanted = {"band_rmse", "preview"}
+    """Every row as measured, without its per-band errors and range profile."""
+    unwanted = {"band_rmse", "profile", "preview"}
     return _write([row.model_dump(exclude=unwanted) for result in results for row in result.rows])
 
 

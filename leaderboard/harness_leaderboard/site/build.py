@@ -13,9 +13,8 @@ from harness_leaderboard.results import Result, read_results, result_files
 from harness_leaderboard.site import names
 from harness_leaderboard.site.charts import chart_scripts
 from harness_leaderboard.site.folder import publish
-from harness_leaderboard.site.pages import Pages
+from harness_leaderboard.site.pages import Pages, exports
 from harness_leaderboard.styles import assign_styles
-from harness_leaderboard.tables import bd_rate_table
 
 
 def build_site(
@@ -47,7 +46,8 @@ def _site_files(
 def _text_files(
     boards: Sequence[Board], quoted: Sequence[QuotedCurve], previews: Mapping[str, Path]
 ) -> Iterator[tuple[str, str]]:
-    styles = assign_styles(entry.spec for board in boards for entry in board.entries)
+    specs = [{entry.spec for entry in board.entries} for board in boards]
+    styles = assign_styles(set().union(*specs), specs)
     pages = Pages(boards, styles)
     for board in boards:
         metrics = measured_metrics(board.results) or board.metrics
@@ -61,11 +61,12 @@ def _text_files(
 
 def _downloads(board: Board) -> Iterator[tuple[str, str]]:
     folder = f"downloads/{names.board_name(board.anchor)}"
-    ranking = [bd_rate_table(board)]
-    yield f"{folder}/ranking.csv", to_csv(ranking)
-    yield f"{folder}/ranking.tex", to_latex(ranking)
-    yield f"{folder}/rows.csv", rows_to_csv(board.results)
-    for result in board.results:
+    for name, (_, table) in exports(board).items():
+        yield f"{folder}/{name}.csv", to_csv([table])
+        yield f"{folder}/{name}.tex", to_latex([table])
+    results = {names.result_file(e.result): e.result for e in board.entries + board.bounded}
+    yield f"{folder}/rows.csv", rows_to_csv(results.values())
+    for result in results.values():
         yield names.result_file(result), result.to_json()
         yield names.compressai_file(result), to_compressai(result)
 

@@ -13,10 +13,11 @@ import numpy as np
 
 from harness_leaderboard.boards import Board, Entry
 from harness_leaderboard.cost import ENCODER_COSTS
-from harness_leaderboard.curves import mean_curve, rows_by_scene, rows_by_setting
+from harness_leaderboard.curves import mean_points, rows_by_scene, rows_by_setting
 from harness_leaderboard.formats.compressai import QuotedCurve
 from harness_leaderboard.metrics import Metric
 from harness_leaderboard.results import Result, Row, SceneRecord
+from harness_leaderboard.sar import speckled_input
 from harness_leaderboard.styles import QUOTED_COLOUR, Style
 
 Json = dict[str, Any]
@@ -41,6 +42,7 @@ def chart_scripts(
         "metrics": [{"name": m.name, "label": m.label, "title": m.title} for m in metrics],
         "costs": [{"label": cost.label, "unit": cost.unit} for cost in ENCODER_COSTS],
         "scenes": scenes,
+        "inputProfile": _mean_lists([row.profile for row in speckled_input(board).rows]),
         "quoted": [
             {
                 "name": curve.label,
@@ -59,6 +61,7 @@ def _codec(board: Board, entry: Entry, style: Style) -> Json:
         "name": entry.spec,
         "colour": style.colour,
         "marker": style.marker,
+        "filter": entry.result.codec.filter_only,
         "anchor": entry.result is board.anchor,
         "costs": [cost.of(entry.result) for cost in ENCODER_COSTS],
         "bdRates": {
@@ -73,7 +76,10 @@ def _scene(records: list[SceneRecord], view: list[list[Json]], previews: Contain
     """The original's preview may come with any result, and is of use only beside another."""
     original = next((record.preview for record in records if record.preview in previews), None)
     compared = any(point["preview"] for points in view for point in points)
-    return {"preview": original if compared else None}
+    return {
+        "preview": original if compared else None,
+        "profile": next((record.sar.profile for record in records if record.sar), []),
+    }
 
 
 def _scene_points(
@@ -86,6 +92,8 @@ def _scene_points(
             "missed": row.missed,
             "values": [_short(row.number(metric.name)) for metric in metrics],
             "bands": [_short(error) for error in row.band_rmse or ()],
+            "target": row.target_bps,
+            "profile": row.profile or [],
             "preview": row.preview if row.preview in previews else None,
         }
         for row in sorted(rows, key=lambda row: row.bps or 0)
@@ -95,30 +103,32 @@ def _scene_points(
 def _mean_points(result: Result, metrics: Sequence[Metric]) -> list[Json]:
     rows = rows_by_setting(result)
     curves = [
-        {(point.target_bps, point.quality): point for point in mean_curve(result, metric.name)}
+        {(point.target_bps, point.quality): point for point in mean_points(result, metric.name)}
         for metric in metrics
     ]
     return [
         {
             "setting": _setting(*setting),
+            "target": point.target_bps,
             "bps": _short(point.bps),
             "missed": point.missed > 0,
             "values": [_short(curve[setting].value) for curve in curves],
             # A metric's mean is over the scenes that have it, and so is the rate that goes with it.
             "means": [[_short(curve[setting].bps), curve[setting].scenes] for curve in curves],
-            "bands": _mean_band_errors(rows[setting]),
+            "bands": _mean_lists([row.band_rmse for row in rows[setting]]),
+            "profile": _mean_lists([row.profile for row in rows[setting]]),
         }
         for setting, point in curves[0].items()
     ]
 
 
-def _mean_band_errors(rows: list[Row]) -> list[float | None]:
-    """The mean over the scenes that have the commonest number of bands."""
-    errors = [row.band_rmse for row in rows if row.band_rmse]
-    if not errors:
+def _mean_lists(lists: list[list[float | None] | None]) -> list[float | None]:
+    """The mean of the scenes' lists that have the commonest length."""
+    known = [each for each in lists if each]
+    if not known:
         return []
-    ((bands, _),) = Counter(map(len, errors)).most_common(1)
-    alike = np.array([error for error in errors if len(error) == bands], float)
+    ((length, _),) = Counter(map(len, known)).most_common(1)
+    alike = np.array([each for each in known if len(each) == length], float)
     return [_short(mean) for mean in np.ma.masked_invalid(alike).mean(axis=0).tolist()]
 
 

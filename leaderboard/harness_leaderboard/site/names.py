@@ -24,11 +24,15 @@ def board_page(result: Result) -> str:
 
 
 def result_file(result: Result) -> str:
-    return f"downloads/{board_name(result)}/results/{_unique_slug(result.codec.spec)}.json"
+    return f"downloads/{board_name(result)}/results/{_file_name(result)}"
 
 
 def compressai_file(result: Result) -> str:
-    return f"downloads/{board_name(result)}/compressai/{_unique_slug(result.codec.spec)}.json"
+    return f"downloads/{board_name(result)}/compressai/{_file_name(result)}"
+
+
+def _file_name(result: Result) -> str:
+    return f"{_unique_slug(result.codec.spec)}{'.bounded' * result.is_bounded}.json"
 
 
 def _unique_slug(name: str) -> str:

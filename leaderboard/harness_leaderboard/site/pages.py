@@ -9,10 +9,12 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markdown_it import MarkdownIt
 from markupsafe import Markup
 
-from harness_leaderboard import previews, tables
+from harness_leaderboard import previews, sar, tables
 from harness_leaderboard.boards import Board, Entry, describe
+from harness_leaderboard.bounds import bounds_table
 from harness_leaderboard.curves import rows_by_scene
 from harness_leaderboard.formats.compressai import QuotedCurve
+from harness_leaderboard.grid import Cell, Table
 from harness_leaderboard.marks import Mark
 from harness_leaderboard.metrics import Metric
 from harness_leaderboard.site import names
@@ -20,6 +22,19 @@ from harness_leaderboard.styles import Style
 
 # No HTML and no images: a card can neither run a script nor call on another host.
 _MARKDOWN = MarkdownIt("zero").enable(["list", "backticks", "fence", "code", "link", "autolink"])
+
+
+def exports(board: Board) -> dict[str, tuple[str, Table]]:
+    """A board's main tables by file name, each with its title. The first one leads."""
+    bounds = {"error-bounds": ("Error bounds", bounds_table(board))} if board.bounded else {}
+    if board.is_sar:
+        despeckling, reflectors = sar.sar_tables(board)
+        return {
+            "despeckling": ("Despeckling", despeckling),
+            "reflectors": ("Reflectors", reflectors),
+        } | bounds
+    ranking = {"ranking": ("The ranking", tables.bd_rate_table(board))}
+    return bounds | ranking if board.is_bounded_only else ranking | bounds
 
 
 class Pages:
@@ -33,7 +48,7 @@ class Pages:
             lstrip_blocks=True,
         )
         self._templates.globals.update(
-            names=names, styles=styles, tables=tables, previews=previews, Mark=Mark
+            names=names, styles=styles, tables=tables, previews=previews, sar=sar, Mark=Mark
         )
         self._templates.filters.update(
             card=lambda text: Markup(_MARKDOWN.render(text)),
@@ -46,17 +61,30 @@ class Pages:
 
     def board(self, board: Board, metrics: Sequence[Metric], quoted: Sequence[QuotedCurve]) -> str:
         scenes = sorted((s.name, index) for index, (s, _) in enumerate(rows_by_scene(board.anchor)))
-        return self._render("board", board=board, metrics=metrics, quoted=quoted, scenes=scenes)
+        return self._render(
+            "board",
+            board=board,
+            metrics=metrics,
+            quoted=quoted,
+            scenes=scenes,
+            exports=exports(board),
+        )
 
     def others(self) -> Iterator[tuple[str, str]]:
         """The front page, and a page for each codec and each dataset, with their file names."""
-        codecs: dict[str, list[tuple[tables.Table, Entry, list[tables.Cell]]]] = {}
+        codecs: dict[str, list[tuple[Table, Entry, list[Cell]]]] = {}
         datasets: dict[str, list[Board]] = {}
-        rankings = [tables.bd_rate_table(board) for board in self._boards]
-        for table in rankings:
-            datasets.setdefault(table.board.dataset.name, []).append(table.board)
-            for entry, cells in table.rows:
-                codecs.setdefault(entry.spec, []).append((table, entry, cells))
+        rankings = []
+        for board in self._boards:
+            datasets.setdefault(board.dataset.name, []).append(board)
+            shown = [table for _, table in exports(board).values()]
+            rankings.append(shown[0])
+            unplaced = {id(entry.result) for entry in board.entries + board.bounded}
+            for table in shown:
+                for entry, cells in table.rows:
+                    if id(entry.result) in unplaced:  # each once, in the first table that has it
+                        unplaced.remove(id(entry.result))
+                        codecs.setdefault(entry.spec, []).append((table, entry, cells))
         records = {
             spec: max((entry.result for _, entry, _ in places), key=attrgetter("created_at")).codec
             for spec, places in sorted(codecs.items())

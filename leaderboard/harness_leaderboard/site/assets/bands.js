@@ -11,10 +11,10 @@
       x: point.bands.map((_, index) => index + 1),
       y: point.bands,
       hovertext: point.bands.map(
-        (error, index) => `<b>${plain(codec.name)}</b> at ${figure(point.bps)} bps<br>band ${index + 1}: ${figure(error ?? NaN)}`,
+        (error, index) => `<b>${plain(atRate(codec, point))}</b><br>band ${index + 1}: ${figure(error ?? NaN)}`,
       ),
       mode: few ? "lines+markers" : "lines",
-      line: { color: codec.colour, width: few ? 2 : 1.5 },
+      line: { color: codec.colour, width: few ? 2 : 1.5, dash: codec.dash },
       marker: { symbol: codec.marker, size: 8 },
     };
   }
@@ -28,7 +28,7 @@
     const distance = (point) => (point.setting === select.value ? -1 : Math.abs(point.bps - reference.bps));
     const nearest = drawn.map((codec) => [codec, codec.points.filter(hasBands).sort((a, b) => distance(a) - distance(b))[0]]);
     const apart = nearest
-      .filter(([, point]) => point.missed || point.setting !== select.value)
+      .filter(([codec, point]) => !codec.filter && (point.missed || point.setting !== select.value))
       .map(([codec, point]) => `${codec.name} at ${figure(point.bps, 3)} bps`);
     byId("bands-apart").textContent = apart.length ? `Shown at their nearest rate: ${apart.join(", ")}.` : "";
     plot("bands", nearest.map(([codec, point]) => trace(codec, point)), {

@@ -16,9 +16,9 @@
     const point = points.find(({ setting }) => setting === settings.value);
     byId("original").src = `previews/${board.scenes[scene].preview}`;
     byId("reconstruction").src = byId("error-map").src = `previews/${point.preview}`;
-    const rate = `${point.bps.toFixed(3)} bps${point.missed ? " (missed its target)" : ""}`;
+    const title = `${atRate(board.codecs[codecs.value], point)}${point.missed ? " (missed its target)" : ""}`;
     const quality = point.values[0] === null ? "" : `, ${board.metrics[0].label} ${point.values[0].toFixed(2)}`;
-    byId("compare-figures").textContent = `${board.codecs[codecs.value].name} at ${rate}${quality}`;
+    byId("compare-figures").textContent = title + quality;
   }
 
   /** Moves the picture by shares of the stage's width and height. */

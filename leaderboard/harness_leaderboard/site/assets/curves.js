@@ -21,13 +21,26 @@
       y: points.map((point) => point.value),
       hovertext: points.map(describe),
       mode: "lines+markers",
-      line: { color: codec.colour, width: 2 },
+      line: { color: codec.colour, width: 2, dash: codec.dash },
       marker: {
         symbol: codec.marker,
         size: points.length > 1 ? 8 : 11,
         color: points.map((point) => (point.missed ? themeColour("surface") : codec.colour)),
         line: { color: codec.colour, width: 1.5 },
       },
+    };
+  }
+
+  /** A filter alone has no rate, so it is a level across the chart. */
+  function level(codec, metric, rates) {
+    const value = codec.points[0]?.values[metric.index] ?? null;
+    return {
+      name: plain(codec.name),
+      x: rates,
+      y: rates.map(() => value),
+      hovertext: `<b>${plain(codec.name)}</b><br>${plain(metric.title)}: ${figure(value ?? NaN, 6)}<br>no rate`,
+      mode: "lines",
+      line: { color: codec.colour, width: 2, dash: "dot" },
     };
   }
 
@@ -46,9 +59,12 @@
 
   function draw({ codecs, metric }) {
     const quotes = byId("scene").value === "mean" ? board.quoted : []; // they are means
+    const drawn = codecs.filter((codec) => codec.drawn);
+    const known = drawn.flatMap((codec) => codec.points.map((point) => point.bps)).filter(Boolean);
+    const rates = known.length ? known.sort((a, b) => a - b) : [0.1, 2];
     const traces = [
       ...quotes.map((curve, index) => quoted(curve, metric, index)),
-      ...codecs.filter((codec) => codec.drawn).map((codec) => measured(codec, metric)),
+      ...drawn.map((codec) => (codec.filter ? level(codec, metric, rates) : measured(codec, metric))),
     ];
     plot("curves", traces, {
       x: { title: "Rate (bits per sample)", type: byId("log-rate").checked ? "log" : "linear", rangemode: "tozero" },

@@ -11,8 +11,10 @@ function offer(select, pairs, fallback = pairs[0]?.[0]) {
   select.value = kept;
 }
 
+const atRate = (codec, point) => (codec.filter ? `${codec.name}, no rate` : `${codec.name} at ${point.bps.toFixed(3)} bps`);
+
 const state = (() => {
-  const DRAWN_AT_FIRST = 8;
+  const DRAWN_AT_FIRST = 10; // as many as there are colours
   const folder = document.currentScript.dataset.charts;
   const boxes = document.querySelectorAll(".legend input");
   const listeners = [];
@@ -36,7 +38,7 @@ const state = (() => {
     const matches = (name) => !terms.length || terms.some((term) => name.toLowerCase().includes(term));
     const found = [...board.codecs.keys()].filter((index) => matches(board.codecs[index].name));
     matching = new Set(found);
-    drawn = new Set(found.filter((index, place) => place < DRAWN_AT_FIRST || board.codecs[index].anchor));
+    drawn = new Set(found.filter((index, place) => place < DRAWN_AT_FIRST || board.codecs[index].anchor || board.codecs[index].filter));
     for (const element of document.querySelectorAll("[data-codec]")) {
       element.hidden = !matching.has(Number(element.dataset.codec));
     }
@@ -59,8 +61,11 @@ const state = (() => {
     const points = await view(scene);
     if (scene !== byId("scene").value) return; // a later choice has overtaken this one
     const codecs = board.codecs
-      .map((codec, index) => ({ ...codec, points: points[index], drawn: drawn.has(index) }))
+      .map((codec, index) => ({ ...codec, index, points: points[index], drawn: drawn.has(index) }))
       .filter((_, index) => matching.has(index));
+    // Where two drawn codecs share a colour, the later one is dashed.
+    const shown = codecs.filter((codec) => codec.drawn);
+    for (const codec of shown) codec.dash = shown.find(({ colour }) => colour === codec.colour) === codec ? "solid" : "dash";
     current = { codecs, metric: { ...board.metrics[metric], index: metric } };
     for (const listener of listeners) listener(current);
   }
@@ -75,6 +80,12 @@ const state = (() => {
 
   byId("filter").addEventListener("input", applyFilter);
   for (const box of boxes) box.addEventListener("change", toggle);
+  for (const button of document.querySelectorAll(".legend button")) {
+    button.addEventListener("click", () => {
+      drawn = new Set(button.value === "all" ? matching : []);
+      update();
+    });
+  }
   for (const id of ["metric", "scene"]) byId(id).addEventListener("change", update);
   matchMedia("(prefers-color-scheme: dark)").addEventListener("change", update);
   applyFilter();

@@ -1,0 +1,61 @@
+"""The SAR part of a scene's record and of a row. See docs/sar-metrics.md."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from harness.run.targets import Siting
+from harness_datasets import Scene, Source
+from harness_leaderboard.results import SarRecord
+from harness_metrics.radiometric import OF_REGIONS, radiometry, range_profile
+from harness_metrics.targets import Targets
+
+
+def sar_record(source: Source, scene: Scene, siting: Siting) -> SarRecord | None:
+    if (targets := siting.targets(source, scene)) is None:
+        return None
+    figures, profile = _measure(scene, scene.pixels, targets)
+    # Nothing was filtered, so there is no ratio and no change.
+    own = {name: figures[name] for name in ("moi", "enl", "c_nn", "c_bg")}
+    return SarRecord(
+        given=siting.given is not None,
+        regions=targets.regions,
+        reflectors=targets.reflectors,
+        figures=dict(own),
+        profile=profile,
+    )
+
+
+def sar_figures(scene: Scene, reconstruction: np.ndarray, record: SarRecord) -> dict[str, Any]:
+    """The eight metrics, the range profile, and why any metric is None."""
+    figures, profile = _measure(scene, reconstruction, record.targets)
+    reasons = {
+        name: _reason(name, value, record)
+        for name, value in figures.items()
+        if not math.isfinite(value)
+    }
+    return (
+        figures
+        | dict.fromkeys(reasons)
+        | {"profile": profile or None, "unmeasured": reasons or None}
+    )
+
+
+def _measure(
+    scene: Scene, result: np.ndarray, targets: Targets
+) -> tuple[dict[str, float], list[float | None]]:
+    speckled = scene.pixels if scene.valid is None else np.where(scene.valid, scene.pixels, 0)
+    levels = range_profile(speckled, result, targets.reflectors)
+    profile = [round(level, 2) if math.isfinite(level) else None for level in levels]
+    return radiometry(speckled, result, targets), profile
+
+
+def _reason(name: str, value: float, record: SarRecord) -> str:
+    of_regions = name in OF_REGIONS
+    if not (record.regions if of_regions else record.reflectors):
+        kind = "homogeneous region" if of_regions else "reflector"
+        return f"no {kind} was {'given' if record.given else 'found'}"
+    if not of_regions:
+        return "a reflector or its surroundings are black"
+    return "the regions are flat, so it is infinite" if value > 0 else "the regions are black"
