@@ -16,12 +16,12 @@ from harness.isolation import child
 from harness.isolation.pair import Pair, RoundTrip
 from harness.isolation.process import CodecFault, CodecProcess, Limits
 from harness.isolation.reference import CodecRef
-from harness.synthetic import sample_range, terrain, white_noise
+from harness.synthetic import terrain, white_noise
 from harness_codecs import Layout
 from harness_codecs.adapters import Setting, amplitude, promised_error
 
 ODD_SIZES = (1, 1), (1, 37), (37, 1), (2, 3), (33, 17), (67, 131)
-_NO_REAL_SAMPLES = "it takes complex samples only"
+_DESPECKLES = "it despeckles, and these images have no speckle"
 
 
 def shape_and_type_come_back(subject: Subject) -> None:
@@ -33,7 +33,7 @@ def shape_and_type_come_back(subject: Subject) -> None:
             trip = subject.run(pixels, layout, subject.settings[-1])
             if (dtype := trip.decoded.returned_dtype) != trip.decoded.pixels.dtype:
                 raise CodecFault(f"decode returned {dtype} for {describe(layout)}; use layout.cast")
-            if not _resembles(pixels, trip):
+            if not _resembles(subject, pixels, trip):
                 raise CodecFault(
                     f"at its best, {describe(layout)} comes back unlike the original; check the "
                     f"axis order (bands, height, width) and the sample type, and note that {APART}"
@@ -45,32 +45,32 @@ def odd_and_tiny_images(subject: Subject) -> None:
         for kind in dict.fromkeys([subject.layouts[0], subject.plain]):
             layout = replace(kind, shape=(kind.bands, height, width))
             trip = subject.run(pixels := subject.image(layout), layout, subject.settings[-1])
-            if min(height, width) > 16 and not _resembles(pixels, trip):
+            if min(height, width) > 16 and not _resembles(subject, pixels, trip):
                 raise CodecFault(
                     f"{describe(layout)} comes back garbled; check padding and cropping"
                 )
 
 
 def constant_images(subject: Subject) -> str | None:
-    for layout in subject.kept_layouts(side=32):
-        low, high = sample_range(layout)
+    for layout in subject.flat_layouts(side=32):
+        low, high = subject.span(layout)
         for value in low, (low + high) // 2, high:
             _holds_its_level(subject, np.full(layout.shape, value, layout.dtype), layout)
-    return None if subject.kept_layouts() else _NO_REAL_SAMPLES
+    return _DESPECKLES if subject.despeckles else None
 
 
 def narrow_range_images(subject: Subject) -> str | None:
-    for layout in subject.kept_layouts(side=32):
-        low, high = sample_range(layout)
+    for layout in subject.flat_layouts(side=32):
+        low, high = subject.span(layout)
         width = 1e-3 if layout.bit_depth is None else min(3, high - low)
         for span in (low, low + width), (high - width, high):
             _holds_its_level(subject, terrain(layout, span=span), layout)
-    return None if subject.kept_layouts() else _NO_REAL_SAMPLES
+    return _DESPECKLES if subject.despeckles else None
 
 
 def full_range_images(subject: Subject) -> str | None:
-    for layout in subject.kept_layouts(side=52):
-        low, high = sample_range(layout)
+    for layout in subject.flat_layouts(side=52):
+        low, high = subject.span(layout)
         squares = (np.indices(layout.shape)[1:] // 13).sum(axis=0) % 2
         pixels = layout.cast(np.where(squares, high, low))
         for setting in dict.fromkeys([subject.middle, subject.settings[-1]]):
@@ -80,18 +80,18 @@ def full_range_images(subject: Subject) -> str | None:
                 raise CodecFault(
                     f"extreme samples of {describe(layout)} wrap around; clip before casting"
                 )
-    return None if subject.kept_layouts() else _NO_REAL_SAMPLES
+    return _DESPECKLES if subject.despeckles else None
 
 
 def amplitude_at_any_scale(subject: Subject) -> str | None:
     """Radar products are calibrated in any unit, and have borders of zeros."""
-    if not subject.gives_amplitude(layout := subject.layouts[-1]):
+    if not subject.despeckles:
         return "it does not turn complex samples into amplitude"
-    pixels = subject.image(layout)
+    pixels = subject.image(layout := subject.layouts[-1])
     pixels[:, :16] = 0
     for scale in 1e-4, 1e4:
         if not _resembles(
-            pixels * scale, subject.run(pixels * scale, layout, subject.settings[-1])
+            subject, pixels * scale, subject.run(pixels * scale, layout, subject.settings[-1])
         ):
             raise CodecFault(
                 f"{describe(layout)} with amplitudes near {scale:g} and a border of zeros comes "
@@ -124,7 +124,7 @@ def rate_and_quality_rise_with_the_knob(subject: Subject) -> str | None:
     remedy = "from worst to best; check Quality(worst=..., best=...) and that encode uses it"
     if sizes[-1] <= sizes[0] or any(b < 0.98 * a - 8 for a, b in pairwise(sizes)):
         raise CodecFault(f"the streams have {sizes} bytes {remedy}")
-    if subject.codec.has_filters or subject.gives_amplitude(layout):
+    if subject.codec.has_filters or subject.despeckles:
         return None  # filtering moves away from the input on purpose
     if 0 < errors[-1] >= errors[0] or any(b > 1.05 * a + 0.1 for a, b in pairwise(errors)):
         raise CodecFault(f"the RMS errors are {[round(each, 2) for each in errors]} {remedy}")
@@ -225,7 +225,7 @@ def run_checks(
 
 
 def _holds_its_level(subject: Subject, pixels: np.ndarray, layout: Layout) -> None:
-    low, high = sample_range(layout)
+    low, high = subject.span(layout)
     trip = subject.run(pixels, layout, subject.settings[-1])
     if not (error := _rms(_error(pixels, trip))) <= (high - low) / 8:
         raise CodecFault(
@@ -246,14 +246,14 @@ def _change_in_a_fresh_decoder(subject: Subject, threads: int) -> float:
     return float(_error(again.pixels, first).max())
 
 
-def _resembles(pixels: np.ndarray, trip: RoundTrip) -> bool:
-    """A despeckler changes every sample, so amplitudes are compared by their local means."""
-    if pixels.dtype.kind != "c" or trip.decoded.pixels.dtype.kind == "c":
+def _resembles(subject: Subject, pixels: np.ndarray, trip: RoundTrip) -> bool:
+    """Filters and despecklers change every sample, so they are held to level and local means."""
+    if not subject.codec.has_filters and trip.decoded.pixels.dtype == pixels.dtype:
         return bool(_rms(_error(pixels, trip)) < pixels.std() / 2)
-    given, back = _local_means(np.abs(pixels)), _local_means(trip.decoded.pixels)
-    if not 1 / 2 < (gain := back.mean() / given.mean()) < 2:
-        return False
-    return bool(_rms(back / gain - given) < 0.75 * given.std())
+    given, back = (_local_means(amplitude(each)) for each in (pixels, trip.decoded.pixels))
+    error = back - given
+    keeps_level = abs(error.mean()) < np.abs(given).mean() / 2
+    return bool(keeps_level and error.std() < 0.75 * given.std())
 
 
 def _local_means(image: np.ndarray, side: int = 8) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from harness.isolation.pair import Pair, RoundTrip
 from harness.isolation.process import CodecFault, CodecProcess
 from harness.isolation.reference import Description
-from harness.synthetic import speckled, terrain
+from harness.synthetic import sample_range, speckled, terrain
 from harness_codecs import Layout
 from harness_codecs.adapters import Setting, output_layout
 
@@ -57,19 +57,31 @@ class Subject:
         unsigned = [layout for layout in self.layouts if layout.dtype.kind == "u"]
         return max(unsigned, key=lambda layout: layout.bit_depth or 0, default=self.layouts[-1])
 
-    def kept_layouts(self, side: int = SIDE) -> list[Layout]:
-        """Those whose samples are meant to come back as they were, and not as amplitude."""
-        kept = [layout for layout in self.layouts if not self.gives_amplitude(layout)]
-        return [replace(layout, shape=(layout.bands, side, side)) for layout in kept]
-
-    def gives_amplitude(self, layout: Layout) -> bool:
-        if layout.dtype.kind != "c":
+    @cached_property
+    def despeckles(self) -> bool:
+        """Whether it turns complex samples into amplitude, and so reads real ones as amplitude."""
+        if (layout := self.layouts[-1]).dtype.kind != "c":
             return False
         output: Layout = self.pair.encoder.call(output_layout, layout).value
         return output.dtype.kind != "c"
 
+    def flat_layouts(self, side: int) -> list[Layout]:
+        """For images with no speckle, whose levels a despeckler is not bound to keep."""
+        layouts = () if self.despeckles else self.layouts
+        return [replace(layout, shape=(layout.bands, side, side)) for layout in layouts]
+
     def image(self, layout: Layout, seed: int = 0) -> np.ndarray:
-        return speckled(layout, seed) if self.gives_amplitude(layout) else terrain(layout, seed)
+        if not self.despeckles:
+            return terrain(layout, seed, self.span(layout))
+        samples = speckled(Layout(layout.shape, np.dtype(np.complex64), None), seed)
+        if layout.dtype.kind == "c":
+            return samples
+        return layout.cast(np.abs(samples) / np.abs(samples).max() * self.span(layout)[1])
+
+    def span(self, layout: Layout) -> tuple[float, float]:
+        """A denoiser's model is in sample units, so its floats must rise well above any noise."""
+        is_filtered = self.codec.has_filters and layout.bit_depth is None
+        return (0, 4000) if is_filtered else sample_range(layout)
 
     def run(self, pixels: np.ndarray, layout: Layout, setting: Setting) -> RoundTrip:
         try:
