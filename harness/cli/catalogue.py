@@ -1,5 +1,6 @@
 """`harness list`."""
 
+from collections.abc import Callable
 from enum import StrEnum
 from typing import Annotated
 
@@ -26,7 +27,7 @@ def list_installed(
     from harness_metrics.radiometric import SAR_METRICS
 
     of_sar = {name: f"SAR only. {summary}" for name, summary in SAR_METRICS.items()}
-    finders = {
+    finders: dict[Kind, Callable[[], dict[str, str]]] = {
         Kind.codecs: available_codecs,
         Kind.datasets: available_datasets,
         Kind.metrics: lambda: available_metrics() | of_sar,

@@ -32,7 +32,8 @@ class Siting:
         if source.name not in self.given:
             return _within(self.given.get(source.scene, Targets()), source.corner, shape)
         targets = self.given[source.name]
-        for each in (*targets.regions, *targets.reflectors):
+        places: list[Region | Reflector] = [*targets.regions, *targets.reflectors]
+        for each in places:
             if not _fits(each, shape):
                 kind = "region" if isinstance(each, Region) else "reflector, with its surroundings,"
                 raise UsageError(
@@ -48,7 +49,8 @@ def read_siting(option: str | Path | None, sources: Sequence[Source]) -> Siting:
     if option is None or option == AUTO:
         return Siting(amplitudes=option == AUTO)
     listed = read_toml(Path(option).expanduser(), _File)
-    if not (entries := [*listed.regions, *listed.reflectors]):
+    entries: list[_Region | _Reflector] = [*listed.regions, *listed.reflectors]
+    if not entries:
         raise UsageError(f"{option} lists no [[regions]] and no [[reflectors]]")
     scenes = list(dict.fromkeys(source.scene for source in sources))
     for entry in entries:

@@ -16,6 +16,7 @@ from harness_leaderboard.results import Result, Row
 PAPER_RATE = 0.3
 INPUT = "speckled input"
 _SAME_RATE = 0.05  # as a share: a mean rate this near to the table's may compete in it
+_OF_WHOLE_CURVES = {Mark.MISSED, Mark.NARROW, Mark.OWN_RATE}
 
 Lines = list[tuple[Entry, list[Row]]]
 
@@ -85,8 +86,7 @@ def _lines(board: Board, rate: float) -> Lines:
     lines = [(Entry(speckled, {}, ()), speckled.rows)]
     for entry in board.entries:
         rows = _rows_near(entry.result, rate)
-        # The marks left out speak of the whole curve.
-        marks = [mark for mark in entry.marks if mark in (Mark.FAILED, Mark.SEEN, Mark.NO_RATE)]
+        marks = [mark for mark in entry.marks if mark not in _OF_WHOLE_CURVES]
         marks += _rate_marks(rows, rate)
         lines.append((replace(entry, marks=tuple(marks)), rows))
     return lines

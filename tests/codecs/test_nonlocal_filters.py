@@ -8,7 +8,7 @@ from skimage.restoration import denoise_nl_means
 
 from harness_codecs import CodecError, Layout
 from harness_codecs.denoising.noise import NoiseModel
-from harness_codecs.nonlocal_filters import kernels
+from harness_codecs.nonlocal_filters import kernels, tiles
 from harness_codecs.nonlocal_filters.matching import Search
 from harness_codecs.nonlocal_filters.nl_bayes import NlBayes
 from harness_codecs.nonlocal_filters.restitution import DeadZone
@@ -100,6 +100,14 @@ def test_nl_bayes_keeps_full_scale_edges_and_nan():
     pixels = np.float32(65535) * (normal((1, 8, 8)) > 0).repeat(5, 1).repeat(5, 2)
     pixels[0, 3, 3] = np.nan
     assert filtered(NlBayes(a=1, b=0), pixels) == pytest.approx(pixels, abs=2, nan_ok=True)
+
+
+def test_tiles_leave_no_seam(monkeypatch):
+    monkeypatch.setattr(tiles, "SIDE", 40)
+    monkeypatch.setattr(tiles, "MARGIN", 8)
+    pixels = normal((2, 97, 80))
+    tiled = tiles.in_tiles(lambda tile: uniform_filter(tile, 17), pixels, np.empty_like(pixels))
+    assert tiled == pytest.approx(uniform_filter(pixels, (1, 17, 17)))
 
 
 def lee(amplitude, window):

@@ -17,6 +17,7 @@ from harness_codecs import Codec, Layout
 from harness_datasets import Scene
 from harness_leaderboard import read_results
 from harness_leaderboard.boards import make_boards
+from harness_leaderboard.marks import Mark
 
 CLEAN = terrain(Layout((1, 64, 64), np.uint16, 12), span=(1000, 1100))
 COMPLEX = speckled(Layout((1, 96, 96), np.complex64, None))
@@ -60,7 +61,7 @@ def test_denoising_is_scored_against_the_clean_scene(plugin, tmp_path):
     assert results["jpeg2000+Blur"].codec.options == {"Blur.pause": "0.2"}
     assert request_of(results["Blur"], None, str(file), None).noise == "a=9,b=0.1,seed=0"
     (board,) = make_boards(list(results.values()))
-    assert [(e.rank, e.marks) for e in board.entries if e.spec == blur] == [(None, ())]
+    assert [(e.rank, e.marks) for e in board.entries if e.spec == blur] == [(None, (Mark.NO_RATE,))]
 
 
 def test_a_despeckling_cascade_gives_amplitude_from_a_file_as_in_an_evaluation(plugin, tmp_path):

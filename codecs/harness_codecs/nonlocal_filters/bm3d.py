@@ -15,6 +15,7 @@ FIRST = Search(size=8, members=16, reach=19, step=4)
 SECOND = Search(size=8, members=32, reach=19, step=4)
 _LEVELS = 3
 _PRIOR = 1.0  # the paper's gamma
+_FAINTEST = 0.05  # a correlation cut off at lag 2 can imply a negative power
 _TINY = 1e-30
 
 
@@ -28,7 +29,8 @@ class Speckle:
 
     @property
     def mean(self) -> float:
-        return math.exp(math.lgamma(self.looks + 0.5) - math.lgamma(self.looks)) / self.looks**0.5
+        gammas = math.exp(math.lgamma(self.looks + 0.5) - math.lgamma(self.looks))
+        return gammas / math.sqrt(self.looks)
 
     @property
     def variance(self) -> float:
@@ -42,7 +44,8 @@ class Speckle:
             np.einsum("ki,ij,kj->k", basis, np.pad(line, (0, len(basis)))[lags], basis.conj()).real
             for line in (self.down, self.across)
         )
-        return np.outer(*(np.maximum(power, 0.05) for power in powers)).astype(np.float32)
+        down, across = (np.maximum(power, _FAINTEST) for power in powers)
+        return np.asarray(np.outer(down, across), np.float32)
 
 
 def basic_estimate(noisy: np.ndarray, speckle: Speckle) -> np.ndarray:

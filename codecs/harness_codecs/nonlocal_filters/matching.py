@@ -33,7 +33,7 @@ class Search:
 
     def starts(self, length: int) -> np.ndarray:
         last = max(length - self.size, 0)
-        return np.append(np.arange(0, last, self.step), last) + self.reach
+        return np.array([*range(0, last, self.step), last], np.int64) + np.int64(self.reach)
 
 
 def filter_groups(

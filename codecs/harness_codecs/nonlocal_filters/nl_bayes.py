@@ -6,6 +6,7 @@ import numpy as np
 
 from harness_codecs.contract import Accepts, Codec, CodecError, Filter, Layout
 from harness_codecs.denoising.noise import DEFAULT_A, DEFAULT_B, NoiseModel
+from harness_codecs.nonlocal_filters.tiles import in_tiles
 
 RESTITUTIONS = ("guide", "full", "none")
 _QUANTISATION_NOISE = 0.05  # variance per squared step
@@ -15,7 +16,8 @@ class NlBayes(Filter):
     """NL-Bayes (Lebrun, Buades and Morel, 2013) inside a variance-stabilising transform.
 
     Each group of similar 7x7 patches is given a Gaussian model and a Wiener filter, twice: from
-    the noisy patches, then from the first result. Bands are filtered one by one.
+    the noisy patches, then from the first result. Bands are filtered one by one, large ones
+    in overlapping tiles.
 
     - The noise has variance `a`^2 + `b` x signal; `b=0` is Gaussian. The defaults are those of
       `pleiades-noisy`. Nothing is estimated, so give your sensor's.
@@ -65,12 +67,13 @@ def _each_band(
     denoise: Callable[[np.ndarray], np.ndarray], pixels: np.ndarray, layout: Layout
 ) -> np.ndarray:
     """NaN and infinities stay as they are, and do not spread."""
-    result = np.empty(pixels.shape, np.result_type(pixels, np.float32))
-    for band, target in zip(pixels, result, strict=True):
-        is_finite = np.isfinite(band)
-        denoised = denoise(np.where(is_finite, band, 0).astype(np.float64))
-        target[:] = np.where(is_finite, denoised.clip(*layout.limits), band)
-    return result
+
+    def of_tile(tile: np.ndarray) -> np.ndarray:
+        is_finite = np.isfinite(tile)
+        denoised = denoise(np.where(is_finite, tile, 0).astype(np.float64))
+        return np.where(is_finite, denoised.clip(*layout.limits), tile)
+
+    return in_tiles(of_tile, pixels, np.empty(pixels.shape, np.result_type(pixels, np.float32)))
 
 
 def _denoised(band: np.ndarray, noise: NoiseModel, guide: np.ndarray | None = None) -> np.ndarray:

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 
 from harness_codecs.contract import Accepts, CodecError, Filter, Layout
+from harness_codecs.nonlocal_filters.tiles import in_tiles
 
 _FLOOR, _CEILING = 1e-4, 1e7  # amplitudes, over the median: 220 dB that single precision holds
 _FAR = 4  # the lag at which speckle is taken to be independent
@@ -15,8 +16,8 @@ class SarBm3d(Filter):
     an undecimated wavelet transform, then by a Wiener filter that the first result guides.
 
     It takes complex samples or amplitudes of `looks` looks, at any calibration, and returns
-    float32 amplitude: the square root of the reflectivity. Bands are filtered one by one, and
-    areas of zero or NaN come back as zero.
+    float32 amplitude: the square root of the reflectivity. Bands are filtered one by one, large
+    ones in overlapping tiles. Areas of zero or NaN come back as zero.
 
     - The paper assumes white speckle, and leaves much of a real product's. Here the speckle's
       correlation is measured on the image and colours the noise; `correlated=false` is the paper's.
@@ -39,14 +40,14 @@ class SarBm3d(Filter):
         return Layout(layout.shape, np.dtype(np.float32), None)
 
     def apply(self, pixels: np.ndarray, layout: Layout) -> np.ndarray:
-        wide = np.result_type(pixels, np.float64)
-        return np.stack([self._despeckled(np.abs(band.astype(wide))) for band in pixels])
+        return in_tiles(self._despeckled, pixels, np.empty(pixels.shape, np.float32))
 
-    def _despeckled(self, amplitude: np.ndarray) -> np.ndarray:
+    def _despeckled(self, samples: np.ndarray) -> np.ndarray:
         from scipy.ndimage import binary_opening
 
         from harness_codecs.nonlocal_filters.bm3d import Speckle, basic_estimate, final_estimate
 
+        amplitude = np.abs(samples.astype(np.result_type(samples, np.float64)))
         amplitude = np.where(np.isfinite(amplitude), amplitude, 0)
         if not amplitude.any():
             return np.zeros(amplitude.shape, np.float32)
