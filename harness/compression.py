@@ -44,7 +44,7 @@ def decompress(file: Path, codec: str | None, device: str, limits: Limits) -> np
         description = process.describe()
         if ref.name != container.codec:
             raise UsageError(f"{file} was made by {made_by}, not {ref.label}")
-        if description.weights_hash != container.weights_hash:
+        if container.weights_hash not in (description.weights_hash, *description.retired_hashes):
             raise UsageError(
                 f"{file} was made with other weights ({str(container.weights_hash)[:12]}) than "
                 f"{ref.label} has ({str(description.weights_hash)[:12]}); name them in --codec"

@@ -55,7 +55,7 @@ def train(job: TrainingJob, tracker: Tracker | None, report: Callable[[Progress]
     torch.set_flush_denormal(True)
     recipe = kind.recipe(start, job.architecture, **options)
     recipe.network.to(job.device, memory_format=torch.channels_last)
-    corpus, hashes = _read_corpus(job.datasets, kind)
+    corpus, hashes, references = _read_corpus(job.datasets, kind)
     origin = {"seed": job.seed, "start": start and start.digest()}
     given = json.dumps([origin, job.architecture, hashes, *sorted(options.items())], default=str)
     setup = hashlib.sha256(given.encode()).hexdigest()
@@ -68,7 +68,7 @@ def train(job: TrainingJob, tracker: Tracker | None, report: Callable[[Progress]
             track(progress)
         card = origin | {
             "datasets": list(dict.fromkeys(dataset.name for dataset in job.datasets)),
-            "scenes": sorted(set(hashes)),
+            "scenes": sorted({*hashes, *references}),
             "steps": training.step,
             "minutes": round(training.seconds / 60, 1),
             "validation": progress.validation,
@@ -99,9 +99,13 @@ def _starting_weights(job: TrainingJob, kind: type) -> Weights:
     return Weights.open(build(replace(job.method, options=options)).files()[0], job.method.name)
 
 
-def _read_corpus(datasets: Sequence[Dataset], kind: type[Stage]) -> tuple[Corpus, list[str]]:
+def _read_corpus(
+    datasets: Sequence[Dataset], kind: type[Stage]
+) -> tuple[Corpus, list[str], set[str]]:
+    """With the hashes of the scenes, and those of their clean references."""
     prepare = getattr(kind, "prepare_scene", np.asarray)
     corpus, hashes, size = [], [], 0
+    references: set[str] = set()
     for dataset in datasets:
         pictures = []
         for source in dataset.sources:
@@ -116,10 +120,11 @@ def _read_corpus(datasets: Sequence[Dataset], kind: type[Stage]) -> tuple[Corpus
                 samples = _complex_samples if kind.accepts.complex else _real_samples
                 pictures.append(Picture.of(prepare(samples(scene)), scene.reference))
                 hashes.append(scene.content_hash)
+                references.update(filter(None, [scene.reference_hash]))
         if not pictures:
             raise UsageError(f"{dataset.name} holds nothing but fill")
         corpus.append(pictures)
-    return corpus, hashes
+    return corpus, hashes, references
 
 
 def _has_8_bits(scene: Scene) -> bool:

@@ -118,10 +118,14 @@ class Accepts:
 
 @dataclass(frozen=True)
 class Networks:
-    """One pass of each side's torch networks over an image, for counting their cost."""
+    """One pass of each side's torch networks over an image, for counting their cost.
+
+    `transform` is the module that the encoder runs on the image, which `harness export` writes.
+    """
 
     encode: Callable[[], object]
     decode: Callable[[], object]
+    transform: "torch.nn.Module | None" = None
 
 
 class Stage:
@@ -139,6 +143,10 @@ class Stage:
 
     def files(self) -> Sequence[Path]:
         """Weights or programs that streams depend on, besides files named by an option."""
+        return ()
+
+    def retired_files(self) -> Sequence[Path]:
+        """Weights that it no longer encodes with, but whose streams it still decodes."""
         return ()
 
     def training_scenes(self) -> frozenset[str]:

@@ -8,7 +8,18 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from harness.cli.console import progress_bar, stderr, stdout
-from harness.cli.data import Axes, Bands, BitDepth, Data, Fill, Tile, Variable, read_options
+from harness.cli.data import (
+    Axes,
+    Bands,
+    BitDepth,
+    Data,
+    Fill,
+    Noise,
+    Reference,
+    Tile,
+    Variable,
+    read_options,
+)
 from harness.cli.options import Device, NoTrack
 from harness.errors import UsageError
 
@@ -23,9 +34,8 @@ def train(
         str,
         typer.Argument(
             metavar="METHOD",
-            help="multirate, cnn-jpeg or sparse-cae. For a double descent: "
-            "sparse-cae:constraint=l11,part=encoder,sparsity=0.83, with dense=FILE to reuse a "
-            "dense model as the first.",
+            help="A learned codec or filter, with any options of its recipe: multirate, "
+            "reduced:level=2, cd-h, brdnet, adam, sparse-cae:constraint=l11,sparsity=0.83, ...",
         ),
     ],
     dataset: Annotated[
@@ -50,6 +60,8 @@ def train(
         str, typer.Option(metavar="shipped|paper", help="The widths of a new network.")
     ] = "shipped",
     data: Data = None,
+    reference: Reference = None,
+    noise: Noise = None,
     tile: Tile = None,
     bit_depth: BitDepth = None,
     fill: Fill = None,
@@ -62,7 +74,7 @@ def train(
     ] = Path("harness-runs"),
     no_track: NoTrack = False,
 ) -> None:
-    """Train a learned codec. The same command goes on from where it was stopped."""
+    """Train a learned method. The same command goes on from where it was stopped."""
     from harness.store import require_writable
     from harness_codecs.spec import Spec
 
@@ -72,7 +84,9 @@ def train(
         raise UsageError(f"--out {out} is a folder; name a file, such as weights.safetensors")
     require_writable(out.parent)
     options = read_options(tile, bit_depth, fill, variable, axes, bands)
-    datasets = [_training_data(name, data, options) for name in dataset]
+    datasets = [
+        training_data(name, data, options, reference=reference, noise=noise) for name in dataset
+    ]
 
     from harness import training
     from harness.tracking import Tracker
@@ -105,9 +119,11 @@ def train(
         stdout.print(f"MLflow: {tracker.how_to_view}")
 
 
-def _training_data(name: str, data: str | None, options: "ReadOptions") -> "Dataset":
+def training_data(
+    name: str, data: str | None, options: "ReadOptions", **pairing: str | None
+) -> "Dataset":
     """A named dataset lends only its train split."""
     from harness_datasets import available_datasets, open_dataset
 
     split = "train" if data is None and name in available_datasets() else None
-    return open_dataset(name, split=split, data=data, options=options)
+    return open_dataset(name, split=split, data=data, options=options, **pairing)

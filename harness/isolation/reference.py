@@ -79,6 +79,7 @@ class Description:
     card: str
     code_hash: str
     weights_hash: str | None
+    retired_hashes: list[str | None]  # of weights whose streams it still decodes
     options: dict[str, str]  # with files as their hashes
     libraries: dict[str, str]
     quality: Quality | None
@@ -104,6 +105,7 @@ def describe(codec: Codec, ref: CodecRef) -> Description:
         card=codec.card(),
         code_hash=hashlib.sha256(code).hexdigest(),
         weights_hash=hash_files([*map(Path, codec.files()), *files]),
+        retired_hashes=[hash_files([Path(file)]) for file in codec.retired_files()],
         options=chain_options(ref.stages, [_hashed_options(spec) for spec in ref.stages]),
         libraries=_libraries(sources),
         quality=codec.quality,

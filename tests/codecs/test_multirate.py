@@ -10,16 +10,28 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 from harness_codecs import CodecError, Layout, load_codec
+from harness_codecs.learned.exact import ONE
+from harness_codecs.multirate.analysis import Analysis
+from harness_codecs.multirate.bands import BandRanges
+from harness_codecs.multirate.header import Header
 from harness_codecs.multirate.network import ARCHITECTURES, Network
-from harness_codecs.multirate.prior import ONE
+from harness_codecs.multirate.sheets import lay_out
+from harness_codecs.multirate.similarity import CONTRAST_CONSTANT, dissimilarity
 from harness_datasets import open_dataset
-from harness_metrics import bd_rate, psnr
+from harness_metrics import bd_rate, psnr, ssim
+
+SSIM_MODEL = "multirate:loss=ssim"
 
 
 @pytest.fixture(scope="module")
 def codec():
     torch.set_num_threads(1)
     return load_codec("multirate")
+
+
+@pytest.fixture(scope="module")
+def coder(codec):
+    return codec.coder(codec.weights)
 
 
 @pytest.fixture(scope="module")
@@ -64,12 +76,48 @@ def test_it_beats_jpeg2000_band_by_band(codec, pines):
 
 
 @pytest.mark.parametrize("rate", [0.1, 0.5, 2])
-def test_a_rate_is_met_on_one_analysis_pass(codec, pines, rate):
-    passes = []
-    with codec.coder.network.analysis.register_forward_hook(lambda *_: passes.append(1)):
+def test_a_rate_is_met_on_one_analysis_pass(codec, coder, pines, rate, monkeypatch):
+    passes, levels, code = [], [], Analysis.code
+    monkeypatch.setattr(Analysis, "code", lambda *given: levels.append(given[1]) or code(*given))
+    with coder.network.analysis.register_forward_pre_hook(lambda _, x: passes.append(x[0].numel())):
         stream = codec.encode_at_rate(bands := pines[20:24], Layout.of(bands), rate)
     assert 8 * len(stream) / bands.size == pytest.approx(rate, abs=0.005)
-    assert len(passes) == 1
+    assert sum(passes) == sum(each.lay(bands).size for each in codec.analyse(bands).sheets)
+    assert len(levels) <= 4
+
+
+@given(st.integers(1, 40), st.integers(1, 150), st.integers(1, 150))
+def test_sheets_hold_every_band_once_and_give_it_back(bands, height, width):
+    pixels = np.random.default_rng(0).integers(0, 4000, (bands, height, width + 1), np.uint16)
+    restored, sheets = np.zeros_like(pixels), lay_out(BandRanges.measure(pixels), Layout.of(pixels))
+    for sheet in sheets:
+        restored[sheet.bands] += sheet.cut(sheet.lay(pixels))
+    is_coded = pixels.min((1, 2)) < pixels.max((1, 2))
+    assert np.array_equal(restored[is_coded], pixels[is_coded])
+
+
+def test_sheets_save_the_padding_of_small_bands(pines):
+    sheets = lay_out(BandRanges.measure(pines), Layout.of(pines))
+    assert sum(sheet.lay(pines).size for sheet in sheets) < 1.05 * pines.size  # apart: 1.22
+
+
+def test_each_model_wins_on_what_it_was_trained_for(codec, pines):
+    def scores(codec):
+        decoded = codec.decode(codec.encode_at_rate(bands, layout, 0.5), layout)
+        return psnr(bands, decoded, 65535), ssim(bands, decoded, 65535)
+
+    layout = Layout.of(bands := pines[20:24])
+    (mse_psnr, mse_ssim), (ssim_psnr, ssim_ssim) = scores(codec), scores(load_codec(SSIM_MODEL))
+    assert mse_psnr > ssim_psnr
+    assert ssim_ssim > mse_ssim
+
+
+def test_the_ssim_loss_follows_the_metric():
+    rng = np.random.default_rng(0)
+    x = rng.normal(0, 0.2, (1, 96, 96))
+    y, peak = x + rng.normal(0.01, 0.02, x.shape), CONTRAST_CONSTANT**0.5 / 0.03
+    loss = dissimilarity(*(torch.tensor(each[None]).float() for each in (x, y))) / CONTRAST_CONSTANT
+    assert loss.item() == pytest.approx(1 - ssim(x + 0.8, y + 0.8, peak), rel=0.05)
 
 
 def test_a_tiled_image_has_no_seams(codec, pines, monkeypatch):
@@ -80,28 +128,31 @@ def test_a_tiled_image_has_no_seams(codec, pines, monkeypatch):
     assert np.abs(tiled - whole).max() <= 1
 
 
-def test_the_exact_prior_follows_the_trained_one(codec):
+def test_the_exact_prior_follows_the_trained_one(coder):
     side = np.random.default_rng(0).integers(-3, 4, (1, 32, 4, 4), np.int32)
-    exact = codec.coder.prior.latent_tables(side, np.array([3 * ONE]), 8, 8)
-    log_scales = codec.coder.network.latent_log_scales(
-        torch.tensor(side).float(), torch.tensor([3.0])
-    )
+    exact = coder.prior.latent_tables(side, np.array([3 * ONE]), (8, 8))
+    log_scales = coder.network.latent_log_scales(torch.tensor(side).float(), torch.tensor([3.0]))
     assert np.abs(exact - (8 * log_scales.numpy() + 34).clip(0, 79)).max() < 0.7
 
 
 DECODER = """
 import sys, numpy as np, torch
 from harness_codecs import Layout, load_codec
+from harness_codecs.multirate.header import Header
 torch.set_num_threads(3)
 codec, layout = load_codec("multirate"), Layout((8, 145, 145), np.dtype("uint16"), 16)
 stream = sys.stdin.buffer.read()
-latents = np.concatenate([each for *_, each in codec.coder.read_latents(stream[3:], layout)])
+header, rest = Header.unpack(stream[3:], layout, 2), stream[3 + Header.size(layout) :]
+read = codec.coder(codec.weights).read_latents(header, rest)
+latents = np.concatenate([each.ravel() for *_, each in read])
 capability = torch.backends.cpu.get_cpu_capability()
 np.savez(sys.argv[1], latents, codec.decode(stream, layout), capability)
 """
 
 
-def test_another_instruction_set_and_thread_count_decode_the_same_latents(codec, pines, tmp_path):
+def test_another_instruction_set_and_thread_count_decode_the_same_latents(
+    codec, coder, pines, tmp_path
+):
     stream = codec.encode_at_rate(bands := pines[::25], layout := Layout.of(bands), 2)
     older = {
         "ATEN_CPU_CAPABILITY": "default",
@@ -112,7 +163,8 @@ def test_another_instruction_set_and_thread_count_decode_the_same_latents(codec,
     subprocess.run(command, input=stream, env=os.environ | older, check=True)
     latents, pixels, capability = np.load(tmp_path / "out.npz").values()
     assert capability == "DEFAULT"
-    ours = np.concatenate([each for *_, each in codec.coder.read_latents(stream[3:], layout)])
+    header, rest = Header.unpack(stream[3:], layout, 2), stream[3 + Header.size(layout) :]
+    ours = np.concatenate([each.ravel() for *_, each in coder.read_latents(header, rest)])
     assert np.array_equal(latents, ours)
     assert np.abs(pixels.astype(int) - codec.decode(stream, layout)).max() <= 1
 

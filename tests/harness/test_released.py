@@ -20,6 +20,12 @@ IMAGE = np.stack(
 )
 
 
+def test_a_file_of_retired_weights_decompresses_with_no_option(cli, tmp_path):
+    assert cli("decompress", RELEASED / "v1-multirate.rsc", "out.npy").returncode == 0
+    [row] = read_result(RELEASED / "v1-multirate.json").rows
+    assert psnr(IMAGE, np.load(tmp_path / "out.npy"), 255) == pytest.approx(row.psnr, abs=0.02)
+
+
 @pytest.mark.parametrize("file", sorted(RELEASED.glob("*.rsc")), ids=lambda file: file.stem)
 def test_a_released_stream_decodes_as_its_released_result_says(file):
     container = Container.from_bytes(file.read_bytes())

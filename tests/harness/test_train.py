@@ -12,7 +12,7 @@ from harness_codecs.learned.patches import PATCH, Picture, hold_out
 from harness_codecs.learned.soap import Soap
 from harness_codecs.learned.training import Budget, Training
 from harness_codecs.multirate.network import Architecture, Network
-from harness_codecs.multirate.recipe import MultirateRecipe
+from harness_codecs.multirate.recipe import AutoencoderRecipe
 
 CORPUS = [[Picture.of(terrain(Layout((2, 400, 120), np.dtype("uint16"), 12)))]]
 
@@ -20,7 +20,8 @@ CORPUS = [[Picture.of(terrain(Layout((2, 400, 120), np.dtype("uint16"), 12)))]]
 def training(checkpoint, setup="same"):
     torch.set_num_threads(1)
     torch.manual_seed(0)
-    recipe = MultirateRecipe(Network(Architecture(Widths((4, 16, 16), 16, 4, 2), True)), False)
+    network = Network(Architecture(Widths((4, 16, 16), 16, 4, 2), True))
+    recipe = AutoencoderRecipe("multirate", network, pace=1)
     return Training(recipe, CORPUS, seed=3, checkpoint=checkpoint, setup=setup)
 
 

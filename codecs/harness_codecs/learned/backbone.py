@@ -1,5 +1,5 @@
-"""The scale-hyperprior autoencoder of Ballé et al. (2018), with the two-layer hyperprior of
-Alves de Oliveira et al. (2021)."""
+"""The scale-hyperprior autoencoder of Ballé et al. (2018). Its hyperprior has three layers a side;
+that of Alves de Oliveira et al. (2021) has two, or none."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -25,7 +25,7 @@ class Widths:
 
 
 class Backbone(nn.Module):
-    def __init__(self, widths: Widths) -> None:
+    def __init__(self, widths: Widths, hyper_layers: int = 2) -> None:
         super().__init__()
         self.analysis, self.synthesis = nn.Sequential(), nn.Sequential()
         for level, (fine, coarse) in enumerate(pairwise((1, *widths.hidden, widths.latent))):
@@ -34,16 +34,13 @@ class Backbone(nn.Module):
                 self.synthesis.insert(0, GDN(fine, inverse=True))
             self.analysis.append(_as_haar(_down(fine, coarse), level))
             self.synthesis.insert(0, _as_haar(_up(coarse, fine), level))
-        self.hyper_analysis = nn.Sequential(
-            nn.Conv2d(widths.latent, widths.hyper, 3, padding=1),
-            nn.ReLU(),
-            _down(widths.hyper, widths.side),
-        )
-        self.hyper_synthesis = nn.Sequential(
-            _up(widths.side, widths.hyper),
-            nn.ReLU(),
-            nn.Conv2d(widths.hyper, widths.latent, 3, padding=1),
-        )
+        self.hyper_analysis, self.hyper_synthesis = nn.Sequential(), nn.Sequential()
+        if hyper_layers:
+            self.hyper_analysis.append(nn.Conv2d(widths.latent, widths.hyper, 3, padding=1))
+            self.hyper_synthesis.append(nn.Conv2d(widths.hyper, widths.latent, 3, padding=1))
+            for fine, coarse in pairwise([widths.hyper] * (hyper_layers - 1) + [widths.side]):
+                self.hyper_analysis.extend([nn.ReLU(), _down(fine, coarse)])
+                self.hyper_synthesis.insert(0, nn.ReLU()).insert(0, _up(coarse, fine))
 
 
 def _down(inputs: int, outputs: int) -> nn.Conv2d:

@@ -32,19 +32,23 @@ class LearnedCodec(Learned, Codec):
 
     @cached_property
     def stamp(self) -> bytes:
-        """The stream's version, then the start of the weights' SHA-256."""
-        return (bytes([self.stream_version]) + bytes.fromhex(self.weights.digest()))[:STAMP_SIZE]
+        return self.stamp_of(self.weights)
 
-    def check_stamp(self, stamp: bytes) -> None:
+    def stamp_of(self, weights: Weights) -> bytes:
+        """The stream's version, then the start of the weights' SHA-256."""
+        return (bytes([self.stream_version]) + bytes.fromhex(weights.digest()))[:STAMP_SIZE]
+
+    def check_stamp(self, stamp: bytes, weights: Weights | None = None) -> None:
+        ours = self.stamp_of(weights or self.weights)
         if len(stamp) < STAMP_SIZE:
             raise CodecError("the stream is truncated")
-        if stamp[0] != self.stream_version:
+        if not 1 <= stamp[0] <= self.stream_version:
             raise CodecError(
                 f"the stream is damaged, or has {self.method} format {stamp[0]}; "
                 "for that, upgrade rs-codec-harness"
             )
-        if stamp != self.stamp:
+        if stamp[1:] != ours[1:]:
             raise CodecError(
                 f"the stream needs weights whose SHA-256 starts {stamp[1:].hex()}, not "
-                f"{self.stamp[1:].hex()}; name them with {self.method}:weights=FILE"
+                f"{ours[1:].hex()}; name them with {self.method}:weights=FILE"
             )

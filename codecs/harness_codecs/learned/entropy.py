@@ -1,10 +1,9 @@
 """Entropy coding of integer latents with constriction, from integer probability tables.
 
-Table k is a zero-mean Gaussian of scale 0.11 + exp((k - UNIT_TABLE) / TABLES_PER_NAT). Its two
-end symbols stand for all larger magnitudes; the excess follows as an Exp-Golomb code.
+Table k is a zero-mean bell whose deviation is about exp(LOG_SCALES[k]). Its two end symbols stand
+for all larger magnitudes; the excess follows as an Exp-Golomb code.
 """
 
-import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,6 +14,7 @@ from harness_codecs.contract import CodecError
 from harness_codecs.learned.layers import MIN_SCALE
 
 TABLES, UNIT_TABLE, TABLES_PER_NAT = 80, 35, 8
+LOG_SCALES = (np.arange(TABLES) - UNIT_TABLE) / TABLES_PER_NAT
 MAX_MAGNITUDE = 2**20
 _CHUNK = 2**18  # symbols sorted by table at a time, to stay in the cache
 
@@ -23,13 +23,22 @@ _BIT_COUNT = _models.Uniform(21)
 
 
 def gaussian_tables() -> dict[str, np.ndarray]:
-    """Made once and kept with the weights, since `erf` differs between platforms."""
-    scales = MIN_SCALE + np.exp((np.arange(TABLES) - UNIT_TABLE) / TABLES_PER_NAT)
-    radii = np.ceil(4.5 * scales).astype(int) + 2
+    """The tables that `layers.gaussian_bits` trains for."""
+    return bell_tables(MIN_SCALE + np.exp(LOG_SCALES), shape=2)
+
+
+def bell_tables(deviations: np.ndarray, shape: float) -> dict[str, np.ndarray]:
+    """Generalised Gaussians: a `shape` of 2 is the Gaussian, and 1 the Laplacian.
+
+    They are made once and kept with the weights, since the functions differ between platforms.
+    """
+    from scipy.stats import gennorm
+
+    radii = np.ceil(9 / shape * deviations).astype(int) + 2
     counts = []
-    for scale, radius in zip(scales, radii, strict=True):
-        edges = (np.arange(-radius, radius) + 0.5) / (scale * math.sqrt(2))
-        mass = np.diff([-1, *map(math.erf, edges), 1])
+    for width, radius in zip(deviations / gennorm.std(shape), radii, strict=True):
+        edges = (np.arange(-radius, radius) + 0.5) / width
+        mass = np.diff([0, *gennorm.cdf(edges, shape), 1])
         counts.append(np.maximum(np.rint(65535 * mass / mass.max()), 1))
     return {"radii": radii.astype(np.uint16), "counts": np.concatenate(counts).astype(np.uint16)}
 
@@ -42,6 +51,9 @@ class Tables:
         self.models = [_models.Categorical(table, perfect=False) for table in tables]
         self._zero_at = ends - self.radii - 1
         self._bits = np.concatenate([np.log2(each.sum() / each) for each in tables], dtype="f4")
+        self.mean_magnitudes = np.array(
+            [np.average(np.abs(np.arange(len(t)) - len(t) // 2), weights=t) for t in tables]
+        )
 
     def quantise(self, values: np.ndarray, table: np.ndarray, error_weight: float) -> np.ndarray:
         """Round, but toward zero where the bits saved outweigh `error_weight` x squared error."""

@@ -22,14 +22,22 @@ class GDN(nn.Module):
         self.root_gamma = nn.Parameter(torch.full((channels, channels), 0.01))
 
     def forward(self, x: Tensor) -> Tensor:
-        energy = (x * x).movedim(1, -1)
-        norm = F.linear(energy, self.root_gamma**2, self.root_beta**2 + 1e-6).movedim(-1, 1)
+        energy = (x * x).movedim(1, 3)
+        norm = F.linear(energy, self.root_gamma**2, self.root_beta**2 + 1e-6).movedim(3, 1)
         return x * (norm.sqrt() if self.inverse else norm.rsqrt())
 
 
 def round_through(x: Tensor) -> Tensor:
     """Rounding, with the gradient of the identity."""
     return x + (x.round() - x).detach()
+
+
+def laplace_bits(values: Tensor, scale: Tensor) -> Tensor:
+    """The cost of a unit bin around each value."""
+    near = values.abs() - 0.5
+    inside = 1 - ((near.clamp(max=0) / scale).exp() + (-(near + 1) / scale).exp()) / 2
+    outside = (-(-1 / scale).expm1() / 2).log() - near / scale
+    return -torch.where(near < 0, inside.log(), outside) / math.log(2)
 
 
 def gaussian_bits(values: Tensor, log_scale: Tensor) -> Tensor:

@@ -53,10 +53,10 @@ def draw_patch(corpus: Corpus, rng: np.random.Generator) -> np.ndarray:
     picture = draw_picture(corpus, rng)
     band = rng.integers(len(picture.pixels))
     for _ in range(_FLAT_RETRIES):
-        patch = _crop(picture.pixels[band], PATCH, rng)
+        patch = crop(picture.pixels[band], PATCH, rng)
         if patch.min() < patch.max():
             break
-    patch = np.rot90(patch, int(rng.integers(4)))[:: rng.choice([-1, 1])]
+    patch = turned(patch, rng)
     normalised: np.ndarray = (patch - picture.means[band]) / (picture.deviations[band] or 1)
     return normalised
 
@@ -69,9 +69,14 @@ def draw_colour_patch(corpus: Corpus, rng: np.random.Generator) -> np.ndarray:
     pixels = draw_picture(corpus, rng).pixels
     if len(pixels) != 3 or rng.random() < 0.1:
         pixels = np.broadcast_to(pixels[rng.integers(len(pixels))], (3, *pixels.shape[1:]))
-    patch = _crop(pixels, COLOUR_PATCH, rng)
+    patch = crop(pixels, COLOUR_PATCH, rng)
     patch = np.pad(patch, [(0, 0), *((0, COLOUR_PATCH - n) for n in patch.shape[1:])], "symmetric")
-    return np.rot90(patch, int(rng.integers(4)), (1, 2))[:, :: rng.choice([-1, 1])]
+    return turned(patch, rng)
+
+
+def turned(patch: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """One of the eight turns and flips of its last two axes."""
+    return np.rot90(patch, int(rng.integers(4)), (-2, -1))[..., :: rng.choice([-1, 1]), :]
 
 
 def draw_picture(corpus: Corpus, rng: np.random.Generator) -> Picture:
@@ -81,10 +86,12 @@ def draw_picture(corpus: Corpus, rng: np.random.Generator) -> Picture:
     return pictures[int(rng.choice(len(pictures), p=sides / sides.sum()))]
 
 
-def _crop(pixels: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
+def crop(pixels: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
     """Some crops are halved in size, which stands in for sharper sensors than the corpus has."""
     shrink = 2 if min(pixels.shape[-2:]) >= 2 * size and rng.random() < 0.2 else 1
     side = shrink * size
     top, left = (rng.integers(max(length - side, 0) + 1) for length in pixels.shape[-2:])
-    crop = pixels[..., top : top + side, left : left + side].astype(np.float64)
-    return crop.reshape(*crop.shape[:-2], size, 2, size, 2).mean((-3, -1)) if shrink == 2 else crop
+    patch = pixels[..., top : top + side, left : left + side].astype(np.float64)
+    if shrink == 1:
+        return patch
+    return np.asarray(patch.reshape(*patch.shape[:-2], size, 2, size, 2).mean((-3, -1)))

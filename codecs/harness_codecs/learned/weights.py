@@ -3,6 +3,7 @@
 import hashlib
 import json
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ VERSION = 1
 _KEY = "rs-codec-harness"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Weights:
     file: Path
     card: dict[str, Any]
@@ -42,6 +43,10 @@ class Weights:
         return load_file(self.file)
 
     def digest(self) -> str:
+        return self._digest
+
+    @cached_property
+    def _digest(self) -> str:
         return hashlib.sha256(self.file.read_bytes()).hexdigest()
 
     def seen_with(self, card: dict[str, Any]) -> dict[str, list[str]]:

@@ -1,5 +1,6 @@
 """Range-adaptive normalisation: each band's centre and spread, as the stream carries them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,8 @@ from harness_codecs.contract import Layout
 CODES_PER_NAT = 16
 _UNIT_CODE = 64  # the code of a spread of 1; code 0 is a constant band
 
+SpreadAt = Callable[[np.ndarray], np.ndarray]
+
 
 @dataclass(frozen=True)
 class BandRanges:
@@ -16,9 +19,12 @@ class BandRanges:
     codes: np.ndarray  # uint8
 
     @classmethod
-    def measure(cls, pixels: np.ndarray) -> "BandRanges":
+    def measure(cls, pixels: np.ndarray, spread_at: SpreadAt | None = None) -> "BandRanges":
+        """A band's spread is its deviation, unless `spread_at` gives it from the centre."""
         centres = np.rint([band.mean(dtype=np.float64) for band in pixels])
         spreads = np.array([band.std(dtype=np.float64) for band in pixels])
+        if spread_at:
+            spreads = spread_at(centres) * (spreads > 0)
         codes = np.rint(CODES_PER_NAT * np.log(spreads + 1e-9)) + _UNIT_CODE
         codes = np.where(spreads > 0, codes.clip(1, 255), 0)
         return cls(centres.astype(pixels.dtype), codes.astype(np.uint8))
@@ -36,6 +42,6 @@ class BandRanges:
         centres = self.centres.astype(self.centres.dtype.newbyteorder("<"))
         return centres.tobytes() + self.codes.tobytes()
 
-    @property
-    def spreads(self) -> np.ndarray:
-        return np.exp((self.codes.astype(np.float32) - _UNIT_CODE) / CODES_PER_NAT)
+
+def spread_of(code: int) -> np.float32:
+    return np.float32(np.exp((np.float32(code) - _UNIT_CODE) / CODES_PER_NAT))

@@ -14,7 +14,6 @@ from harness_codecs.learned.networks import load_network
 from harness_codecs.learned.weights import Weights
 
 DEVIATION = 0.2
-TRAINED_LEVELS = 0.3, 4.3
 MIDDLE_LEVEL = 2.5
 
 
@@ -22,6 +21,16 @@ MIDDLE_LEVEL = 2.5
 class Architecture:
     widths: Widths
     level_in_prior: bool  # whether the hyperprior is told the level, or must send it
+    levels: tuple[float, float] = (0.3, 4.3)  # that it is trained on
+    hyper_layers: int = 2  # with none, each channel has one Laplacian
+
+    @property
+    def is_modulated(self) -> bool:
+        return self.levels[0] < self.levels[1]
+
+    @property
+    def side_stride(self) -> int:
+        return 1 << max(self.hyper_layers - 1, 0)
 
 
 ARCHITECTURES = {
@@ -32,12 +41,9 @@ ARCHITECTURES = {
 
 class Network(Backbone):
     def __init__(self, architecture: Architecture) -> None:
-        super().__init__(widths := architecture.widths)
+        super().__init__(widths := architecture.widths, architecture.hyper_layers)
         self.architecture = architecture
-        last = nn.Linear(64, widths.latent)
-        nn.init.zeros_(last.weight)
-        nn.init.zeros_(last.bias)
-        self.modulator = nn.Sequential(nn.Linear(1, 64), nn.ReLU(), last)
+        self.modulator = _modulator(widths.latent) if architecture.is_modulated else None
         self.side_log_scale = nn.Parameter(torch.zeros(widths.side))
         # What the level adds to each channel of the side latent and of both log scales.
         self.side_slope = nn.Parameter(torch.zeros(widths.side))
@@ -47,7 +53,7 @@ class Network(Backbone):
     @classmethod
     def load(cls, weights: Weights) -> "Network":
         def build(stored: dict[str, Any]) -> "Network":
-            return cls(Architecture(Widths(**stored["widths"]), stored["level_in_prior"]))
+            return cls(Architecture(**stored | {"widths": Widths(**stored["widths"])}))
 
         return load_network(weights, build)
 
@@ -56,8 +62,10 @@ class Network(Backbone):
 
     def gain(self, levels: Tensor) -> Tensor:
         """Per band and channel. Outside the trained levels only the step size goes on changing."""
-        correction: Tensor = self.modulator(levels.clamp(*TRAINED_LEVELS)[:, None] - 2)
-        return (levels[:, None] + correction).exp()[..., None, None]
+        log_gain = levels[:, None]
+        if self.modulator is not None:
+            log_gain = log_gain + self.modulator(log_gain.clamp(*self.architecture.levels) - 2)
+        return log_gain.exp()[..., None, None]
 
     def level_term(self, slope: Tensor, levels: Tensor) -> Tensor:
         known = (levels - MIDDLE_LEVEL) * self.architecture.level_in_prior
@@ -71,9 +79,16 @@ class Network(Backbone):
         return self.side_log_scale[:, None, None] + self.level_term(self.side_scale_slope, levels)
 
     def latent_log_scales(self, side: Tensor, levels: Tensor) -> Tensor:
-        """May be one row and column larger than the latent."""
+        """May have more rows and columns than the latent."""
         log_scales: Tensor = self.hyper_synthesis(side)
         return log_scales + self.level_term(self.latent_scale_slope, levels)
+
+
+def _modulator(channels: int) -> nn.Sequential:
+    last = nn.Linear(64, channels)
+    nn.init.zeros_(last.weight)
+    nn.init.zeros_(last.bias)
+    return nn.Sequential(nn.Linear(1, 64), nn.ReLU(), last)
 
 
 def differenced(latent: Tensor) -> Tensor:
