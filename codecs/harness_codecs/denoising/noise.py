@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness_codecs.contract import CodecError
+from harness_codecs.learned.weights import Weights
 
 DEFAULT_A, DEFAULT_B = 3.3, 0.1  # those of the pleiades-noisy dataset
 
@@ -18,6 +19,16 @@ class NoiseModel:
     def __post_init__(self) -> None:
         if not (0 < self.a < math.inf and 0 <= self.b < math.inf):
             raise CodecError(f"the noise needs a > 0 and b >= 0, not a={self.a}, b={self.b}")
+
+    @classmethod
+    def of(cls, weights: Weights | None, a: float | None, b: float | None) -> "NoiseModel":
+        """The noise that `weights` were trained on, but for what is given."""
+        trained = cls(**weights.card["noise"]) if weights else cls()
+        return cls(trained.a if a is None else a, trained.b if b is None else b)
+
+    def spread(self, centres: np.ndarray) -> np.ndarray:
+        """What networks normalise a band by, so that they meet the same noise in every scene."""
+        return 32 * self.deviation(centres)
 
     def deviation(self, signal: np.ndarray) -> np.ndarray:
         return np.asarray(np.sqrt(self.a**2 + self.b * np.maximum(signal, 0.0)))
