@@ -88,7 +88,8 @@ class Chain(adapters.SelfFitting):
         decoder = [each.decode for each in (*own, *after)]
         if not encoder and not decoder:
             return None
-        return Networks(partial(_run_all, encoder), partial(_run_all, decoder))
+        transform = own[0].transform if own else None
+        return Networks(partial(_run_all, encoder), partial(_run_all, decoder), transform)
 
     def card(self) -> str:
         cards = [stage.card() for stage in self.stages]

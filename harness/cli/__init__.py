@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from harness.cli import catalogue, cost, data, evaluate, gate, images, publish, train
+from harness.cli import catalogue, cost, data, evaluate, export, gate, images, publish, train
 from harness.cli.console import stderr
 
 __all__ = ["main"]
@@ -43,6 +43,7 @@ for command in (
     images.score,
     train.train,
     cost.complexity,
+    export.export,
     gate.check,
     gate.gate,
     publish.table,

@@ -34,5 +34,6 @@ class Resampler:
 
     def networks(self, height: int, width: int) -> Networks:
         x = torch.zeros(1, 3, height, width, device=self.device)
-        compact = self.network.encoder(x)
-        return Networks(lambda: self.network.encoder(x), lambda: self.network.decoder(compact))
+        encoder, decoder = self.network.encoder, self.network.decoder
+        compact = encoder(x)
+        return Networks(lambda: encoder(x), lambda: decoder(compact), encoder)

@@ -87,4 +87,5 @@ class Coder:
         return Networks(
             encode=lambda: (self.encoder(x), self.prior.trained(symbols, gain)),
             decode=lambda: (self.prior.trained(symbols, gain), self.decoder(latent)),
+            transform=self.encoder,
         )

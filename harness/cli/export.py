@@ -1,0 +1,82 @@
+"""`harness export`."""
+
+import re
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from harness.cli import options as shared
+from harness.cli.console import print_json, print_table, stderr, stdout
+from harness.cli.data import Axes, Bands, BitDepth, Data, Fill, Variable, read_options
+from harness.errors import UsageError
+
+
+def export(
+    spec: shared.SpecArgument,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The file to write. Default: NAME.onnx.")
+    ] = None,
+    int8: Annotated[
+        bool, typer.Option("--int8", help="Give the convolutions 8-bit weights and inputs.")
+    ] = False,
+    dataset: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME|PATH",
+            help="A train split or your own imagery, to calibrate and measure on. Default: a "
+            "generated scene.",
+        ),
+    ] = None,
+    rates: Annotated[
+        str, typer.Option(metavar="LIST", help="Rates at which to measure the loss.")
+    ] = "0.25,0.5,1,2",
+    data: Data = None,
+    bit_depth: BitDepth = None,
+    fill: Fill = None,
+    variable: Variable = None,
+    axes: Axes = None,
+    bands: Bands = None,
+    as_json: shared.Json = False,
+) -> None:
+    """Write a learned encoder's transform as ONNX, checked in ONNX Runtime against torch."""
+    from harness.cli.train import training_data
+    from harness.run.protocol import Sweep
+    from harness.store import require_writable
+    from harness_codecs import load_codec
+    from harness_codecs.storage import write_atomically
+
+    targets = Sweep(shared.numbers(rates, "--rates"), None).rates or ()
+    codec = load_codec(spec)
+    out = out or Path(re.sub(r"[^\w.-]+", "-", spec).strip("-.") + "-int8" * int8 + ".onnx")
+    if out.is_dir():
+        raise UsageError(f"--out {out} is a folder; name a file, such as encoder.onnx")
+    require_writable(out.parent)
+    options = read_options(None, bit_depth, fill, variable, axes, bands)
+    sources = training_data(dataset, data, options).sources if dataset else None
+
+    from harness.export import encoder
+
+    scenes = (each.read() for each in sources) if sources else [encoder.generated_scene(codec)]
+    made = encoder.export(codec, spec, scenes, targets, int8=int8)
+    write_atomically(out, made.model)
+    if int8 and not dataset:
+        stderr.print("warning: calibrated on a generated scene; for flight, give --dataset")
+    if as_json:
+        points = [asdict(point) | {"loss_db": point.loss_db} for point in made.points]
+        facts = {"file": str(out), "bytes": len(made.model), "int8": int8}
+        print_json(facts | {"relative_error": made.relative_error, "points": points})
+        return
+    print_table(
+        ["target bps", "torch bps", "ONNX bps", "torch PSNR", "ONNX PSNR", "loss, dB"],
+        (
+            [f"{value:.3f}" for value in (*asdict(point).values(), point.loss_db)]
+            for point in made.points
+        ),
+        text_columns=0,
+    )
+    stdout.print(
+        f"\n{out}: {len(made.model):,} bytes. In float32, ONNX Runtime and torch differ by "
+        f"{made.relative_error:.1e} of the largest output."
+    )

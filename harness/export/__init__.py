@@ -1,0 +1,1 @@
+"""A learned encoder as ONNX, for flight hardware."""
