@@ -13,7 +13,6 @@ from harness_metrics.samples import Band, amplitude, bands, check_peak, decibels
 
 _RADIUS = 5
 _WINDOW = 2 * _RADIUS + 1
-_INSIDE = np.s_[_RADIUS:-_RADIUS, _RADIUS:-_RADIUS]
 _GAUSSIAN = np.exp(-0.5 * (np.arange(-_RADIUS, _RADIUS + 1) / 1.5) ** 2)
 _GAUSSIAN /= _GAUSSIAN.sum()
 _SCALE_WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)
@@ -94,7 +93,7 @@ def _window_means(band: Band, peak: float) -> _WindowMeans:
             amplitude(before[rows], mask), amplitude(after[rows], mask), float(peak)
         )
         if mask is not None:
-            clear = _local_mean((~mask).astype(np.float64)) == 0
+            clear = _local_mean((~mask).astype(np.float64))[:, _RADIUS:-_RADIUS] == 0
             luminance, contrast_structure = luminance[clear], contrast_structure[clear]
         windows += luminance.size
         ssim_sum += float((luminance * contrast_structure).sum())
@@ -108,23 +107,38 @@ def _ssim_maps(x: np.ndarray, y: np.ndarray, peak: float) -> tuple[np.ndarray, n
     """The luminance and the contrast-structure term of every window.
 
     Written in x + y and x - y, SSIM needs four filters instead of five, and is exactly 1 for
-    equal images.
+    equal images. It overwrites `x`.
     """
-    total, difference = x + y, x - y
-    total_power, difference_power = _local_mean(total) ** 2, _local_mean(difference) ** 2
-    total_variance = _local_mean(total**2) - total_power
-    difference_variance = np.maximum(_local_mean(difference**2) - difference_power, 0)
-    c1, c2 = (0.01 * peak) ** 2, (0.03 * peak) ** 2
+    total_power, total_variance = _local_moments(x + y)
+    difference_power, difference_variance = _local_moments(np.subtract(x, y, out=x))
+    np.maximum(difference_variance, 0, out=difference_variance)
     return (
-        1 - 2 * difference_power / (total_power + difference_power + 2 * c1),
-        1 - 2 * difference_variance / (total_variance + difference_variance + 2 * c2),
+        _agreement(total_power, difference_power, (0.01 * peak) ** 2),
+        _agreement(total_variance, difference_variance, (0.03 * peak) ** 2),
     )
 
 
+def _local_moments(image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The squared mean and the variance. Here and below, working in place saves a fifth."""
+    power = _local_mean(image)
+    power *= power
+    variance = _local_mean(np.square(image, out=image))
+    variance -= power
+    return power, variance
+
+
+def _agreement(total: np.ndarray, difference: np.ndarray, constant: float) -> np.ndarray:
+    total += 2 * constant
+    agreement = total - difference
+    total += difference
+    return np.asarray(np.divide(agreement, total, out=agreement)[:, _RADIUS:-_RADIUS])
+
+
 def _local_mean(image: np.ndarray) -> np.ndarray:
+    """Of whole rows, which keeps it contiguous: the first and last _RADIUS columns are no use."""
     import cv2  # slow to import, and of no use to those who only compare curves
 
-    return np.asarray(cv2.sepFilter2D(image, -1, _GAUSSIAN, _GAUSSIAN))[_INSIDE]
+    return np.asarray(cv2.sepFilter2D(image, -1, _GAUSSIAN, _GAUSSIAN))[_RADIUS:-_RADIUS]
 
 
 def _halved(band: Band) -> Band:
