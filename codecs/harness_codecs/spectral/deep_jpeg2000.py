@@ -15,7 +15,7 @@ from harness_codecs.contract import CodecError
 from harness_codecs.standard.jpeg2000 import MAX_RESOLUTIONS
 from harness_codecs.standard.openjpeg import load_glymur
 
-MAX_SAMPLE = 2**21
+MAX_SAMPLE = 2**19  # beyond it, OpenJPEG's 32-bit coefficients can overflow
 _COMMENT = b"-"  # in place of OpenJPEG's own, which is longer
 
 

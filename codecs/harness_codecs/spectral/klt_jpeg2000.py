@@ -22,7 +22,7 @@ class KltJpeg2000(Codec):
     - The knob is the rate in bits per sample. It can fall a few per cent short on a small image.
     - It is stronger than the usual form, which sends the whole basis as floats. It has the
       compact basis of `spectral`, leaves out components too weak to get any bits, and keeps up
-      to 22 bits of the others.
+      to 20 bits of the others.
     - The stream is not JPEG 2000 Part 2: the basis travels beside a Part 1 codestream.
     - Fill is coded like any other sample. More than 512 bands are coded in groups.
     """
