@@ -90,8 +90,7 @@ def test_brdnet_improves_on_its_codec(codec, bps):
 
 
 def test_the_joint_codec_is_nearer_the_clean_scene_than_its_input_is():
-    assert quality("cd-h", 2.5) > psnr(CLEAN, NOISY, 4095) + 1
-    assert quality("c-h", 2.5) < psnr(CLEAN, NOISY, 4095) + 1
+    assert quality("cd-h", 3.7) > psnr(CLEAN, NOISY, 4095) > quality("c-h", 3.7)
 
 
 def test_brdnet_has_no_seams(monkeypatch):

@@ -79,10 +79,10 @@ def test_it_beats_jpeg2000_band_by_band(codec, pines):
 def test_a_rate_is_met_on_one_analysis_pass(codec, coder, pines, rate, monkeypatch):
     passes, levels, code = [], [], Analysis.code
     monkeypatch.setattr(Analysis, "code", lambda *given: levels.append(given[1]) or code(*given))
-    with coder.network.analysis.register_forward_pre_hook(lambda _, x: passes.append(x[0].numel())):
-        stream = codec.encode_at_rate(bands := pines[20:24], Layout.of(bands), rate)
+    with coder.network.analysis.register_forward_hook(lambda *_: passes.append(1)):
+        stream = codec.encode_at_rate(bands := pines[20:23], Layout.of(bands), rate)
     assert 8 * len(stream) / bands.size == pytest.approx(rate, abs=0.005)
-    assert sum(passes) == sum(each.lay(bands).size for each in codec.analyse(bands).sheets)
+    assert len(passes) == 1
     assert len(levels) <= 4
 
 

@@ -6,6 +6,7 @@ import onnxruntime
 import pytest
 import torch
 
+from harness.errors import UsageError
 from harness.export import encoder, graph
 from harness.synthetic import terrain
 from harness_codecs import Layout, load_codec
@@ -42,17 +43,10 @@ def test_int8_weights_are_int8_and_their_loss_is_measured(cli, tmp_path):
     low, high = (point["loss_db"] for point in json.loads(done.stdout)["points"])
     assert -0.1 < low < high
     tensors = onnx.load(tmp_path / "multirate-int8.onnx").graph.initializer
-    assert [each.data_type for each in tensors if len(each.dims) == 4] == [
-        onnx.TensorProto.INT8
-    ] * 4
+    kernels = [each.data_type for each in tensors if len(each.dims) == 4]
+    assert kernels == [onnx.TensorProto.INT8] * 4
 
 
-def test_a_codec_with_no_network_is_refused(cli, tmp_path):
-    assert (
-        "no learned encoder"
-        in cli(
-            "export",
-            "jpeg",
-        ).stderr
-    )
-    assert not list(tmp_path.glob("*.onnx"))
+def test_a_codec_with_no_network_is_refused():
+    with pytest.raises(UsageError, match="no learned encoder"):
+        encoder.export(load_codec("jpeg"), "jpeg", [], [1], int8=False)

@@ -82,6 +82,6 @@ class BrdnetRecipe:
 
 
 def _decoded(codec: Codec, band: np.ndarray, bps: float) -> np.ndarray:
-    layout = Layout((1, *band.shape), np.dtype(np.uint16), 16)
+    layout = Layout((1, CODED_SIDE, CODED_SIDE), np.dtype(np.uint16), 16)
     stream = encode_image(codec, layout.cast(band[None]), layout, Setting(target_bps=bps))
     return np.asarray(layout.cast(decode_image(codec, stream, layout))[0], np.float64)

@@ -28,7 +28,7 @@ class NoiseModel:
 
     def spread(self, centres: np.ndarray) -> np.ndarray:
         """What networks normalise a band by, so that they meet the same noise in every scene."""
-        return 32 * self.deviation(centres)
+        return np.asarray(32 * self.deviation(centres))
 
     def deviation(self, signal: np.ndarray) -> np.ndarray:
         return np.asarray(np.sqrt(self.a**2 + self.b * np.maximum(signal, 0.0)))

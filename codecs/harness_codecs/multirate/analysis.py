@@ -13,7 +13,7 @@ from harness_codecs.multirate.bands import CODES_PER_NAT, BandRanges, SpreadAt
 from harness_codecs.multirate.coder import Coder
 from harness_codecs.multirate.header import Header
 from harness_codecs.multirate.network import differenced
-from harness_codecs.multirate.sheets import batches, lay_out
+from harness_codecs.multirate.sheets import Sheet, batches, lay_out
 
 ROUNDING_WEIGHT = 14.0  # bits that one squared step of error is worth
 _SURVEYED = 2**15  # latent values behind a guess at the rate
@@ -30,7 +30,7 @@ class Analysis:
         self.coder, self.samples = coder, pixels.size
         self.ranges = BandRanges.measure(pixels, spread_at)
         self.sheets = lay_out(self.ranges, Layout.of(pixels))
-        self.latents = {}
+        self.latents: dict[Sheet, Tensor] = {}
         for batch in batches(self.sheets):
             x = torch.from_numpy(np.stack([sheet.lay(pixels) for sheet in batch]))[:, None]
             self.latents.update(zip(batch, coder.analysis(x).contiguous(), strict=True))

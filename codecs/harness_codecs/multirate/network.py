@@ -3,7 +3,7 @@
 A *level* is minus the log of the quantiser step, for samples normalised to DEVIATION.
 """
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import torch
@@ -53,7 +53,7 @@ class Network(Backbone):
     @classmethod
     def load(cls, weights: Weights) -> "Network":
         def build(stored: dict[str, Any]) -> "Network":
-            return cls(Architecture(**stored | {"widths": Widths(**stored["widths"])}))
+            return cls(replace(Architecture(**stored), widths=Widths(**stored["widths"])))
 
         return load_network(weights, build)
 

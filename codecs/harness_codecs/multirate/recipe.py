@@ -60,7 +60,7 @@ class AutoencoderRecipe:
 
     def losses(self, corpus: Corpus, rng: np.random.Generator) -> dict[str, Tensor]:
         examples = np.array([_padded(self.example(corpus, rng), rng) for _ in range(BATCH)])
-        x, target, mask = self.network.side_slope.new_tensor(examples).split(1, dim=1)
+        x, target, mask = self.network.side_slope.new_tensor(examples).chunk(3, dim=1)
         # One level from each of BATCH equal intervals: every batch covers all rates.
         shares = np.arange(BATCH) + rng.random(BATCH)
         levels = x.new_tensor(np.interp(shares, (0, BATCH), self.network.architecture.levels))
@@ -71,7 +71,9 @@ class AutoencoderRecipe:
         else:
             distortion = ((reconstruction - target).square() * mask).mean((1, 2, 3))
         error = ERROR_WEIGHT * distortion * (2 * levels).exp()
-        loss = self.emphasis(levels, bps.detach(), error.detach()) * (bps + error)
+        loss = bps + error
+        if self.network.training:  # the emphasis moves with the network, so would hide progress
+            loss = loss * self.emphasis(levels, bps.detach(), error.detach())
         return {"loss": loss.mean(), "bps": bps.mean(), "error": error.mean()}
 
     def example(self, corpus: Corpus, rng: np.random.Generator) -> np.ndarray:
