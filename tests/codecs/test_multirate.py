@@ -11,6 +11,7 @@ from hypothesis.extra import numpy as arrays
 
 from harness_codecs import CodecError, Layout, load_codec
 from harness_codecs.learned.exact import ONE
+from harness_codecs.learned.layers import UpToOne
 from harness_codecs.multirate.analysis import Analysis
 from harness_codecs.multirate.bands import BandRanges
 from harness_codecs.multirate.header import Header
@@ -118,6 +119,11 @@ def test_the_ssim_loss_follows_the_metric():
     y, peak = x + rng.normal(0.01, 0.02, x.shape), CONTRAST_CONSTANT**0.5 / 0.03
     loss = dissimilarity(*(torch.tensor(each[None]).float() for each in (x, y))) / CONTRAST_CONSTANT
     assert loss.item() == pytest.approx(1 - ssim(x + 0.8, y + 0.8, peak), rel=0.05)
+
+
+def test_the_last_layer_is_torchs_transposed_convolution():
+    layer, x = UpToOne(3), torch.randn(2, 3, 5, 4)
+    torch.testing.assert_close(layer(x), torch.nn.ConvTranspose2d.forward(layer, x))
 
 
 def test_a_tiled_image_has_no_seams(codec, pines, monkeypatch):

@@ -7,7 +7,7 @@ from itertools import pairwise
 import torch
 from torch import nn
 
-from harness_codecs.learned.layers import GDN
+from harness_codecs.learned.layers import GDN, UpToOne
 
 STRIDE = 16
 
@@ -48,6 +48,8 @@ def _down(inputs: int, outputs: int) -> nn.Conv2d:
 
 
 def _up(inputs: int, outputs: int) -> nn.ConvTranspose2d:
+    if outputs == 1:
+        return UpToOne(inputs)
     return nn.ConvTranspose2d(inputs, outputs, 5, stride=2, padding=2, output_padding=1)
 
 

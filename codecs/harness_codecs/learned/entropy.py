@@ -58,7 +58,7 @@ class Tables:
     def quantise(self, values: np.ndarray, table: np.ndarray, error_weight: float) -> np.ndarray:
         """Round, but toward zero where the bits saved outweigh `error_weight` x squared error."""
         symbols = np.rint(values.clip(-MAX_MAGNITUDE, MAX_MAGNITUDE)).astype(np.int32).ravel()
-        where = np.flatnonzero(symbols)
+        where = np.flatnonzero(symbols != 0)  # several times faster on booleans
         nearest, tables = symbols[where], table.ravel()[where]
         entry = self._zero_at[tables] + np.minimum(np.abs(nearest), self.radii[tables])
         added_error = 2 * (np.abs(values.ravel()[where]) - np.abs(nearest)) + 1

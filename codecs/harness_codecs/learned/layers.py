@@ -24,7 +24,22 @@ class GDN(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         energy = (x * x).movedim(1, 3)
         norm = F.linear(energy, self.root_gamma**2, self.root_beta**2 + 1e-6).movedim(3, 1)
-        return x * (norm.sqrt() if self.inverse else norm.rsqrt())
+        if norm.requires_grad:
+            return x * (norm.sqrt() if self.inverse else norm.rsqrt())
+        return norm.rsqrt_().reciprocal_().mul_(x) if self.inverse else norm.rsqrt_().mul_(x)
+
+
+class UpToOne(nn.ConvTranspose2d):
+    """A 5 x 5 upsampling to one channel. As four phases of 3 x 3, it runs twice as fast."""
+
+    def __init__(self, inputs: int) -> None:
+        super().__init__(inputs, 1, 5, stride=2, padding=2, output_padding=1)
+
+    def forward(self, x: Tensor, output_size: list[int] | None = None) -> Tensor:
+        assert self.bias is not None
+        taps = F.pad(self.weight, (0, 1, 0, 1)).reshape(-1, 3, 2, 3, 2).flip(1, 3)
+        phases = taps.permute(2, 4, 0, 1, 3).flatten(0, 1)
+        return F.pixel_shuffle(F.conv2d(x, phases, self.bias.repeat(4), padding=1), 2)
 
 
 def round_through(x: Tensor) -> Tensor:

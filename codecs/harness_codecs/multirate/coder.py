@@ -17,6 +17,8 @@ from harness_codecs.multirate.network import Network, summed
 from harness_codecs.multirate.prior import Hyperprior, MeasuredScales, Prior
 from harness_codecs.multirate.sheets import Sheet
 
+_REFINED_ABOVE_V1 = (2.0,)  # so that streams of that version decode as they always did
+
 
 class Coder:
     def __init__(
@@ -38,7 +40,7 @@ class Coder:
         for sheets, levels, symbols in self.read_latents(header, data[Header.size(layout) :]):
             x = self.synthesis(summed(torch.from_numpy(symbols)) / self.gain(levels))
             first = x.clone()
-            for level in self.refined_above[:1] if version == 1 else self.refined_above:
+            for level in _REFINED_ABOVE_V1 if version == 1 else self.refined_above:
                 if (is_fine := torch.from_numpy(levels > level * ONE)).any():
                     x[is_fine] = self._refined(x[is_fine], first[is_fine])
             for sheet, image in zip(sheets, x.numpy()[:, 0], strict=True):

@@ -24,7 +24,7 @@ class Autoencoder(LearnedCodec):
     """`others` are weights besides the first that its streams may name."""
 
     # The levels above which the transforms' own error shows, and what one refinement leaves of it.
-    refined_above: tuple[float, ...] = 2.0, 5.3
+    refined_above: tuple[float, ...] = 2.75, 5.3
 
     def __init__(self, method: str, weights: Path, others: Sequence[Path] = ()) -> None:
         super().__init__(method, weights, STREAM_VERSION)
