@@ -29,7 +29,7 @@ def _scenes(paths: Sequence[Path]) -> list[Product]:
     if len(paths) == 1:  # asked for by name
         return one_scene_a_file(paths)
     stacks: dict[Path, list[Path]] = {}
-    singles = []
+    singles: list[Path] = []
     for path in paths:
         if not _SIDE_FILE.search(path.name):
             is_date = _STACK_FOLDER.fullmatch(path.parent.name)

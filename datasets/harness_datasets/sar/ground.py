@@ -42,11 +42,12 @@ def _fractal(size: int, slope: float, rng: np.random.Generator) -> np.ndarray:
     frequency = np.hypot(fft.fftfreq(size)[:, None], rng.uniform(0.6, 1.6) * fft.rfftfreq(size))
     spectrum = fft.rfft2(rng.standard_normal((size, size))) * (frequency + 1 / 256) ** -slope
     noise: np.ndarray = fft.irfft2(spectrum, (size, size))
-    return (noise - float(noise.mean())) / float(noise.std())
+    return np.asarray((noise - noise.mean()) / noise.std())
 
 
 def _turned(points: np.ndarray, angle: float) -> np.ndarray:
-    return points @ np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+    cosine, sine = np.cos(angle), np.sin(angle)
+    return np.asarray(points @ np.array([[cosine, -sine], [sine, cosine]]))
 
 
 def _grid(height: int, width: int) -> np.ndarray:

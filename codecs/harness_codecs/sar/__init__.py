@@ -1,0 +1,1 @@
+"""Despeckling and compression of single-look complex SAR."""
