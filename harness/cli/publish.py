@@ -23,7 +23,8 @@ Sources = Annotated[
     list[str] | None,
     typer.Argument(
         metavar="[RESULTS]...",
-        help="Output folders, result files or MLflow URIs. Default: harness-runs.",
+        help="Output folders, result files or MLflow URIs. Default: harness-runs, or else a "
+        "checkout's leaderboard/results.",
         show_default=False,
     ),
 ]
@@ -161,7 +162,7 @@ def _local_paths(sources: list[str] | None) -> Iterator[list[Path]]:
     """The sources as paths, with any MLflow store copied to a folder for the time being."""
     with TemporaryDirectory(prefix="harness-") as downloads:
         paths = []
-        for index, source in enumerate(sources or ["harness-runs"]):
+        for index, source in enumerate(sources or [_default_source()]):
             if "://" in source or source.startswith("sqlite:"):
                 from harness.tracking import download_results
 
@@ -169,6 +170,11 @@ def _local_paths(sources: list[str] | None) -> Iterator[list[Path]]:
             else:
                 paths.append(Path(source))
         yield paths
+
+
+def _default_source() -> str:
+    runs, published = "harness-runs", "leaderboard/results"
+    return published if Path(published).is_dir() and not Path(runs).exists() else runs
 
 
 def _read_quotes(quotes: list[str] | None) -> list["QuotedCurve"]:

@@ -40,6 +40,10 @@ class TestEncode:
         stream = benchmark(codec.encode_at_rate, IMAGE, LAYOUT, bps)
         assert 8 * len(stream) / IMAGE.size == pytest.approx(bps, abs=0.005)
 
+    @pytest.mark.parametrize("name", ["reduced", "balle2018"])
+    def test_fixed_rate(self, benchmark, name):
+        assert benchmark(load_codec(name).encode, IMAGE, LAYOUT, 3)
+
     @PEERS
     def test_compressai(self, benchmark, widths):
         network, x = peer(widths)

@@ -1,10 +1,14 @@
 """What a method with trained weights tells of itself, and what a codec puts in its streams."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
+from typing import Protocol
 
-from harness_codecs.contract import Codec, CodecError, Stage
+import numpy as np
+
+from harness_codecs.contract import Codec, CodecError, Layout, Networks, Stage
 from harness_codecs.learned.weights import Weights
 
 STAMP_SIZE = 3
@@ -52,3 +56,27 @@ class LearnedCodec(Learned, Codec):
                 f"the stream needs weights whose SHA-256 starts {stamp[1:].hex()}, not "
                 f"{ours[1:].hex()}; name them with {self.method}:weights=FILE"
             )
+
+
+class Decoder(Protocol):
+    def decode(self, data: bytes, layout: Layout) -> np.ndarray: ...
+
+    def networks(self, height: int, width: int) -> Networks: ...
+
+
+class OneModelCodec(LearnedCodec):
+    """Its streams are the stamp, then what its `coder` writes. That holds torch, so loads late."""
+
+    @cached_property
+    @abstractmethod
+    def coder(self) -> Decoder: ...
+
+    def decode(self, data: bytes, layout: Layout) -> np.ndarray:
+        self.check_stamp(data[:STAMP_SIZE])
+        return self.coder.decode(data[STAMP_SIZE:], layout)
+
+    def prepare(self) -> None:
+        _ = self.coder
+
+    def networks(self, height: int, width: int) -> Networks:
+        return self.coder.networks(height, width)

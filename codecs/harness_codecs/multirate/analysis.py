@@ -9,10 +9,10 @@ from torch import Tensor
 from harness_codecs.contract import Layout
 from harness_codecs.learned.entropy import Writer
 from harness_codecs.learned.exact import ONE
+from harness_codecs.learned.means import differenced
 from harness_codecs.multirate.bands import CODES_PER_NAT, BandRanges, SpreadAt
 from harness_codecs.multirate.coder import Coder
 from harness_codecs.multirate.header import Header
-from harness_codecs.multirate.network import differenced
 from harness_codecs.multirate.sheets import Sheet, batches, lay_out
 
 ROUNDING_WEIGHT = 14.0  # bits that one squared step of error is worth

@@ -10,10 +10,11 @@ from harness_codecs.contract import Layout, Networks
 from harness_codecs.learned.backbone import STRIDE
 from harness_codecs.learned.entropy import Reader, Tables
 from harness_codecs.learned.exact import ONE
+from harness_codecs.learned.means import summed
 from harness_codecs.learned.networks import for_inference, run_in_tiles
 from harness_codecs.learned.weights import Weights
 from harness_codecs.multirate.header import Header
-from harness_codecs.multirate.network import Network, summed
+from harness_codecs.multirate.network import Network
 from harness_codecs.multirate.prior import Hyperprior, MeasuredScales, Prior
 from harness_codecs.multirate.sheets import Sheet
 

@@ -89,17 +89,3 @@ def _modulator(channels: int) -> nn.Sequential:
     nn.init.zeros_(last.weight)
     nn.init.zeros_(last.bias)
     return nn.Sequential(nn.Linear(1, 64), nn.ReLU(), last)
-
-
-def differenced(latent: Tensor) -> Tensor:
-    """The latent as it is coded. Channel 0 starts as the local mean and stays so. A zero-mean
-    prior suits it badly, so each value is taken from its left neighbour, or else the one above."""
-    means = latent[:, :1]
-    first = means[..., :1].diff(dim=2, prepend=torch.zeros_like(means[..., :1, :1]))
-    return torch.cat([torch.cat([first, means.diff(dim=3)], 3), latent[:, 1:]], 1)
-
-
-def summed(coded: Tensor) -> Tensor:
-    """The inverse of `differenced`."""
-    means = torch.cat([coded[:, :1, :, :1].cumsum(2), coded[:, :1, :, 1:]], 3).cumsum(3)
-    return torch.cat([means, coded[:, 1:]], 1)

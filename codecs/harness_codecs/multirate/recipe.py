@@ -13,12 +13,13 @@ from harness_codecs.contract import CodecError
 from harness_codecs.learned.backbone import STRIDE
 from harness_codecs.learned.entropy import LOG_SCALES, bell_tables
 from harness_codecs.learned.layers import gaussian_bits, laplace_bits, round_through
+from harness_codecs.learned.means import differenced
 from harness_codecs.learned.networks import arrays_of, low_precision
 from harness_codecs.learned.patches import PATCH, Corpus, draw_patch
 from harness_codecs.learned.weights import Weights, write_weights
 from harness_codecs.multirate.family import FINE_TUNING_PACE, MULTIRATE_WEIGHTS
 from harness_codecs.multirate.growing import grown
-from harness_codecs.multirate.network import DEVIATION, Architecture, Network, differenced
+from harness_codecs.multirate.network import DEVIATION, Architecture, Network
 from harness_codecs.multirate.similarity import dissimilarity
 
 BATCH = 8

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from harness_codecs.contract import Accepts, Layout, Networks, Quality
-from harness_codecs.learned.codec import STAMP_SIZE, LearnedCodec
+from harness_codecs.contract import Accepts, Layout, Quality
+from harness_codecs.learned.codec import OneModelCodec
 from harness_codecs.learned.weights import Weights
 from harness_codecs.sar.preparation import normalised_bands, require_complex
 from harness_codecs.search import search_rate
@@ -19,7 +19,7 @@ SHIPPED_WEIGHTS = Path(__file__).with_name("adam-v1.safetensors")
 LEVELS = Quality(worst=-3, best=4)  # at quality 0 and 100
 
 
-class Adam(LearnedCodec):
+class Adam(OneModelCodec):
     """Despeckles and compresses single-look complex SAR in one network (Amao-Oliva et al. 2025).
 
     The real and the imaginary part go through one autoencoder with no skip connection, and their
@@ -60,16 +60,6 @@ class Adam(LearnedCodec):
         return search_rate(
             lambda level: self.stamp + code(level), LEVELS.at, bps=bps, samples=layout.samples
         )
-
-    def decode(self, data: bytes, layout: Layout) -> np.ndarray:
-        self.check_stamp(data[:STAMP_SIZE])
-        return self.coder.decode(data[STAMP_SIZE:], layout)
-
-    def prepare(self) -> None:
-        _ = self.coder
-
-    def networks(self, height: int, width: int) -> Networks:
-        return self.coder.networks(height, width)
 
     @cached_property
     def coder(self) -> "Coder":

@@ -14,10 +14,10 @@ from harness_codecs.contract import CodecError, Layout, Networks
 from harness_codecs.learned.backbone import STRIDE
 from harness_codecs.learned.entropy import Reader, Tables, Writer
 from harness_codecs.learned.exact import ONE, ExactNetwork, fixed, nearest_table
+from harness_codecs.learned.means import summed
 from harness_codecs.learned.networks import for_inference, run_in_tiles
 from harness_codecs.learned.tiling import in_tiles
 from harness_codecs.learned.weights import Weights
-from harness_codecs.multirate.network import summed
 from harness_codecs.sar.adam_network import Network, joined
 from harness_codecs.sar.borders import border_of, pack_border, unpack_border
 from harness_codecs.sar.preparation import UNIT, merged_amplitude, normalised, view_of

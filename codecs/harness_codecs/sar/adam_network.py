@@ -11,9 +11,9 @@ import torch
 from torch import Tensor, nn
 
 from harness_codecs.learned.layers import GDN
+from harness_codecs.learned.means import differenced
 from harness_codecs.learned.networks import load_network
 from harness_codecs.learned.weights import Weights
-from harness_codecs.multirate.network import differenced
 from harness_codecs.sar.preparation import UNIT
 
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from harness_codecs.contract import Accepts, CodecError, Layout, Networks, Quality
-from harness_codecs.learned.codec import STAMP_SIZE, LearnedCodec
+from harness_codecs.contract import Accepts, CodecError, Layout, Quality
+from harness_codecs.learned.codec import OneModelCodec
 from harness_codecs.learned.weights import Weights
 from harness_codecs.search import search_rate
 
@@ -21,7 +21,7 @@ COARSEST_STEP, FINEST_STEP = 256, 2  # in grey levels, at quality 0 and 100
 DEFAULT_SPARSITY = 0.83
 
 
-class SparseCae(LearnedCodec):
+class SparseCae(OneModelCodec):
     """A convolutional autoencoder whose encoder can be made sparse (Gille et al. 2022).
 
     `constraint` picks the shipped model: `none` is dense (the default); `l1` and `l11` have 83 %
@@ -63,16 +63,6 @@ class SparseCae(LearnedCodec):
             samples=layout.samples,
             start=float(np.clip(0.53 + 0.24 * math.log(bps * layout.bands), 0.1, 0.9)),
         )
-
-    def decode(self, data: bytes, layout: Layout) -> np.ndarray:
-        self.check_stamp(data[:STAMP_SIZE])
-        return self.coder.decode(data[STAMP_SIZE:], layout)
-
-    def prepare(self) -> None:
-        _ = self.coder
-
-    def networks(self, height: int, width: int) -> Networks:
-        return self.coder.networks(height, width)
 
     @cached_property
     def coder(self) -> "Coder":

@@ -1,0 +1,18 @@
+"""The latent channel that holds local means, coded as differences."""
+
+import torch
+from torch import Tensor
+
+
+def differenced(latent: Tensor) -> Tensor:
+    """The latent as it is coded. Channel 0 starts as the local mean and stays so. A zero-mean
+    prior suits it badly, so each value is taken from its left neighbour, or else the one above."""
+    means = latent[:, :1]
+    first = means[..., :1].diff(dim=2, prepend=torch.zeros_like(means[..., :1, :1]))
+    return torch.cat([torch.cat([first, means.diff(dim=3)], 3), latent[:, 1:]], 1)
+
+
+def summed(coded: Tensor) -> Tensor:
+    """The inverse of `differenced`."""
+    means = torch.cat([coded[:, :1, :, :1].cumsum(2), coded[:, :1, :, 1:]], 3).cumsum(3)
+    return torch.cat([means, coded[:, 1:]], 1)
