@@ -29,7 +29,8 @@ def test_a_file_of_retired_weights_decompresses_with_no_option(cli, tmp_path):
 @pytest.mark.parametrize("file", sorted(RELEASED.glob("*.rsc")), ids=lambda file: file.stem)
 def test_a_released_stream_decodes_as_its_released_result_says(file):
     container = Container.from_bytes(file.read_bytes())
-    [row] = read_result(file.with_suffix(".json")).rows
+    [row] = (result := read_result(file.with_suffix(".json"))).rows
     assert hashlib.sha256(container.stream).hexdigest().startswith(row.stream_hash)
     decoded = decode_image(load_codec(row.codec), container.stream, container.layout)
-    assert psnr(IMAGE, decoded, 255) == pytest.approx(row.psnr, abs=0.02)
+    [scene] = result.dataset.scenes  # the complex scene is IMAGE with a phase
+    assert psnr(IMAGE, decoded, scene.peak) == pytest.approx(row.psnr, abs=0.02)

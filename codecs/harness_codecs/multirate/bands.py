@@ -9,6 +9,7 @@ from harness_codecs.contract import Layout
 
 CODES_PER_NAT = 16
 _UNIT_CODE = 64  # the code of a spread of 1; code 0 is a constant band
+_MAX_CONTRAST = 3  # of the deviation over the spread; the networks fail far beyond it
 
 SpreadAt = Callable[[np.ndarray], np.ndarray]
 
@@ -24,7 +25,7 @@ class BandRanges:
         centres = np.rint([band.mean(dtype=np.float64) for band in pixels])
         spreads = np.array([band.std(dtype=np.float64) for band in pixels])
         if spread_at:
-            spreads = spread_at(centres) * (spreads > 0)
+            spreads = np.maximum(spread_at(centres), spreads / _MAX_CONTRAST) * (spreads > 0)
         codes = np.rint(CODES_PER_NAT * np.log(spreads + 1e-9)) + _UNIT_CODE
         codes = np.where(spreads > 0, codes.clip(1, 255), 0)
         return cls(centres.astype(pixels.dtype), codes.astype(np.uint8))

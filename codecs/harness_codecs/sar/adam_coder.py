@@ -91,6 +91,7 @@ class Coder:
         return Networks(
             lambda: network.hyper_synthesis(network.side_latent(joined(network.analysis(views)))),
             lambda: (network.hyper_synthesis(side), network.synthesis(latents)),
+            network.analysis,
         )
 
     def _analyse(self, band: np.ndarray) -> _Analysed:
