@@ -96,6 +96,8 @@ def _recipe_options(job: TrainingJob, kind: type, recipe: Callable[..., object])
 def _starting_weights(job: TrainingJob, kind: type) -> Weights:
     of_codec = inspect.signature(kind).parameters
     options = {key: text for key, text in job.method.options.items() if key in of_codec}
+    if "weights" in options:  # they alone say where to start; the rest is for the recipe
+        options = {"weights": options["weights"]}
     return Weights.open(build(replace(job.method, options=options)).files()[0], job.method.name)
 
 

@@ -117,7 +117,10 @@ def test_the_ssim_loss_follows_the_metric():
     rng = np.random.default_rng(0)
     x = rng.normal(0, 0.2, (1, 96, 96))
     y, peak = x + rng.normal(0.01, 0.02, x.shape), CONTRAST_CONSTANT**0.5 / 0.03
-    loss = dissimilarity(*(torch.tensor(each[None]).float() for each in (x, y))) / CONTRAST_CONSTANT
+    loss = (
+        dissimilarity(*(torch.tensor(each[None]).float() for each in (x, y)), "ssim")
+        / CONTRAST_CONSTANT
+    )
     assert loss.item() == pytest.approx(1 - ssim(x + 0.8, y + 0.8, peak), rel=0.05)
 
 

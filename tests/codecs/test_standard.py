@@ -125,3 +125,12 @@ def test_a_command_conforms_and_sees_no_shell(tmp_path):
 def test_a_bad_template_names_its_fault(encode, cause):
     with pytest.raises(CodecError, match=cause):
         load_codec(f"command:encode={encode},decode=cp {{input}} {{output}}")
+
+
+@pytest.mark.parametrize("bands", [1, 2, 3])
+@pytest.mark.parametrize("dtype", ["uint8", "uint16"])
+def test_htj2k_keeps_white_white(bands, dtype):
+    pixels, codec = np.zeros((bands, 64, 48), dtype), load_codec("htj2k")
+    pixels[:, 20:40, 10:30] = white = np.iinfo(dtype).max
+    decoded = codec.decode(codec.encode(pixels, layout := Layout.of(pixels), 60), layout)
+    assert np.abs(decoded - pixels.astype(int)).max() < 0.1 * white

@@ -31,10 +31,10 @@ class NoisyCodec(Modulated):
         super().__init__(self.name, weights or shipped)
         self.noise = NoiseModel.of(self.weights, a, b)
 
-    def analyse(self, pixels: np.ndarray) -> "Analysis":
+    def analyse(self, pixels: np.ndarray, weights: Weights) -> "Analysis":
         from harness_codecs.multirate.analysis import Analysis
 
-        return Analysis(self.coder(self.weights), pixels, self.noise.spread)
+        return Analysis(self.coder(weights), pixels, self.noise.spread)
 
     @classmethod
     def architectures(cls) -> dict[str, "Architecture"]:

@@ -1,6 +1,10 @@
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
+import numpy as np
+
+from harness_codecs.contract import Layout
 from harness_codecs.learned.weights import Weights
 from harness_codecs.multirate.family import FINE_TUNING_PACE, MULTIRATE_WEIGHTS, Modulated
 
@@ -10,6 +14,7 @@ if TYPE_CHECKING:
 Loss = Literal["mse", "ssim"]
 
 SSIM_WEIGHTS = Path(__file__).with_name("multirate-ssim-v1.safetensors")
+DARK_SSIM_WEIGHTS = Path(__file__).with_name("multirate-dark-ssim-v1.safetensors")
 EARLIER_WEIGHTS = Path(__file__).with_name("multirate-v1.safetensors")
 
 
@@ -18,7 +23,9 @@ class Multirate(Modulated):
 
     A scale-hyperprior autoencoder whose latent is scaled by a small network to set the rate. Bands
     are coded as images, with no spectral transform. A target rate is found on one analysis pass.
-    Streams decode to the same latents on any machine. `loss=ssim` picks the model trained for SSIM.
+    Streams decode to the same latents on any machine. `loss=ssim` picks a model trained for SSIM:
+    one for bright scenes, or one for those that use little of their range, where SSIM weighs errors
+    in local means far more. The second was added after the first lost on the `aviris` test split.
 
     It departs from the paper in these ways:
 
@@ -40,17 +47,26 @@ class Multirate(Modulated):
     """
 
     def __init__(self, weights: Path | None = None, loss: Loss = "mse") -> None:
-        if weights or loss == "ssim":
-            super().__init__("multirate", weights or SSIM_WEIGHTS)
+        self.has_dark_model = loss == "ssim" and not weights
+        if weights:
+            super().__init__("multirate", weights)
+        elif loss == "ssim":
+            super().__init__("multirate", SSIM_WEIGHTS, [DARK_SSIM_WEIGHTS])
         else:
             super().__init__("multirate", MULTIRATE_WEIGHTS, [EARLIER_WEIGHTS])
+
+    def weights_for(self, pixels: np.ndarray, layout: Layout) -> Weights:
+        return self.models[self.has_dark_model and _is_dark(pixels, layout)]
+
+    def files(self) -> Sequence[Path]:
+        return [each.file for each in self.models[: 1 + self.has_dark_model]]
 
     @staticmethod
     def recipe(
         start: Weights | None,
         architecture: str,
         *,
-        loss: Loss | None = None,
+        loss: Loss | Literal["dark-ssim"] | None = None,
         pace: float = FINE_TUNING_PACE,
     ) -> "Recipe":
         """`pace` is the share of a new network's learning rate that fine-tuning takes."""
@@ -60,6 +76,12 @@ class Multirate(Modulated):
 
         if start:
             loss = loss or start.card.get("loss", "mse")
-            return AutoencoderRecipe("multirate", Network.load(start), pace, loss == "ssim")
+            return AutoencoderRecipe("multirate", Network.load(start), pace, loss)
         network = Network(architecture_named(architecture, ARCHITECTURES))
-        return AutoencoderRecipe("multirate", network, 1, loss == "ssim")
+        return AutoencoderRecipe("multirate", network, 1, loss or "mse")
+
+
+def _is_dark(pixels: np.ndarray, layout: Layout) -> bool:
+    """Whether, in the average band, SSIM's luminance term outweighs its contrast term."""
+    means = pixels.mean((1, 2)) / 2 ** (layout.bit_depth or 16)
+    return bool(np.mean(0.03**2 / (2 * means**2 + 0.01**2)) > 1)

@@ -38,7 +38,9 @@ class Autoencoder(LearnedCodec):
         return self.coder(weights).decode(rest, layout, version=stamp[0])
 
     def prepare(self) -> None:
-        self.coder(self.weights)
+        for weights in self.models:
+            if weights.file in self.files():
+                self.coder(weights)
 
     def retired_files(self) -> Sequence[Path]:
         return [each.file for each in self.models if each.file not in self.files()]
@@ -61,16 +63,20 @@ class Modulated(Autoencoder):
     levels = Quality(worst=-1, best=7.5)  # of the widest sheet, at quality 0 and 100
 
     def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:
-        return self.stamp + self.analyse(pixels).code(self.levels.at(quality / 100))
+        weights = self.weights_for(pixels, layout)
+        return self.stamp_of(weights) + self.analyse(pixels, weights).code(
+            self.levels.at(quality / 100)
+        )
 
     def encode_at_rate(self, pixels: np.ndarray, layout: Layout, bps: float) -> bytes:
-        analysis, shares = self.analyse(pixels), np.linspace(0, 1, 35)
+        weights = self.weights_for(pixels, layout)
+        analysis, shares = self.analyse(pixels, weights), np.linspace(0, 1, 35)
         header_bps = 8 * (STAMP_SIZE + 2 + layout.bands * (pixels.itemsize + 1)) / layout.samples
         rates = analysis.guessed_rates(np.array([self.levels.at(share) for share in shares]))
         log_rates = np.log(rates + header_bps)
         start = float(np.interp(np.log(bps), log_rates, shares))
         return search_rate(
-            lambda level: self.stamp + analysis.code(level),
+            lambda level: self.stamp_of(weights) + analysis.code(level),
             self.levels.at,
             bps=bps,
             samples=layout.samples,
@@ -78,7 +84,10 @@ class Modulated(Autoencoder):
             log_span=float(np.interp(start, shares, np.gradient(log_rates, shares))),
         )
 
-    def analyse(self, pixels: np.ndarray) -> "Analysis":
+    def weights_for(self, pixels: np.ndarray, layout: Layout) -> Weights:
+        return self.weights
+
+    def analyse(self, pixels: np.ndarray, weights: Weights) -> "Analysis":
         from harness_codecs.multirate.analysis import Analysis
 
-        return Analysis(self.coder(self.weights), pixels)
+        return Analysis(self.coder(weights), pixels)

@@ -36,10 +36,6 @@ class FixedRate(Autoencoder):
         level, _ = coder.network.architecture.levels
         return self.stamp_of(weights) + Analysis(coder, pixels).code(level)
 
-    def prepare(self) -> None:
-        for weights in self.models:
-            self.coder(weights)
-
     def files(self) -> Sequence[Path]:
         return [weights.file for weights in self.models]
 

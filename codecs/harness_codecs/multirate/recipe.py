@@ -34,7 +34,7 @@ class AutoencoderRecipe:
     method: str
     network: Network
     pace: float  # scales the learning rates
-    is_for_ssim: bool = False
+    loss: str = "mse"
     parent: Weights | None = None  # another method's weights, that the network was grown from
     grown_pace: ClassVar[float] = 0.1
     uses_plain_adam = True  # on a network this light, more steps beat better ones
@@ -67,8 +67,8 @@ class AutoencoderRecipe:
         levels = x.new_tensor(np.interp(shares, (0, BATCH), self.network.architecture.levels))
         reconstruction, bits = self._simulate(x, levels)
         bps = bits / PATCH**2
-        if self.is_for_ssim:
-            distortion = dissimilarity(target, torch.lerp(target, reconstruction, mask))
+        if self.loss != "mse":
+            distortion = dissimilarity(target, torch.lerp(target, reconstruction, mask), self.loss)
         else:
             distortion = ((reconstruction - target).square() * mask).mean((1, 2, 3))
         error = ERROR_WEIGHT * distortion * (2 * levels).exp()
@@ -94,7 +94,7 @@ class AutoencoderRecipe:
     def save(self, file: Path, card: dict[str, Any]) -> None:
         shape = TABLE_SHAPE if self.network.architecture.hyper_layers else 1
         tables = bell_tables(TABLE_DEVIATIONS, shape)
-        card = self.network.description() | {"loss": "ssim" if self.is_for_ssim else "mse"} | card
+        card = self.network.description() | {"loss": self.loss} | card
         if self.parent:
             card |= self.parent.seen_with(card) | {"start": self.parent.digest()}
         write_weights(file, self.method, arrays_of(self.network) | tables, card)

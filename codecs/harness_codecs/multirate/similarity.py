@@ -8,17 +8,17 @@ from harness_codecs.multirate.network import DEVIATION
 # SSIM's constants follow from the bit depth, and its luminance term from the brightness. The
 # network sees neither, so these are typical values for 12- and 16-bit imagery.
 CONTRAST_CONSTANT = (1.5 * DEVIATION) ** 2
-BRIGHTNESS = 4 * DEVIATION
+LUMINANCE_SCALES = {"ssim": 2 * (4 * DEVIATION) ** 2, "dark-ssim": CONTRAST_CONSTANT / 4}
 
 
-def dissimilarity(x: Tensor, y: Tensor) -> Tensor:
+def dissimilarity(x: Tensor, y: Tensor, loss: str) -> Tensor:
     """1 - SSIM of each patch, to first order, scaled to compare with a mean squared error."""
     error = y - x
     mean, square, bias, squared_error = _blurred(torch.stack([x, x * x, error, error * error]))
     contrast = (squared_error - bias**2) / (2 * (square - mean**2) + CONTRAST_CONSTANT)
-    luminance = bias**2 / (2 * BRIGHTNESS**2)
-    loss: Tensor = (contrast + luminance).mean((1, 2, 3))
-    return CONTRAST_CONSTANT * loss
+    luminance = bias**2 / LUMINANCE_SCALES[loss]
+    means: Tensor = (contrast + luminance).mean((1, 2, 3))
+    return CONTRAST_CONSTANT * means
 
 
 def _blurred(x: Tensor) -> Tensor:

@@ -14,6 +14,7 @@ class Htj2k(Codec):
     All bands are components of one stream with one step size; three bands get the colour
     transform. From quality 0 to 100 the step shrinks, in equal ratios, from a quarter of the
     sample type's range to one count. There is no rate control, so a target rate is searched for.
+    OpenJPEG decodes it, since the binding of OpenJPH wraps overshoot round, and turns white black.
     """
 
     quality = Quality(worst=0, best=100)
@@ -36,8 +37,4 @@ class Htj2k(Codec):
     def decode(self, data: bytes, layout: Layout) -> np.ndarray:
         import imagecodecs
 
-        if layout.bands == 3:
-            pixels = np.moveaxis(imagecodecs.htj2k_decode(data, planar=False), -1, 0)
-        else:
-            pixels = imagecodecs.htj2k_decode(data, planar=True)
-        return from_unsigned(pixels, layout)
+        return from_unsigned(imagecodecs.jpeg2k_decode(data, planar=True, numthreads=1), layout)
