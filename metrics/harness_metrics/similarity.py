@@ -13,11 +13,12 @@ from harness_metrics.samples import Band, amplitude, bands, check_peak, decibels
 
 _RADIUS = 5
 _WINDOW = 2 * _RADIUS + 1
+_INSIDE = slice(_RADIUS, -_RADIUS)
 _GAUSSIAN = np.exp(-0.5 * (np.arange(-_RADIUS, _RADIUS + 1) / 1.5) ** 2)
 _GAUSSIAN /= _GAUSSIAN.sum()
 _SCALE_WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)
 _SMALLEST_MULTISCALE_SIDE = 161  # halves four times to one window
-_STRIP_ROWS = 64  # strips bound the memory, and keep the filters in the processor's cache
+_STRIP_ROWS = 128  # strips bound the memory, and keep the filters in the processor's cache
 
 
 def ssim(
@@ -86,59 +87,65 @@ def _window_means(band: Band, peak: float) -> _WindowMeans:
     if min(before.shape) < _WINDOW:
         return _WindowMeans(0)
     windows, ssim_sum, contrast_structure_sum = 0, 0.0, 0.0
+    # One workspace for all strips: fresh memory for each would cost a page fault at every turn.
+    workspace = np.empty((5, min(len(before), _STRIP_ROWS + _WINDOW - 1), before.shape[1]))
     for top in range(0, len(before) - _WINDOW + 1, _STRIP_ROWS):
         rows = slice(top, top + _STRIP_ROWS + _WINDOW - 1)
         mask = None if valid is None else valid[rows]
-        luminance, contrast_structure = _ssim_maps(
-            amplitude(before[rows], mask), amplitude(after[rows], mask), float(peak)
-        )
+        x, y = amplitude(before[rows], mask), amplitude(after[rows], mask)
+        luminance, contrast_structure = _ssim_maps(x, y, float(peak), workspace[:, : len(x)])
         if mask is not None:
-            clear = _local_mean((~mask).astype(np.float64))[:, _RADIUS:-_RADIUS] == 0
+            clear = _local_mean((~mask).astype(np.float64), x)[:, _INSIDE] == 0
             luminance, contrast_structure = luminance[clear], contrast_structure[clear]
         windows += luminance.size
-        ssim_sum += float((luminance * contrast_structure).sum())
+        ssim_sum += float(np.multiply(luminance, contrast_structure, out=luminance).sum())
         contrast_structure_sum += float(contrast_structure.sum())
     if not windows:
         return _WindowMeans(0)
     return _WindowMeans(windows, ssim_sum / windows, contrast_structure_sum / windows)
 
 
-def _ssim_maps(x: np.ndarray, y: np.ndarray, peak: float) -> tuple[np.ndarray, np.ndarray]:
+def _ssim_maps(
+    x: np.ndarray, y: np.ndarray, peak: float, workspace: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The luminance and the contrast-structure term of every window.
 
     Written in x + y and x - y, SSIM needs four filters instead of five, and is exactly 1 for
-    equal images. It overwrites `x`.
+    equal images.
     """
-    total_power, total_variance = _local_moments(x + y)
-    difference_power, difference_variance = _local_moments(np.subtract(x, y, out=x))
-    np.maximum(difference_variance, 0, out=difference_variance)
+    image = workspace[0]
+    total_power, total_variance = _local_moments(np.add(x, y, out=image), workspace[1:3])
+    error_power, error_variance = _local_moments(np.subtract(x, y, out=image), workspace[3:])
+    np.abs(error_variance, out=error_variance)  # rounding can leave it just below zero
     return (
-        _agreement(total_power, difference_power, (0.01 * peak) ** 2),
-        _agreement(total_variance, difference_variance, (0.03 * peak) ** 2),
+        _agreement(total_power, error_power, (0.01 * peak) ** 2),
+        _agreement(total_variance, error_variance, (0.03 * peak) ** 2),
     )
 
 
-def _local_moments(image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The squared mean and the variance. Here and below, working in place saves a fifth."""
-    power = _local_mean(image)
+def _local_moments(image: np.ndarray, out: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The squared mean and the variance. It overwrites `image`."""
+    power = _local_mean(image, out[0])
     power *= power
-    variance = _local_mean(np.square(image, out=image))
+    variance = _local_mean(np.square(image, out=image), out[1])
     variance -= power
     return power, variance
 
 
-def _agreement(total: np.ndarray, difference: np.ndarray, constant: float) -> np.ndarray:
+def _agreement(total: np.ndarray, error: np.ndarray, constant: float) -> np.ndarray:
+    """(total + 2c - error) / (total + 2c + error), in their own memory."""
     total += 2 * constant
-    agreement = total - difference
-    total += difference
-    return np.asarray(np.divide(agreement, total, out=agreement)[:, _RADIUS:-_RADIUS])
+    total -= error
+    error *= 2
+    error += total
+    return np.asarray(np.divide(total, error, out=total)[:, _INSIDE])
 
 
-def _local_mean(image: np.ndarray) -> np.ndarray:
-    """Of whole rows, which keeps it contiguous: the first and last _RADIUS columns are no use."""
+def _local_mean(image: np.ndarray, out: np.ndarray) -> np.ndarray:
+    """Of whole rows, which keeps it contiguous: the columns at each end are of no use."""
     import cv2  # slow to import, and of no use to those who only compare curves
 
-    return np.asarray(cv2.sepFilter2D(image, -1, _GAUSSIAN, _GAUSSIAN))[_RADIUS:-_RADIUS]
+    return np.asarray(cv2.sepFilter2D(image, -1, _GAUSSIAN, _GAUSSIAN, out))[_INSIDE]
 
 
 def _halved(band: Band) -> Band:
