@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint benchmark results tables
 
 demo: .venv/.product
 	$(BIN)/harness eval --codec multirate --codec jpeg2000 --dataset aviris --previews
@@ -19,6 +19,17 @@ lint: .venv/.tools
 
 benchmark: .venv/.tools
 	OMP_NUM_THREADS=1 $(BIN)/pytest tests/benchmarks/test_*.py
+
+# The whole standard benchmark. It needs the test splits: see docs/datasets.md.
+results: .venv/.product
+	for file in leaderboard/benchmark/*.toml; do \
+	  $(BIN)/harness eval --config $$file --no-track --out build/benchmark \
+	    $$(case $$file in */previews.toml) echo --previews;; esac) || exit; \
+	done
+	cp -r build/benchmark/results leaderboard/
+
+tables: .venv/.product
+	$(BIN)/python -m doc_tables
 
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv

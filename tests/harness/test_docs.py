@@ -4,14 +4,19 @@ import re
 import shlex
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from doc_tables.pages import refreshed_pages
 from harness.gate.policy import Policy
 from harness.run.benchmark import read_benchmark
+from harness.synthetic import terrain
 from harness.toml import read_toml
+from harness_codecs import Layout, available_codecs
+from harness_leaderboard import read_results
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
 
 
 def first_block(page, language):
@@ -27,6 +32,34 @@ def test_the_plug_in_runs_as_printed(cli, tmp_path):
     assert cli(*check).returncode == 0
     done = cli(*evaluate, "--no-track")
     assert (done.returncode, "lossless" in done.stdout) == (0, True)
+
+
+def test_the_readmes_commands_run_as_printed(cli, tmp_path):
+    """But for the main job, which has its own test, and the gate, which `.ci/run` runs."""
+    commands = re.findall(r"^harness (.*?) *(?:#.*)?$", (ROOT / "README.md").read_text(), re.M)
+    (tmp_path / "my-scenes").mkdir()
+    np.save(tmp_path / "my-scenes" / "mine.npy", terrain(Layout((3, 96, 96), "uint16", 12)))
+    main_job, evaluate, table, gate = map(shlex.split, commands)
+    assert cli(*evaluate, "--no-track").returncode == 0
+    assert "htj2k" in cli(*table).stdout
+    assert main_job == ["eval", "--codec", "multirate", "--dataset", "aviris"]
+    assert "no such codec file: " in cli(*gate).stderr
+
+
+def test_the_tables_come_from_the_published_results():
+    for page, text in refreshed_pages().items():
+        assert page.read_text("utf-8") == text, f"{page.name} is out of date: run `make tables`"
+
+
+def test_the_published_results_are_complete_and_show_only_what_they_may():
+    results = read_results([ROOT / "leaderboard" / "results"])
+    published = {stage.partition(":")[0] for r in results for stage in r.codec.spec.split("+")}
+    assert published == {*available_codecs()} - {"command"}
+    for result in results:
+        assert all(row.status == "ok" and not row.seen_in_training for row in result.rows)
+        if any(scene.preview for scene in result.dataset.scenes):
+            source = result.dataset.name, result.dataset.split
+            assert source in [("aviris", "sample"), ("sar-sim", "sample")]
 
 
 def test_the_python_example_runs(capsys):

@@ -1,0 +1,72 @@
+"""Figures from the published results. A board is a dataset's test split, or that `+ PER_BAND`."""
+
+from collections.abc import Iterable, Sequence
+from functools import cache
+from pathlib import Path
+from statistics import fmean
+
+from harness_leaderboard import Comparison, Result, compare, mean_curve, read_results
+
+ROOT = Path(__file__).parents[2]
+PER_BAND = ", per band"
+
+
+@cache
+def results(board: str) -> list[Result]:
+    name, track = board.removesuffix(PER_BAND), "per-band" if PER_BAND in board else "whole-scene"
+    return [
+        each
+        for each in _all_results()
+        if (each.dataset.name, each.dataset.split, each.protocol.track) == (name, "test", track)
+    ]
+
+
+def curves(board: str) -> dict[str, Result]:
+    """By spec, without the runs at error bounds."""
+    return {each.codec.spec: each for each in results(board) if not each.is_bounded}
+
+
+def versus(board: str, spec: str, anchor: str = "jpeg2000", metric: str = "psnr") -> Comparison:
+    return compare(curves(board)[spec], curves(board)[anchor], metric)
+
+
+def bd_rate(board: str, spec: str, anchor: str = "jpeg2000", metric: str = "psnr") -> float:
+    return known(versus(board, spec, anchor, metric).bd_rate)
+
+
+def bd_psnr(board: str, spec: str, anchor: str) -> float:
+    return known(versus(board, spec, anchor).bd_quality)
+
+
+def at(board: str, spec: str, setting: float | None, metric: str = "psnr") -> float:
+    """The mean over scenes at a target rate or a quality; at None for a single point."""
+    rows = [row for row in curves(board)[spec].rows if setting in row.setting]
+    return fmean(value for row in rows if (value := row.number(metric)) is not None)
+
+
+def targets(board: str, spec: str) -> list[float]:
+    return [known(point.target_bps) for point in mean_curve(curves(board)[spec])]
+
+
+def cost(board: str, spec: str, figure: str = "encoder_maccs_per_pixel") -> float:
+    return (curves(board)[spec].codec.cost or {})[figure]
+
+
+def known(value: float | None) -> float:
+    if value is None:
+        raise ValueError("the published results do not give a figure that the manual needs")
+    return value
+
+
+def signed(value: float, digits: int = 1) -> str:
+    return f"{value:+.{digits}f}".replace("-", "\N{MINUS SIGN}")
+
+
+def markdown(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [f"| {' | '.join(row)} |" for row in (head, *rows)]
+    return "\n".join([lines[0], "|---" * len(head) + "|", *lines[1:]])
+
+
+@cache
+def _all_results() -> list[Result]:
+    return read_results([ROOT / "leaderboard" / "results"])
