@@ -18,13 +18,14 @@ from harness.synthetic import terrain
 from harness_codecs import CodecError, Layout, load_codec
 from harness_codecs.learned import tiling
 from harness_codecs.learned.colour import to_tensor
+from harness_codecs.learned.layers import laplace_bits
 from harness_codecs.learned.patches import Picture
 from harness_codecs.learned.training import Budget, Training
 from harness_codecs.learned.weights import Weights
 from harness_codecs.sparse_cae.codec import SparseCae
 from harness_codecs.sparse_cae.masks import Sparsity, with_masks_applied
 from harness_codecs.sparse_cae.network import ARCHITECTURES, Network
-from harness_codecs.sparse_cae.prior import differences, from_differences, laplace_bits
+from harness_codecs.sparse_cae.prior import differences, from_differences
 from harness_codecs.sparse_cae.pruning import pruned
 from harness_metrics.cost import count_cost
 

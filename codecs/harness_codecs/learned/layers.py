@@ -47,12 +47,15 @@ def round_through(x: Tensor) -> Tensor:
     return x + (x.round() - x).detach()
 
 
-def laplace_bits(values: Tensor, scale: Tensor) -> Tensor:
+def laplace_bits(values: Tensor, scales: Tensor) -> Tensor:
     """The cost of a unit bin around each value."""
-    near = values.abs() - 0.5
-    inside = 1 - ((near.clamp(max=0) / scale).exp() + (-(near + 1) / scale).exp()) / 2
-    outside = (-(-1 / scale).expm1() / 2).log() - near / scale
-    return -torch.where(near < 0, inside.log(), outside) / math.log(2)
+    distance = values.abs()
+    near, far = (distance - 0.5) / scales, (distance + 0.5) / scales
+    # In logarithms outside the central bin, so that the far tail keeps its gradient.
+    outside = near - torch.log(-torch.expm1(-1 / scales) / 2)
+    inside = -torch.log1p(-(near.clamp(max=0).exp() + (-far).exp()) / 2)
+    nats: Tensor = torch.where(near > 0, outside, inside)
+    return nats / math.log(2)
 
 
 def gaussian_bits(values: Tensor, log_scale: Tensor) -> Tensor:

@@ -69,9 +69,11 @@ class Modulated(Autoencoder):
         )
 
     def encode_at_rate(self, pixels: np.ndarray, layout: Layout, bps: float) -> bytes:
+        from harness_codecs.multirate.header import Header
+
         weights = self.weights_for(pixels, layout)
         analysis, shares = self.analyse(pixels, weights), np.linspace(0, 1, 35)
-        header_bps = 8 * (STAMP_SIZE + 2 + layout.bands * (pixels.itemsize + 1)) / layout.samples
+        header_bps = 8 * (STAMP_SIZE + Header.size(layout)) / layout.samples
         rates = analysis.guessed_rates(np.array([self.levels.at(share) for share in shares]))
         log_rates = np.log(rates + header_bps)
         start = float(np.interp(np.log(bps), log_rates, shares))

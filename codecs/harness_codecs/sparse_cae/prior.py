@@ -65,17 +65,6 @@ class ExactPrior:
         return symbols
 
 
-def laplace_bits(values: Tensor, scales: Tensor) -> Tensor:
-    """The cost of a unit bin around each value."""
-    distance = values.abs()
-    near, far = (distance - 0.5) / scales, (distance + 0.5) / scales
-    # In logarithms outside the central bin, so that the far tail keeps its gradient.
-    outside = near - torch.log(-torch.expm1(-1 / scales) / 2)
-    inside = -torch.log1p(-(near.clamp(max=0).exp() + (-far).exp()) / 2)
-    nats: Tensor = torch.where(near > 0, outside, inside)
-    return nats / float(np.log(2))
-
-
 def laplace_tables() -> dict[str, np.ndarray]:
     """Made once and kept with the weights, since `exp` differs between platforms."""
     scales = np.geomspace(MIN_SCALE, MAX_SCALE, TABLES)

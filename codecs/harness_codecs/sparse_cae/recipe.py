@@ -11,13 +11,13 @@ from torch import Tensor
 
 from harness_codecs.contract import CodecError
 from harness_codecs.learned.colour import PEAK, draw_batch, psnr
-from harness_codecs.learned.layers import round_through
+from harness_codecs.learned.layers import laplace_bits, round_through
 from harness_codecs.learned.networks import arrays_of, low_precision, squared_kernels
 from harness_codecs.learned.patches import Corpus
 from harness_codecs.learned.weights import Weights, write_weights
 from harness_codecs.sparse_cae.masks import Sparsity, make_maskable, set_masks, with_masks_applied
 from harness_codecs.sparse_cae.network import STRIDE, Network
-from harness_codecs.sparse_cae.prior import MEANS, differences, laplace_bits, laplace_tables
+from harness_codecs.sparse_cae.prior import MEANS, differences, laplace_tables
 
 BATCH = 8
 TRAINED_STEPS = 7, 112  # of the quantiser, in grey levels
