@@ -30,6 +30,7 @@ CODECS = {
     "merlin": "MERLIN",
     "multirate": "Multirate",
     "nl-bayes": "NL-Bayes",
+    "pushbroom": "Pushbroom",
     "reduced": "Reduced",
     "sar-bm3d": "SAR-BM3D",
     "scatterers": "Scatterers",

@@ -10,13 +10,14 @@ from scipy.ndimage import convolve1d
 from harness.isolation.cost import count
 from harness.synthetic import terrain
 from harness_codecs import CodecError, Layout, load_codec
+from harness_codecs.core import checksum
+from harness_codecs.core.range_coder import Channel
 from harness_codecs.learned import Start
 from harness_codecs.learned.patches import Picture
 from harness_codecs.learned.training import Budget, Training
-from harness_codecs.methods.spectral import blocks, checksum, lattice, model, trellis, wavelet
+from harness_codecs.methods.spectral import blocks, lattice, model, trellis, wavelet
 from harness_codecs.methods.spectral.basis import Basis, Spectrum
 from harness_codecs.methods.spectral.codec import Spectral
-from harness_codecs.methods.spectral.range_coder import Channel
 from harness_datasets import open_dataset
 from harness_metrics import psnr
 

@@ -31,6 +31,17 @@ def jit(function: Function | None = None, /, **options: Any) -> Any:
     return compiled(function) if function else compiled
 
 
+@overload
+def kernel(function: Function, /) -> Function: ...
+@overload
+def kernel(**options: Any) -> Callable[[Function], Function]: ...
+def kernel(function: Function | None = None, /, **options: Any) -> Any:
+    """`jit` for an inner loop that makes no array and never divides by zero. It counts no
+    references to the arrays that it is given, which would take much of its time."""
+    compiled = jit(error_model="numpy", _nrt=False, **options)
+    return compiled(function) if function else compiled
+
+
 @cache
 def _code_hash(file: str) -> str:
     return str(hash_files(import_closure(Path(file))))[:12]

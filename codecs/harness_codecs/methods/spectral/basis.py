@@ -13,7 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from harness_codecs.core.contract import CodecError
-from harness_codecs.methods.spectral.range_coder import Channel
+from harness_codecs.core.range_coder import Channel
 
 MAX_BANDS = 512  # in one transform, whose cost grows with their cube
 NOISE = 0.27  # the mean squared error of a quantiser, in squared steps

@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 
 from harness_codecs.core.contract import CodecError, Layout
+from harness_codecs.core.range_coder import Channel
 from harness_codecs.methods.spectral import geometry
 from harness_codecs.methods.spectral.basis import MAX_BANDS, Basis, Spectrum, even_parts
 from harness_codecs.methods.spectral.components import (
@@ -17,7 +18,6 @@ from harness_codecs.methods.spectral.components import (
     Observer,
 )
 from harness_codecs.methods.spectral.model import Model
-from harness_codecs.methods.spectral.range_coder import Channel
 
 MAX_SIDE, MAX_SAMPLES = 1024, 2**24
 _REPEATS_PAY_FROM = 8  # bits a pixel

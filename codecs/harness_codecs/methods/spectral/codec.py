@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from harness_codecs.core import checksum
 from harness_codecs.core.contract import CodecError, Layout, Networks, Quality
 from harness_codecs.learned.codec import STAMP_SIZE, LearnedCodec
 from harness_codecs.learned.recipe import Recipe, Start
 from harness_codecs.learned.weights import shipped
-from harness_codecs.methods.spectral import checksum
 
 if TYPE_CHECKING:
     from harness_codecs.methods.spectral.model import Model

@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from harness_codecs.core.contract import Layout
+from harness_codecs.core.range_coder import Channel
 from harness_codecs.core.search import search_rate
 from harness_codecs.methods.spectral.blocks import MAX_SAMPLES, Block, cut, read_block, write_block
 from harness_codecs.methods.spectral.model import Model
-from harness_codecs.methods.spectral.range_coder import Channel
 from harness_codecs.methods.spectral.rates import FINEST_STEP, Forecast
 
 _STEP = struct.Struct("<H")  # 2048ths of an octave above FINEST_STEP

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from harness_codecs.core.range_coder import Channel
 from harness_codecs.methods.spectral import context, trellis, wavelet
 from harness_codecs.methods.spectral.lattice import NEIGHBOURS, PASSES, Pass, level_shapes, passes
 from harness_codecs.methods.spectral.model import Model
-from harness_codecs.methods.spectral.range_coder import Channel
 from harness_codecs.methods.spectral.trellis import STEP
 
 # The wavelet serves a component whose finest detail is smaller than this many steps, unless it

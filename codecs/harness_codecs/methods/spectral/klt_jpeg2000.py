@@ -2,9 +2,9 @@ import struct
 
 import numpy as np
 
-from harness_codecs.core import framing
+from harness_codecs.core import checksum, framing
 from harness_codecs.core.contract import Codec, CodecError, Layout, Quality
-from harness_codecs.methods.spectral import checksum, deep_jpeg2000
+from harness_codecs.methods.spectral import deep_jpeg2000
 
 STREAM_VERSION = 1
 _SCALES = struct.Struct("<ff")  # the basis's step, and the components' gain
@@ -64,8 +64,8 @@ def _groups(layout: Layout) -> list[slice]:
 
 
 def _encode_group(pixels: np.ndarray, size: float) -> list[bytes]:
+    from harness_codecs.core.range_coder import Channel
     from harness_codecs.methods.spectral.basis import Basis, Spectrum
-    from harness_codecs.methods.spectral.range_coder import Channel
     from harness_codecs.methods.spectral.rates import Forecast
 
     spectrum = Spectrum.of(pixels)
@@ -88,8 +88,8 @@ def _encode_group(pixels: np.ndarray, size: float) -> list[bytes]:
 
 
 def _decode_group(side: bytes, codestream: bytes, layout: Layout, pixels: np.ndarray) -> None:
+    from harness_codecs.core.range_coder import Channel
     from harness_codecs.methods.spectral.basis import Basis
-    from harness_codecs.methods.spectral.range_coder import Channel
 
     if len(side) < _SCALES.size:
         raise CodecError("the stream is damaged")

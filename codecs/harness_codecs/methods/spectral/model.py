@@ -11,10 +11,10 @@ import numpy as np
 
 from harness_codecs.core.compiled import jit
 from harness_codecs.core.contract import CodecError
+from harness_codecs.core.range_coder import TABLE_SIZE
 from harness_codecs.learned.weights import Weights
 from harness_codecs.methods.spectral.context import FEATURES, OUTPUTS
 from harness_codecs.methods.spectral.lattice import PASSES
-from harness_codecs.methods.spectral.range_coder import TABLE_SIZE
 from harness_codecs.methods.spectral.trellis import CLASSES
 
 NETWORKS = 2 * PASSES

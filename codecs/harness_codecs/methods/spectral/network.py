@@ -8,6 +8,7 @@ import torch
 from scipy.stats import t as student
 from torch import Tensor, nn
 
+from harness_codecs.core.range_coder import OBSERVATION, TABLE_SIZE
 from harness_codecs.learned.networks import StoredNetwork
 from harness_codecs.learned.weights import Weights
 from harness_codecs.methods.spectral.model import (
@@ -20,7 +21,6 @@ from harness_codecs.methods.spectral.model import (
     WEIGHT_ONE,
     Model,
 )
-from harness_codecs.methods.spectral.range_coder import OBSERVATION, TABLE_SIZE
 from harness_codecs.methods.spectral.trellis import (
     CLASSES,
     RAW_BITS,

@@ -12,6 +12,7 @@ import torch
 from scipy.ndimage import gaussian_filter
 from torch import Tensor
 
+from harness_codecs.core.range_coder import Channel
 from harness_codecs.learned.patches import Corpus, crop, draw_picture, turned
 from harness_codecs.learned.recipe import Recipe
 from harness_codecs.methods.spectral import context
@@ -19,7 +20,6 @@ from harness_codecs.methods.spectral.basis import Spectrum
 from harness_codecs.methods.spectral.blocks import Block, write_block
 from harness_codecs.methods.spectral.model import NETWORKS, Model
 from harness_codecs.methods.spectral.network import FLOOR, Network, as_prior, freedom
-from harness_codecs.methods.spectral.range_coder import Channel
 from harness_codecs.methods.spectral.rates import Forecast
 from harness_codecs.methods.spectral.trellis import STEP
 

@@ -7,7 +7,7 @@ chooses the next state. A class is a pair of tables, one for each kind of state.
 import numpy as np
 
 from harness_codecs.core.compiled import jit
-from harness_codecs.methods.spectral.range_coder import TABLE_SIZE, Channel, code_integer
+from harness_codecs.core.range_coder import TABLE_SIZE, Channel, code_integer
 
 STEP = 64  # values are whole multiples of 1 / STEP of the quantiser's step
 SCALES, SCALES_PER_OCTAVE, UNIT_SCALE, SHAPES = 64, 4, 16, 3

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from harness_codecs.core.compiled import jit
+from harness_codecs.core.compiled import kernel
 from harness_codecs.core.contract import CodecError
 
 TABLE_SIZE = 24
@@ -32,14 +32,19 @@ class Channel:
             self.registers[:] = int.from_bytes(self.buffer[:4].tobytes()), 2**32, 4, 1
         self._series_counts: dict[str, np.ndarray] = {}
 
+    @property
+    def size(self) -> int:
+        """The bytes written so far."""
+        return int(self.registers[_POSITION])
+
     def run(self, routine: Any, size: int, *arguments: Any) -> None:
         """Call a compiled routine that codes `size` values."""
-        needed = self.registers[_POSITION] + _MAX_BYTES_PER_VALUE * size + 4
+        needed = self.size + _MAX_BYTES_PER_VALUE * size + 4
         if not self.is_decoding and needed > len(self.buffer):
             written, self.buffer = self._written(), np.zeros(2 * needed, np.uint8)
             self.buffer[: len(written)] = written
         routine(self.registers, self.buffer, *arguments)
-        if self.is_decoding and self.registers[_POSITION] > len(self.buffer):
+        if self.is_decoding and self.size > len(self.buffer):
             raise CodecError("the stream is damaged or truncated")
 
     def series(self, kind: str, values: np.ndarray | list[int]) -> np.ndarray:
@@ -71,10 +76,10 @@ class Channel:
         return self._written().tobytes()
 
     def _written(self) -> np.ndarray:
-        return self.buffer[: self.registers[_POSITION]]
+        return self.buffer[: self.size]
 
 
-@jit(error_model="numpy")
+@kernel
 def _shift_out(registers: np.ndarray, buffer: np.ndarray) -> None:
     low, position = registers[_LOW], registers[_POSITION]
     carry, before = low >> 32, position - 1
@@ -87,27 +92,43 @@ def _shift_out(registers: np.ndarray, buffer: np.ndarray) -> None:
     registers[_POSITION] += 1
 
 
-@jit(error_model="numpy")
+@kernel
 def _split(registers: np.ndarray, buffer: np.ndarray, bound: int, bit: bool) -> bool:
     """Zero takes the first `bound` of the range. A decoder's low is its offset into the range."""
     is_decoding = registers[_IS_DECODING]
     if is_decoding:
         bit = registers[_LOW] >= bound
     registers[_LOW] += bit * (-bound if is_decoding else bound)
-    registers[_RANGE] = registers[_RANGE] - bound if bit else bound
+    _narrow(registers, buffer, registers[_RANGE] - bound if bit else bound)
+    return bit
+
+
+@kernel
+def _narrow(registers: np.ndarray, buffer: np.ndarray, size: int) -> None:
+    registers[_RANGE] = size
     while registers[_RANGE] < 2**24:
         registers[_RANGE] <<= 8
-        if is_decoding:
+        if registers[_IS_DECODING]:
             byte = buffer[min(registers[_POSITION], len(buffer) - 1)]
             registers[_LOW] = registers[_LOW] << 8 | byte
             registers[_POSITION] += 1
         else:
             _shift_out(registers, buffer)
-    return bit
 
 
-@jit(error_model="numpy")
-def _code_bit(registers: np.ndarray, buffer: np.ndarray, counts: np.ndarray, bit: bool) -> bool:
+@kernel
+def code_uniform(registers: np.ndarray, buffer: np.ndarray, value: int, bits: int) -> int:
+    """A number of up to 16 bits, all of whose values are equally likely."""
+    size = registers[_RANGE] >> bits
+    if registers[_IS_DECODING]:
+        value = min(registers[_LOW] // size, (1 << bits) - 1)
+    registers[_LOW] += value * (-size if registers[_IS_DECODING] else size)
+    _narrow(registers, buffer, size)
+    return value
+
+
+@kernel
+def code_bit(registers: np.ndarray, buffer: np.ndarray, counts: np.ndarray, bit: bool) -> bool:
     total = counts[0] + counts[1]
     bit = _split(registers, buffer, registers[_RANGE] * counts[0] // total, bit)
     counts[int(bit)] += OBSERVATION
@@ -116,7 +137,7 @@ def _code_bit(registers: np.ndarray, buffer: np.ndarray, counts: np.ndarray, bit
     return bit
 
 
-@jit(error_model="numpy")
+@kernel
 def _code_raw(registers: np.ndarray, buffer: np.ndarray, value: int, bits: int) -> int:
     coded = 0
     for place in range(bits - 1, -1, -1):
@@ -124,15 +145,15 @@ def _code_raw(registers: np.ndarray, buffer: np.ndarray, value: int, bits: int) 
     return coded
 
 
-@jit(error_model="numpy")
+@kernel
 def code_integer(
     registers: np.ndarray, buffer: np.ndarray, table: np.ndarray, raw_bits: int, value: int
 ) -> int:
-    if not _code_bit(registers, buffer, table[0], value != 0):
+    if not code_bit(registers, buffer, table[0], value != 0):
         return 0
     rest = abs(value) - 1
     wanted, high = rest >> raw_bits, 0
-    while high < TABLE_SIZE - 1 and _code_bit(registers, buffer, table[high + 1], wanted > high):
+    while high < TABLE_SIZE - 1 and code_bit(registers, buffer, table[high + 1], wanted > high):
         high += 1
     if high == TABLE_SIZE - 1:  # an Exp-Golomb code takes over
         excess, bits = wanted - high + 1, 0
@@ -146,7 +167,7 @@ def code_integer(
     return -magnitude if tail & 1 else magnitude
 
 
-@jit(error_model="numpy")
+@kernel
 def _code_series(
     registers: np.ndarray, buffer: np.ndarray, counts: np.ndarray, values: np.ndarray
 ) -> None:
@@ -160,7 +181,7 @@ def _code_series(
         recent += (16 * min(abs(values[index]), 2**30) - recent) // min(index + 1, 4)
 
 
-@jit(error_model="numpy")
+@kernel
 def _code_masks(
     registers: np.ndarray, buffer: np.ndarray, counts: np.ndarray, masks: np.ndarray
 ) -> None:
@@ -172,4 +193,4 @@ def _code_masks(
                     context = 2 * context + masks[z, y + dy, x + dx]
                 for dy, dx in (0, 0), (-1, 0), (0, 1), (1, 0):
                     context = 2 * context + masks[z - 1, y + dy, x + dx]
-                masks[z, y, x] = _code_bit(registers, buffer, counts[context], masks[z, y, x] > 0)
+                masks[z, y, x] = code_bit(registers, buffer, counts[context], masks[z, y, x] > 0)

@@ -1,0 +1,53 @@
+import numpy as np
+
+from harness_codecs.core.contract import Codec, Layout, Quality
+from harness_codecs.methods.standard.samples import error_limit
+
+MAX_LIMIT = 4095
+
+
+class Pushbroom(Codec):
+    """This project's own codec for use on board: line by line, lossless or within an error limit.
+
+    Each sample is predicted from 31 neighbours in its own band and in earlier bands, by least
+    squares that are solved again as the image goes by. The error is quantised and range-coded, with
+    a model of its size that is also learned on the way. It has no trained weights.
+
+    - The knob is the absolute error limit, 0 for lossless.
+    - It keeps four lines of each band, so its memory does not grow with the image's height.
+    - It meets a target rate in one pass, by changing the limit from line to line. It then promises
+      no bound, and a target above the lossless rate is missed.
+    - A pixel that equals a neighbour in every band is coded once. That pays on products that were
+      mapped by nearest neighbour, and `repeats=false` turns it off.
+    - It needs about 750 multiplications a sample in double precision, where `ccsds123` needs a few
+      dozen in integers. That suits a processor on board, and not a small FPGA.
+    """
+
+    quality = Quality(worst=MAX_LIMIT, best=0, step=1)
+
+    def __init__(self, repeats: bool = True) -> None:
+        self.repeats = repeats
+
+    def prepare(self) -> None:
+        pixels = np.zeros((4, 1, 2), np.uint8)
+        self.encode(pixels, Layout.of(pixels), 0)
+
+    def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:
+        return self._encode(pixels, layout, quality, None)
+
+    def encode_at_rate(self, pixels: np.ndarray, layout: Layout, bps: float) -> bytes:
+        return self._encode(pixels, layout, MAX_LIMIT, bps)
+
+    def decode(self, data: bytes, layout: Layout) -> np.ndarray:
+        from harness_codecs.methods.pushbroom import stream
+
+        return stream.decode(data, layout)
+
+    def error_bound(self, layout: Layout, quality: float) -> float:
+        return error_limit(layout, quality)
+
+    def _encode(self, pixels: np.ndarray, layout: Layout, limit: float, bps: float | None) -> bytes:
+        from harness_codecs.methods.pushbroom import stream
+
+        limit = error_limit(layout, limit)
+        return stream.encode(pixels, layout, limit, bps, finds_repeats=self.repeats)
