@@ -1,9 +1,9 @@
 """Cut a cube into blocks, which bound the memory in use, and code each with its own basis."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import product
+from itertools import product, repeat
 
 import numpy as np
 
@@ -16,11 +16,15 @@ from harness_codecs.methods.spectral.components import (
     WAVELET_BELOW_WITH_REPEATS,
     ComponentCoder,
     Observer,
+    Pricing,
 )
 from harness_codecs.methods.spectral.model import Model
 
 MAX_SIDE, MAX_SAMPLES = 1024, 2**24
 _REPEATS_PAY_FROM = 8  # bits a pixel
+
+Restore = Callable[[int, np.ndarray, np.ndarray], np.ndarray]
+"""Is given a component's number, its values and its surprises, and returns better values."""
 
 
 def cut(shape: tuple[int, ...]) -> Iterator[tuple[slice, ...]]:
@@ -45,16 +49,17 @@ class Block:
         return cls(samples, fill, masks, geometry.find_repeats(samples), Spectrum.of(samples))
 
 
-def write_block(
-    channel: Channel,
-    model: Model,
-    counts: np.ndarray,
-    block: Block,
-    step: float,
-    *,
-    wavelet_bias: float = 1,
-    observe: Observer | None = None,
-) -> None:
+@dataclass(frozen=True)
+class Components:
+    """A block after its spectral transform."""
+
+    images: np.ndarray  # in steps
+    labels: np.ndarray
+    wavelet_below: float
+
+
+def write_side(channel: Channel, block: Block, step: float) -> Components:
+    """Write all that comes before the components, and return those."""
     basis = Basis.fit(block.spectrum, step)
     matrix = basis.matrix()
     variances = np.sum(matrix @ block.spectrum.covariance * matrix, 1) / step**2
@@ -64,15 +69,42 @@ def write_block(
         channel.number("masks", len(masks), most=len(block.samples))
         channel.masks(masks)
     basis.write(channel)
-    coder = ComponentCoder(channel, model, counts, geometry.labels_of(repeats), observe)
-    wavelet_below = wavelet_bias * (WAVELET_BELOW_WITH_REPEATS if len(repeats) else WAVELET_BELOW)
-    centred = block.samples / step - basis.centre()[:, None, None]
-    for component in np.tensordot(matrix, centred, 1):
-        coder.write(component, wavelet_below)
+    images = np.tensordot(matrix / step, block.samples, 1)
+    images -= (matrix @ basis.centre())[:, None, None]
+    return Components(
+        images,
+        geometry.labels_of(repeats),
+        WAVELET_BELOW_WITH_REPEATS if len(repeats) else WAVELET_BELOW,
+    )
+
+
+def write_block(
+    channel: Channel,
+    model: Model,
+    counts: np.ndarray,
+    block: Block,
+    step: float,
+    *,
+    wavelet_bias: float = 1,
+    observe: Observer | None = None,
+    pricings: Callable[[Channel, int], Iterable[Pricing]] | None = None,
+) -> None:
+    """`pricings` is told how many components there are, and gives one for each."""
+    components = write_side(channel, block, step)
+    coder = ComponentCoder(channel, model, counts, components.labels, observe)
+    wavelet_below = wavelet_bias * components.wavelet_below
+    each = pricings(channel, len(components.images)) if pricings else repeat(None)
+    for image, pricing in zip(components.images, each, strict=False):
+        coder.write(image, wavelet_below, pricing)
 
 
 def read_block(
-    channel: Channel, model: Model, counts: np.ndarray, layout: Layout, step: float
+    channel: Channel,
+    model: Model,
+    counts: np.ndarray,
+    layout: Layout,
+    step: float,
+    restore: Restore,
 ) -> np.ndarray:
     def read_masks(*allowed: int) -> np.ndarray:
         if (count := channel.number("masks", 0, most=layout.bands)) not in allowed:
@@ -85,8 +117,10 @@ def read_block(
     matrix = basis.matrix()
     coder = ComponentCoder(channel, model, counts, geometry.labels_of(repeats))
     components = np.empty((len(matrix), *layout.shape[1:]))
-    for component in components:
+    for index, component in enumerate(components):
         component[:] = coder.read()
+        if coder.is_wavelet:
+            component[:] = restore(index, component, coder.surprises)
     samples = np.tensordot(step * matrix.T, components, 1)
     samples += step * basis.centre()[:, None, None]
     if len(fill_masks):

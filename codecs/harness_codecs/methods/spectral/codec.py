@@ -1,6 +1,6 @@
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -11,9 +11,12 @@ from harness_codecs.learned.recipe import Recipe, Start
 from harness_codecs.learned.weights import shipped
 
 if TYPE_CHECKING:
+    from harness_codecs.methods.spectral.coder import Encoder
     from harness_codecs.methods.spectral.model import Model
 
 SHIPPED_WEIGHTS = shipped("spectral-v1")
+EARLIER_WEIGHTS = shipped("spectral-v1")
+_MOST_PATCHES = {"context": 2000, "restorer": 10_000}  # which take about 6 and 4 GB
 
 
 class Spectral(LearnedCodec):
@@ -38,27 +41,29 @@ class Spectral(LearnedCodec):
 
     method = "spectral"
     quality = Quality(worst=0, best=100)
+    stream_version = 2
 
-    def __init__(self, weights: Path = SHIPPED_WEIGHTS) -> None:
-        super().__init__(weights)
+    def __init__(self, weights: Path = SHIPPED_WEIGHTS, restore: bool = True) -> None:
+        super().__init__(weights, retired=[EARLIER_WEIGHTS] * (weights == SHIPPED_WEIGHTS))
+        self.restore = restore
 
     def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:
-        from harness_codecs.methods.spectral.coder import Encoder
         from harness_codecs.methods.spectral.rates import FINEST_STEP
 
         octaves = min(layout.bit_depth or 16, 16) * (1 - quality / 100)
-        return self._sealed(Encoder(self.model, pixels).at_step(FINEST_STEP * 2**octaves))
+        return self._sealed(self._encoder(pixels).at_step(FINEST_STEP * 2**octaves))
 
     def encode_at_rate(self, pixels: np.ndarray, layout: Layout, bps: float) -> bytes:
-        from harness_codecs.methods.spectral.coder import Encoder
-
-        return Encoder(self.model, pixels).at_rate(bps, self._sealed)
+        return self._encoder(pixels).at_rate(bps, self._sealed)
 
     def decode(self, data: bytes, layout: Layout) -> np.ndarray:
         from harness_codecs.methods.spectral.coder import decode
+        from harness_codecs.methods.spectral.model import Model
 
-        self.check_stamp(data[:STAMP_SIZE])
-        return decode(self.model, checksum.opened(data, least=STAMP_SIZE + 2)[STAMP_SIZE:], layout)
+        weights = self.weights_named(data[:STAMP_SIZE])
+        model = self.model if weights is self.weights else Model.load(weights)
+        body = checksum.opened(data, least=STAMP_SIZE)[STAMP_SIZE:]
+        return decode(model, body, layout, version=data[0])
 
     def prepare(self) -> None:
         ramp = np.arange(64, dtype=np.uint8).reshape(1, 8, 8)
@@ -87,13 +92,25 @@ class Spectral(LearnedCodec):
         return Model.load(self.weights)
 
     @classmethod
-    def recipe(cls, start: Start, *, patches: int = 400) -> Recipe[Any]:
-        from harness_codecs.methods.spectral.network import Network
+    def recipe(
+        cls, start: Start, *, part: Literal["context", "restorer"] = "context", patches: int = 400
+    ) -> Recipe[Any]:
         from harness_codecs.methods.spectral.recipe import SpectralRecipe
+        from harness_codecs.methods.spectral.restoration_recipe import RestorationRecipe
 
-        if not 1 <= patches <= 2000:
-            raise CodecError(f"spectral's patches must be from 1 to 2000, not {patches}")
-        return SpectralRecipe(start.network(Network), patches)
+        if not 1 <= patches <= (most := _MOST_PATCHES[part]):
+            raise CodecError(f"spectral's patches must be from 1 to {most}, not {patches}")
+        if part == "context":
+            return SpectralRecipe(start, patches)
+        if not start.weights:
+            raise CodecError("part=restorer learns from a trained codec, so it needs --fine-tune")
+        return RestorationRecipe(start.weights, patches)
+
+    def _encoder(self, pixels: np.ndarray) -> "Encoder":
+        from harness_codecs.methods.spectral.coder import Encoder
+        from harness_codecs.methods.spectral.components import RESTORED
+
+        return Encoder(self.model, pixels, RESTORED * self.restore)
 
     def _sealed(self, body: bytes) -> bytes:
         return checksum.sealed(self.stamp + body)

@@ -7,54 +7,94 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness_codecs.core.contract import Layout
+from harness_codecs.core.contract import CodecError, Layout
 from harness_codecs.core.range_coder import Channel
-from harness_codecs.core.search import search_rate
+from harness_codecs.core.search import discard, net_clock, search_rate
 from harness_codecs.methods.spectral.blocks import MAX_SAMPLES, Block, cut, read_block, write_block
 from harness_codecs.methods.spectral.model import Model
-from harness_codecs.methods.spectral.rates import FINEST_STEP, Forecast
+from harness_codecs.methods.spectral.rates import COARSEST_STEP, FINEST_STEP, Forecast
+from harness_codecs.methods.spectral.steering import (
+    Expected,
+    Steering,
+    expected_bits,
+    log_change_of_step,
+)
 
-_STEP = struct.Struct("<H")  # 2048ths of an octave above FINEST_STEP
+# By version: the step, in 2048ths of an octave above FINEST_STEP; how many components to restore.
+_HEADERS = {1: struct.Struct("<H"), 2: struct.Struct("<HB")}
 _THRIFT = 1.1  # the codec needs fewer bits than the forecast
-_LOG_SPAN = 16  # of the forecast rates that the search may try, centred on the target
+_MOST_TRIALS, _TRUSTED = 3, 0.45  # a trial that moves the log of the step further is made again
+_TOLERANCE_BPS, _TOLERANCE_SHARE = 0.004, 0.02
 
 
 class Encoder:
-    def __init__(self, model: Model, pixels: np.ndarray) -> None:
-        self.model, self.pixels = model, pixels
+    def __init__(self, model: Model, pixels: np.ndarray, restored: int) -> None:
+        self.model, self.pixels, self.restored = model, pixels, restored
         # A large cube is analysed again for each step, rather than held in memory twice.
         is_small = pixels.size <= MAX_SAMPLES
         self._kept = [Block.of(pixels[part]) for part in cut(pixels.shape)] if is_small else []
 
-    def at_step(self, step: float) -> bytes:
+    def at_step(self, step: float, steering: Steering | None = None) -> bytes:
         code = round(2048 * math.log2(step / FINEST_STEP))
         channel, counts = Channel(), self.model.counts.copy()
+        pricings = steering.pricings if steering else None
         for block in self._blocks():
-            write_block(channel, self.model, counts, block, _step_of(code))
-        return _STEP.pack(code) + channel.finish()
+            write_block(channel, self.model, counts, block, _step_of(code), pricings=pricings)
+        return _HEADERS[2].pack(code, self.restored) + channel.finish()
 
     def at_rate(self, bps: float, seal: Callable[[bytes], bytes]) -> bytes:
         """`seal` turns a body into the stream whose size counts."""
-        forecast = Forecast.of((block.samples, block.spectrum) for block in self._blocks())
+        began, samples = net_clock(), self.pixels.size
+        tolerance = max(_TOLERANCE_BPS, _TOLERANCE_SHARE * bps)
+        budget = max(bps * samples - 8 * len(seal(bytes(_HEADERS[2].size + 1))), 1)
+        step, expected = self._estimated_step(budget)
+        discard(net_clock() - began)
+        body = self.at_step(step, steering := Steering(expected, budget))
+        if abs(8 * len(stream := seal(body)) / samples - bps) <= tolerance:
+            return stream
+        discard(net_clock() - began)
+        change = log_change_of_step(expected, max(8 * len(body) + steering.shed, 1) / budget)
+        steps = COARSEST_STEP, FINEST_STEP
         return search_rate(
             lambda step: seal(self.at_step(step)),
-            lambda share: forecast.step(_THRIFT * bps * math.exp(_LOG_SPAN * (share - 0.5))),
+            lambda share: math.exp(np.interp(share, (0, 1), np.log(steps))),
             bps=bps,
-            samples=self.pixels.size,
-            log_span=_LOG_SPAN,
+            samples=samples,
+            start=float(np.interp(math.log(step) + change, np.log(steps[::-1]), (1, 0))),
+            log_span=math.log(COARSEST_STEP / FINEST_STEP),
+            tolerance_bps=tolerance,
         )
+
+    def _estimated_step(self, budget: float) -> tuple[float, list[Expected]]:
+        """With what the last trial found."""
+        forecast = Forecast.of((block.samples, block.spectrum) for block in self._blocks())
+        step = forecast.step(_THRIFT * budget / self.pixels.size)
+        for _ in range(_MOST_TRIALS):
+            expected = [expected_bits(self.model, block, step) for block in self._blocks()]
+            change = log_change_of_step(expected, sum(each.total + 1 for each in expected) / budget)
+            step = min(max(step * math.exp(change), FINEST_STEP), COARSEST_STEP)
+            if abs(change) < _TRUSTED:
+                break
+        return step, expected
 
     def _blocks(self) -> Iterable[Block]:
         return self._kept or (Block.of(self.pixels[part]) for part in cut(self.pixels.shape))
 
 
-def decode(model: Model, body: bytes, layout: Layout) -> np.ndarray:
-    step = _step_of(*_STEP.unpack_from(body))
-    channel, counts = Channel(body[_STEP.size :]), model.counts.copy()
+def decode(model: Model, body: bytes, layout: Layout, version: int) -> np.ndarray:
+    if len(body) < (header := _HEADERS[version]).size:
+        raise CodecError("the stream is truncated")
+    code, restored, *_ = *header.unpack_from(body), 0
+
+    def restore(index: int, values: np.ndarray, surprises: np.ndarray) -> np.ndarray:
+        restorer = model.restorer if index < restored else None
+        return restorer.restored(values, surprises) if restorer else values
+
+    channel, counts = Channel(body[header.size :]), model.counts.copy()
     pixels = np.empty(layout.shape, layout.dtype)
     for part in cut(layout.shape):
         block_layout = replace(layout, shape=pixels[part].shape)
-        pixels[part] = read_block(channel, model, counts, block_layout, step)
+        pixels[part] = read_block(channel, model, counts, block_layout, _step_of(code), restore)
     return pixels
 
 

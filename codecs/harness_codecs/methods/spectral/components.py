@@ -20,9 +20,15 @@ from harness_codecs.methods.spectral.trellis import STEP
 # is a late one that is nearly as rough as white noise. Only pixels can skip repeats.
 WAVELET_BELOW, WAVELET_BELOW_WITH_REPEATS = 8.0, 0.6
 NOISE_ABOVE, NOISE_FROM = 0.8, 8
+WAVELET_PRICE, PIXEL_PRICE = 0.26, 0.36  # of a bit, in squared steps
+STAGED_LEVELS = 4  # the finest. Each of their passes is a stage, and all before them is stage 0
+STAGES = STAGED_LEVELS * PASSES + 1
+RESTORED = 3  # of a block's strongest components, those in wavelets go through the restorer
 
 Observer = Callable[[int, np.ndarray, np.ndarray, np.ndarray], None]
 """Is given a network's number, its features and taps, and the values that it should predict."""
+Pricing = Callable[[int], float]
+"""Is told that a stage of a component begins, and returns a factor for the price of its bits."""
 
 
 @dataclass
@@ -67,26 +73,42 @@ class ComponentCoder:
         *shapes, self.coarsest = level_shapes(*labels.shape)
         self.levels = [_Level.of(labels[:: 2**at, :: 2**at]) for at in range(len(shapes))]
         self.description, self.count = np.zeros(4, np.int64), 0
-        self.prices = np.empty(0)
+        self._bits, self._price = np.empty(0), 0.0
+        self._sizes = np.empty(0)
 
-    def write(self, image: np.ndarray, wavelet_below: float) -> None:
+    def write(
+        self, image: np.ndarray, wavelet_below: float, pricing: Pricing | None = None
+    ) -> np.ndarray:
+        """Returns what `read` will."""
+        first_factor = pricing(0) if pricing else 1
         self._begin(describe(image, self.count, wavelet_below))
-        self.prices = trellis.prices(self.counts)
+        self._bits = trellis.lengths(self.counts)
+        price = WAVELET_PRICE if self.is_wavelet else PIXEL_PRICE
+
+        def price_at(depth: int, number: int) -> float:
+            stage = STAGES - (depth + 1) * PASSES + number
+            return price * (pricing(stage) if pricing and stage > 0 else first_factor)
+
         pyramid = [np.rint(STEP * image).astype(np.int64)]
         for _ in self.levels:
             if self.is_wavelet:
                 pyramid[-1] = wavelet.analyse(pyramid[-1])
             pyramid.append(pyramid[-1][::2, ::2])
-        self._code_pyramid(pyramid)
+        return np.asarray(self._code_pyramid(pyramid, price_at) / STEP)
 
     def read(self) -> np.ndarray:
         """The next component, in steps."""
         self._begin(self.description)
-        return np.asarray(self._code_pyramid(None) / STEP)
+        return np.asarray(self._code_pyramid(None, lambda *_: 0) / STEP)
 
     @property
     def is_wavelet(self) -> bool:
         return bool(self.description[0])
+
+    @property
+    def surprises(self) -> np.ndarray:
+        """How many steps each of the last component's values lay from its prediction."""
+        return np.asarray(self._sizes / STEP)
 
     def _begin(self, description: np.ndarray) -> None:
         was_wavelet = self.is_wavelet
@@ -97,7 +119,9 @@ class ComponentCoder:
             for level in self.levels:
                 level.habits = [np.zeros_like(each) for each in level.habits]
 
-    def _code_pyramid(self, truths: list[np.ndarray] | None) -> np.ndarray:
+    def _code_pyramid(
+        self, truths: list[np.ndarray] | None, price_at: Callable[[int, int], float]
+    ) -> np.ndarray:
         top = np.zeros(self.coarsest, np.int64) if truths is None else truths[-1]
         indices = self.channel.series("coarsest", (top.ravel() + STEP) // (2 * STEP))
         image: np.ndarray = 2 * STEP * indices.reshape(self.coarsest)
@@ -110,11 +134,13 @@ class ComponentCoder:
             truth = None if truths is None else truths[depth].ravel()
             for each, habits in zip(level.passes, level.habits, strict=True):
                 shared = self._shared_features(depth, error, level.errors[each.number])
+                self._price = price_at(depth, each.number)
                 error = self._code_pass(each, values.ravel(), level.records, habits, shared, truth)
                 level.errors[each.number] = error
             sizes = errors.copy()
             context.age(level.records, self.count)
             image = wavelet.synthesise(values) if self.is_wavelet else values
+        self._sizes = sizes
         return image
 
     def _shared_features(self, depth: int, *errors: int) -> np.ndarray:
@@ -152,7 +178,9 @@ class ComponentCoder:
         if truth is None:
             indices = np.zeros_like(classes)
         else:
-            indices = trellis.quantise(truth[positions] - predicted, classes, self.prices)
+            indices = trellis.quantise(
+                truth[positions] - predicted, classes, self._bits, self._price
+            )
         values[positions] = predicted + trellis.code(self.channel, self.counts, classes, indices)
         if not is_wavelet:
             values[each.repeats] = values[each.sources]

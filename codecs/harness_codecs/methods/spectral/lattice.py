@@ -12,13 +12,13 @@ import numpy as np
 PASSES, NEIGHBOURS = 6, 16
 _COARSEST_SIDE = 4
 # The pass of each position, repeating every four rows and columns; -1 is the level above.
-_PATTERN = np.array([[-1, 2, -1, 3], [4, 0, 5, 1], [-1, 3, -1, 2], [5, 1, 4, 0]])
+PATTERN = np.array([[-1, 2, -1, 3], [4, 0, 5, 1], [-1, 3, -1, 2], [5, 1, 4, 0]])
 
 
 def _nearest_known(number: int) -> np.ndarray:
-    y, x = np.argwhere(number == _PATTERN)[0]
+    y, x = np.argwhere(number == PATTERN)[0]
     offsets = sorted(product(range(-3, 4), repeat=2), key=lambda each: each[0] ** 2 + each[1] ** 2)
-    known = [(dy, dx) for dy, dx in offsets if _PATTERN[(y + dy) % 4, (x + dx) % 4] < number]
+    known = [(dy, dx) for dy, dx in offsets if PATTERN[(y + dy) % 4, (x + dx) % 4] < number]
     return np.array(known[:NEIGHBOURS])
 
 
@@ -48,7 +48,7 @@ def level_shapes(height: int, width: int) -> list[tuple[int, int]]:
 def passes(labels: np.ndarray) -> list[Pass]:
     """Those of a level that are not empty. Pixels with one label have one spectrum."""
     height, width = labels.shape
-    order = _PATTERN[np.arange(height)[:, None] % 4, np.arange(width) % 4].ravel()
+    order = PATTERN[np.arange(height)[:, None] % 4, np.arange(width) % 4].ravel()
     labels, found = labels.ravel(), []
     for number, offsets in enumerate(_OFFSETS):
         if not (positions := np.flatnonzero(order == number)).size:
@@ -59,8 +59,8 @@ def passes(labels: np.ndarray) -> list[Pass]:
         is_same = (labels[near] == labels[positions, None]) & (order[near] < number)
         is_repeat = is_same.any(1)
         sources = near[is_repeat, is_same[is_repeat].argmax(1)]
-        y, x = np.argwhere(number == _PATTERN)[0]
-        is_coarse = _PATTERN[(y + offsets[:, 0]) % 4, (x + offsets[:, 1]) % 4] < 0
+        y, x = np.argwhere(number == PATTERN)[0]
+        is_coarse = PATTERN[(y + offsets[:, 0]) % 4, (x + offsets[:, 1]) % 4] < 0
         fresh, repeats = np.flatnonzero(~is_repeat), positions[is_repeat]
         found.append(Pass(number, positions, neighbours, is_coarse, fresh, repeats, sources))
     return found

@@ -4,7 +4,7 @@ Inputs, weights and activations are integers, held in float32 for the speed of B
 reach 2^24, so none is rounded, whatever the processor or the order of the additions.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -15,6 +15,7 @@ from harness_codecs.core.range_coder import TABLE_SIZE
 from harness_codecs.learned.weights import Weights
 from harness_codecs.methods.spectral.context import FEATURES, OUTPUTS
 from harness_codecs.methods.spectral.lattice import PASSES
+from harness_codecs.methods.spectral.restoration import Restorer
 from harness_codecs.methods.spectral.trellis import CLASSES
 
 NETWORKS = 2 * PASSES
@@ -33,6 +34,7 @@ class Model:
     weights: list[np.ndarray]
     biases: list[np.ndarray]
     counts: np.ndarray  # that the range coder's tables start from
+    restorer: Restorer | None = None
 
     @classmethod
     def of(cls, arrays: dict[str, np.ndarray]) -> "Model":
@@ -48,7 +50,7 @@ class Model:
         arrays = weights.arrays()
         if {key: each.shape for key, each in arrays.items() if each.dtype == np.int16} != SHAPES:
             raise CodecError(f"{weights.file} does not hold the network its card names")
-        return cls.of(arrays)
+        return replace(cls.of(arrays), restorer=Restorer.load(weights))
 
     def run(self, network: int, features: np.ndarray) -> np.ndarray:
         x = features

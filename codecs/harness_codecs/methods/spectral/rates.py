@@ -11,7 +11,7 @@ from harness_codecs.methods.spectral.basis import NOISE, Spectrum
 
 FINEST_STEP, COARSEST_STEP = 2.0**-3, 2.0**17
 _STEPS = np.geomspace(COARSEST_STEP, FINEST_STEP, 81)
-_SAMPLES = 2**19  # of a block, at most, that the forecast looks at
+_SAMPLES = 2**17  # of a block, at most, that the forecast looks at
 _BINS = np.geomspace(1e-4, 1e16, 134)  # of variance
 
 

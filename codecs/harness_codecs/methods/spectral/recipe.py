@@ -14,7 +14,7 @@ from torch import Tensor
 
 from harness_codecs.core.range_coder import Channel
 from harness_codecs.learned.patches import Corpus, crop, draw_picture, turned
-from harness_codecs.learned.recipe import Recipe
+from harness_codecs.learned.recipe import Recipe, Start
 from harness_codecs.methods.spectral import context
 from harness_codecs.methods.spectral.basis import Spectrum
 from harness_codecs.methods.spectral.blocks import Block, write_block
@@ -33,8 +33,9 @@ class SpectralRecipe(Recipe[Network]):
     learning_rates: ClassVar = {"": 4e-3}
     fine_tuning_pace = 1
 
-    def __init__(self, network: Network, patches: int) -> None:
-        super().__init__(network)
+    def __init__(self, start: Start, patches: int) -> None:
+        super().__init__(start.network(Network))
+        self.kept = start.weights.arrays() if start.weights else {}  # for its restorer
         self.patches = patches
         self._start = Model.of(self.network.arrays())
         self._examples: dict[bool, list[np.ndarray]] = {}  # for training, and for validation
@@ -59,7 +60,8 @@ class SpectralRecipe(Recipe[Network]):
         model, rng = Model.of(self.network.arrays()), np.random.default_rng(1)
         for _ in range(min(self.patches, TABLE_PATCHES)):
             write_block(Channel(), model, model.counts, *_draw_block(self._validation, rng))
-        return self.network.arrays() | {"counts": as_prior(model.counts).astype(np.int16)}
+        counts = as_prior(model.counts).astype(np.int16)
+        return self.kept | self.network.arrays() | {"counts": counts}
 
     def _examples_of(self, corpus: Corpus) -> list[np.ndarray]:
         """They depend on the corpus and the start alone, so a resumed run has the same."""

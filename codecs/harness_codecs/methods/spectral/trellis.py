@@ -15,7 +15,6 @@ CLASSES = SCALES * SHAPES
 RAW_BITS = np.repeat(
     np.maximum((np.arange(SCALES) - UNIT_SCALE) // SCALES_PER_OCTAVE - 2, 0), SHAPES
 )
-BIT_PRICE = 0.36  # in squared steps
 
 _STATES, _FEEDBACK, _INPUT = 32, 0o45, 0o10  # the code's parity-check polynomials
 _NEXT = np.array(
@@ -28,20 +27,23 @@ _NEXT = np.array(
 _INTO = np.argsort(_NEXT.ravel(), kind="stable").reshape(_STATES, 2)
 
 
-def prices(counts: np.ndarray) -> np.ndarray:
-    """By class and kind of state: the price of zero, then that of each unary length."""
+def lengths(counts: np.ndarray) -> np.ndarray:
+    """By class and kind of state: the bits of zero, then those of each unary length."""
     bits = np.log2(counts.sum(-1, keepdims=True) / counts)
     total = bits[..., 0].copy()
     total[..., 1:] += bits[..., :-1, 1].cumsum(-1) + RAW_BITS[:, None, None] + 1
-    return np.asarray(BIT_PRICE * total)
+    return np.asarray(total)
 
 
-def quantise(residuals: np.ndarray, classes: np.ndarray, price: np.ndarray) -> np.ndarray:
-    """The indices with the least sum of squared error and price."""
+def quantise(
+    residuals: np.ndarray, classes: np.ndarray, bits: np.ndarray, price: float
+) -> np.ndarray:
+    """The indices with the least squared error, in steps, plus `price` times their `bits`."""
     indices = np.zeros(len(residuals), np.int64)
     candidates = np.empty((len(residuals), 4), np.int64)
     choices = np.empty((len(residuals), _STATES), np.bool_)
-    _viterbi(residuals, classes, price, candidates, choices, np.empty(2 * _STATES + 4), indices)
+    costs = np.empty(2 * _STATES + 4)
+    _viterbi(residuals, classes, bits, price, candidates, choices, costs, indices)
     return indices
 
 
@@ -58,7 +60,8 @@ def code(
 def _viterbi(
     residuals: np.ndarray,
     classes: np.ndarray,
-    price: np.ndarray,
+    bits: np.ndarray,
+    price: float,
     candidates: np.ndarray,
     choices: np.ndarray,
     costs: np.ndarray,
@@ -76,7 +79,7 @@ def _viterbi(
                 length = min(((index - 1) >> RAW_BITS[kind]) + 1, TABLE_SIZE - 1)
                 slot = 2 * is_odd + (index & 1)
                 candidates[at, slot] = index
-                costs[2 * _STATES + slot] = error * error + price[kind, is_odd, length]
+                costs[2 * _STATES + slot] = error * error + price * bits[kind, is_odd, length]
         for state in range(_STATES):
             one, other = _INTO[state, 0], _INTO[state, 1]
             first = costs[one >> 1] + costs[2 * _STATES + (one & 3)]
