@@ -77,7 +77,8 @@ def evaluate(
     store = None if out is None else Store(Path(out))
     results, files = [], []
     with open_pool(workers, scheduler, device) as pool:
-        runner = Runner(pool, store, Limits.given(timeout, memory), progress=notebook_progress())
+        limits, progress = Limits.given(timeout, memory), notebook_progress()
+        runner = Runner(pool, store, limits, progress=progress, holds_rows=True)
         for result in runner.run(runner.plan(refs, request)):
             results.append(result)
             if store:

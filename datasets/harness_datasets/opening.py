@@ -12,6 +12,7 @@ from harness_datasets.depths import depth_of, mixed_depths, shared_depths
 from harness_datasets.errors import DatasetError, listing
 from harness_datasets.finding import by_general_rules, find_products, is_on_disk, one_scene_a_file
 from harness_datasets.finding.files import is_folder
+from harness_datasets.lazy import chained, mapped
 from harness_datasets.memory import NAME, Imagery, is_in_memory, rasters_in_memory
 from harness_datasets.options import ReadOptions
 from harness_datasets.pairs import paired
@@ -62,7 +63,7 @@ def open_dataset(
         opened = replace(opened, name=named) if named else opened
     if adapter.noise:
         model = adapter.noise if noise is None else adapter.noise.changed(noise)
-        noisy = tuple(with_noise(source, model, options.bands) for source in opened.sources)
+        noisy = mapped(lambda source: with_noise(source, model, options.bands), opened.sources)
         return replace(opened, simulated=True, sources=noisy, noise=model)
     if reference is not None:
         # The reference of an I/Q pair is its amplitude.
@@ -93,7 +94,7 @@ def find_product(path: str | Path, options: ReadOptions = _NO_OPTIONS) -> Produc
 def _own(imagery: Imagery, adapter: Adapter, options: ReadOptions) -> Dataset:
     if is_in_memory(imagery):
         arrays = rasters_in_memory(imagery, options).items()
-        parts = [part for name, array in arrays for part in array_sources(name, array, options)]
+        parts = chained(array_sources(name, array, options) for name, array in arrays)
         return Dataset(NAME, None, adapter.card, False, _checked(parts))
     found = find_products(imagery, adapter.assemble, options)
     sources, warnings = _of_one_depth(_with_opener(found.products, adapter), adapter, options)
@@ -110,24 +111,23 @@ def _of_one_depth(
     if len(products) == 1 or options.bit_depth:
         return _sources(products, adapter, options), ()
     depths = [depth_of(product, options, adapter.sensor) for product in products]
-    sources: list[Source] = []
-    bits = []
+    sources, bits = [], []
     for product, own, shared in zip(products, depths, shared_depths(depths), strict=True):
         if shared:
             note = f"held in {shared} bits, the most that the dataset's like files need"
             product = replace(product, notes=(*product.notes, note))
         sensor = replace(adapter.sensor, least_depth=shared or adapter.sensor.least_depth)
-        sources += adapter.sources(product, options, sensor)
+        sources.append(adapter.sources(product, options, sensor))
         if own:
             bits.append(shared or own.bits)
-    return sources, mixed_depths(bits)
+    return chained(sources), mixed_depths(bits)
 
 
-def _checked(sources: Sequence[Source]) -> tuple[Source, ...]:
+def _checked(sources: Sequence[Source]) -> Sequence[Source]:
     """With no other scene to carry on with, a bad one is an error now."""
     if sources[0].scene == sources[-1].scene:
         sources[-1].read()  # the last tile is the one that truncation takes
-    return tuple(sources)
+    return chained([sources])
 
 
 def _standard(name: str, adapter: Adapter, split: str | None, options: ReadOptions) -> Dataset:
@@ -163,8 +163,8 @@ def _with_opener(products: Sequence[Product], adapter: Adapter) -> list[Product]
 
 def _sources(
     products: Sequence[Product], adapter: Adapter, options: ReadOptions
-) -> tuple[Source, ...]:
-    return tuple(s for each in products for s in adapter.sources(each, options, adapter.sensor))
+) -> Sequence[Source]:
+    return chained(adapter.sources(each, options, adapter.sensor) for each in products)
 
 
 def _not_found(text: str) -> str:

@@ -4,17 +4,18 @@ import math
 import os
 import threading
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 
 import numpy as np
 
 from harness_datasets.errors import DatasetError
+from harness_datasets.lazy import mapped
 from harness_datasets.metadata import Metadata
 from harness_datasets.options import ReadOptions
 from harness_datasets.product import Product, open_product
-from harness_datasets.raster import Raster, Window, check_size, windows
+from harness_datasets.raster import Raster, Window, check_size
 from harness_datasets.readers.arrays import in_memory
 from harness_datasets.samples import SampleType, Sensor, settle
 from harness_datasets.scene import Scene, make_scene
@@ -63,7 +64,7 @@ def open_lazily(product: Product, options: ReadOptions, sensor: Sensor) -> LazyS
     return _settled(product.name, _opener(product, options, sensor), options, sensor)
 
 
-def file_sources(product: Product, options: ReadOptions, sensor: Sensor) -> list[Source]:
+def file_sources(product: Product, options: ReadOptions, sensor: Sensor) -> Sequence[Source]:
     """One source, or one a tile. What cannot be cut gives one source whose `read` says why."""
     scene = product.name
     if options.tile is None:
@@ -74,38 +75,34 @@ def file_sources(product: Product, options: ReadOptions, sensor: Sensor) -> list
         whole = _settled(scene, opener, options, sensor)
     except DatasetError as error:
         return [Source(scene, scene, partial(_refuse, str(error)))]
-    return [
-        Source(name, scene, partial(whole.read, *window, name), _corner(window))
-        for name, window in parts.items()
-    ]
+    return _sources(scene, parts, lambda name, window: partial(whole.read, *window, name))
 
 
-def array_sources(scene: str, array: Raster, options: ReadOptions) -> list[Source]:
+def array_sources(scene: str, array: Raster, options: ReadOptions) -> Sequence[Source]:
     """Each holds a view of its own part, so sending a tile does not send the whole array."""
     raster = array.with_bands(options.bands)
     parts = _parts(scene, raster.name, raster.shape, options.tile)
-    samples, sources = settle(raster, options, Sensor()), []
-    for name, window in parts.items():
+    samples = settle(raster, options, Sensor())
+
+    def reader(name: str, window: Window) -> Callable[[], Scene]:
         part = raster.cropped(*window)
         stored, masked = part.read_masked(*part.whole)
         if masked is not None:  # by an xarray's valid range
             stored = np.where(masked, np.nan, stored)
-        read = partial(_of_array, scene, samples, part.metadata, name, stored)
-        sources.append(Source(name, scene, read, _corner(window)))
-    return sources
+        return partial(_of_array, scene, samples, part.metadata, name, stored)
+
+    return _sources(scene, parts, reader)
 
 
 def generated_sources(
     scene: str, shape: tuple[int, int, int], make: Callable[[], Scene], options: ReadOptions
-) -> list[Source]:
+) -> Sequence[Source]:
     """The bands and tiles of a scene that `make` builds whole, with its reference if it has one.
     `make` must be picklable, and is called for each tile, so let it cache its last scene."""
     if options.bands and max(options.bands) > shape[0]:
         raise DatasetError(f"{scene}: --bands asks for band {max(options.bands)} of {shape[0]}")
-    return [
-        Source(name, scene, partial(_cut, make, name, options.bands, window), _corner(window))
-        for name, window in _parts(scene, scene, shape, options.tile).items()
-    ]
+    parts = _parts(scene, scene, shape, options.tile)
+    return _sources(scene, parts, lambda name, at: partial(_cut, make, name, options.bands, at))
 
 
 def read_whole(product: Product, options: ReadOptions, sensor: Sensor) -> Scene:
@@ -141,20 +138,33 @@ def _of_array(
 
 def _parts(
     scene: str, origin: str, shape: tuple[int, int, int], tile: int | None
-) -> dict[str, Window]:
+) -> Sequence[tuple[str, Window]]:
     bands, height, width = shape
     if tile is None:
         _check_whole(origin, shape)
-        return {scene: (slice(0, height), slice(0, width))}
+        return [(scene, (slice(0, height), slice(0, width)))]
     largest = (bands, min(tile, height), min(tile, width))
     check_size(origin, largest, _SMALLER_TILES)
-    if (count := math.ceil(height / tile) * math.ceil(width / tile)) > MAX_TILES:
+    if (count := math.ceil(height / tile) * (across := math.ceil(width / tile))) > MAX_TILES:
         raise DatasetError(
             f"{origin}: --tile {tile} makes {count:,} tiles, over the limit of "
             f"{MAX_TILES:,}; give a larger --tile"
         )
-    tiles = windows(height, width, tile, tile)
-    return {f"{scene}@{rows.start},{columns.start}": (rows, columns) for rows, columns in tiles}
+
+    def part(number: int) -> tuple[str, Window]:
+        top, left = (tile * each for each in divmod(number, across))
+        window = slice(top, min(top + tile, height)), slice(left, min(left + tile, width))
+        return f"{scene}@{top},{left}", window
+
+    return mapped(part, range(count))
+
+
+def _sources(
+    scene: str,
+    parts: Sequence[tuple[str, Window]],
+    reader: Callable[[str, Window], Callable[[], Scene]],
+) -> Sequence[Source]:
+    return mapped(lambda part: Source(part[0], scene, reader(*part), _corner(part[1])), parts)
 
 
 def _corner(window: Window) -> tuple[int, int]:

@@ -1,6 +1,6 @@
 """`harness eval`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -65,6 +65,7 @@ def evaluate(
     from harness.run.runner import Runner
     from harness.run.store import Store
     from harness_codecs.core.registry import canonical_spec
+    from harness_datasets.lazy import chained
 
     settings = {"rates": rates, "ratios": ratios, "quality": quality}
     options = vars(imagery) | measuring.options() | {"split": split, "dataset": ""}
@@ -88,7 +89,7 @@ def evaluate(
     limits, store = isolation.limits(), Store(out)
     boards: list[list[Result]] = []
     anchors: list[Result] = []
-    files: list[Path] = []
+    files: dict[Path, Result] = {}
     with (
         resumable(),
         open_pool(workers, scheduler, isolation.device) as pool,
@@ -99,11 +100,11 @@ def evaluate(
             chosen, results = plan.anchor(anchor), {}
             for result in runner.run(plan, chosen):
                 results[result.codec.spec] = result
-                files.append(store.save(result))
+                files[store.save(result)] = result
                 print_faults(result)
             boards.append([results[each.label] for each in plan.codecs])
             anchors.append(results[chosen.label])
-    rows = [row for results in boards for result in results for row in result.rows]
+    rows = chained(result.rows for results in boards for result in results)
     if as_json:
         print_json({"rows": [row.model_dump(mode="json") for row in rows]})
     else:
@@ -121,7 +122,7 @@ def evaluate(
 def _publish(
     store: "Store",
     boards: Sequence[Sequence["Result"]],
-    files: Sequence[Path],
+    files: Mapping[Path, "Result"],
     anchor: str | None,
     *,
     track: bool,

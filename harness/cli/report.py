@@ -9,6 +9,7 @@ from harness_leaderboard import Result
 from harness_leaderboard.ranking.boards import Board, Entry, describe_downlink, make_boards
 from harness_leaderboard.ranking.comparison import compare_without_headers
 from harness_leaderboard.ranking.metrics import beside_snr, chosen_metrics, originals_in_words
+from harness_leaderboard.spool import grouped
 from harness_metrics import Metric
 
 MOST_REASONS = 8
@@ -42,11 +43,10 @@ def print_results(results: Sequence[Result], anchor: Result) -> None:
 
 def print_faults(result: Result) -> None:
     """Each distinct reason once, with the first scene that gave it."""
-    faults = [row for row in result.rows if row.status != "ok"]
-    first = {(row.status, row.reason): row.scene for row in reversed(faults)}
-    counts = Counter((row.status, row.reason) for row in faults)
+    faults = grouped(result.rows, lambda r: None if r.status == "ok" else (r.status, r.reason))
+    counts = Counter({fault: len(rows) for fault, rows in faults.items()})
     for (status, reason), count in counts.most_common(MOST_REASONS):
-        cases = first[status, reason] + (f" and {count - 1} more cases" if count > 1 else "")
+        cases = faults[status, reason][0].scene + f" and {count - 1} more cases" * (count > 1)
         stderr.print(f"{status}: {result.codec.spec} on {cases}: {reason}")
     if len(counts) > MOST_REASONS:
         stderr.print(f"... and {len(counts) - MOST_REASONS} more reasons, in the result file")

@@ -18,7 +18,7 @@ def further_rates(anchor: Result, others: Sequence[Result]) -> list[float]:
     That is where the anchor covers under half of a codec's range of PSNR on some scene. Once it
     has begun, it goes on until all of that range is covered, or it can go no further.
     """
-    targets = [row.target_bps for row in anchor.rows if row.target_bps]
+    targets = {row.target_bps for row in anchor.rows if row.target_bps} if others else None
     if not targets or anchor.protocol.channel:  # on a noisy link, more bits need not gain quality
         return []
     has_begun = any(row.extra_rate for row in anchor.rows)

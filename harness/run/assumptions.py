@@ -1,8 +1,9 @@
 """What every command says of its imagery: how it was read, and what the readers guessed."""
 
 import logging
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from harness.run.protocol import peak_of
 from harness_datasets import Dataset, Scene
@@ -45,30 +46,38 @@ def announce_dataset(dataset: Dataset) -> None:
         _log.warning("%s: %s", dataset.name, warning)
 
 
-def announce(name: str, readings: Sequence[Reading]) -> None:
+def announce(name: str, readings: Iterable[Reading]) -> None:
     """Log one line of shape, type, bit depth and peak, and then each distinct warning once."""
-    if not readings:
+    kinds, warned = Counter[Reading](), Counter[str]()
+    first_warned: dict[str, list[str]] = defaultdict(list)
+    peaks: set[float] = set()
+    for reading in readings:
+        kinds[replace(reading, name="", peak=None, warnings=())] += 1
+        peaks = {min(peaks), max(peaks)} if peaks else peaks
+        peaks |= {reading.peak} if reading.peak else set()
+        warned.update(reading.warnings)
+        for warning in reading.warnings:
+            first_warned[warning] = [*first_warned[warning], reading.name][:_MOST_NAMES]
+    if not (count := kinds.total()):
         return
-    shape = " x ".join(map(_span, zip(*(each.shape for each in readings), strict=True)))
+    shape = " x ".join(map(_span, zip(*(each.shape for each in kinds), strict=True)))
     facts = [
-        f"{len(readings)} scenes of " * (len(readings) > 1) + f"{shape} (bands x height x width)",
-        " and ".join(sorted({each.dtype for each in readings})),
+        f"{count} scenes of " * (count > 1) + f"{shape} (bands x height x width)",
+        " and ".join(sorted({each.dtype for each in kinds})),
     ]
-    if depths := [each.bit_depth for each in readings if each.bit_depth]:
+    if depths := [each.bit_depth for each in kinds if each.bit_depth]:
         facts.append(f"{_span(depths)} bits")
-    if peaks := [each.peak for each in readings if each.peak]:
+    if peaks:
         facts.append(f"peak {_span(peaks)}")
     _log.info("%s: %s", name, ", ".join(facts))
-    scenes_by_warning: dict[str, list[str]] = {}
-    for reading in readings:
-        for warning in reading.warnings:
-            scenes_by_warning.setdefault(warning, []).append(reading.name)
-    for warning, scenes in scenes_by_warning.items():
-        _log.warning("%s: %s", name if len(scenes) == len(readings) else some_of(scenes), warning)
+    for warning, scenes in warned.items():
+        where = name if scenes == count else some_of(first_warned[warning], scenes)
+        _log.warning("%s: %s", where, warning)
 
 
-def some_of(names: Sequence[str]) -> str:
-    more = len(names) - _MOST_NAMES
+def some_of(names: Sequence[str], count: int | None = None) -> str:
+    """`count` is how many there are in all, if these are only the first."""
+    more = (count or len(names)) - _MOST_NAMES
     return ", ".join(names[:_MOST_NAMES]) + (f" and {more} more" if more > 0 else "")
 
 

@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from itertools import islice
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 from harness.errors import ClusterLost, UsageError
 from harness.machine import default_workers
@@ -20,6 +19,13 @@ CONNECT_SECONDS = 10
 
 
 @dataclass(frozen=True)
+class Known(Generic[Answer]):
+    """In place of an item whose answer needs no work."""
+
+    answer: Answer
+
+
+@dataclass(frozen=True)
 class Pool:
     run: str
     executor: Executor
@@ -29,17 +35,25 @@ class Pool:
         return self.executor.submit(task, item).result()
 
     def each(
-        self, task: Callable[[Item], Answer], items: Iterable[tuple[Tag, Item]]
+        self, task: Callable[[Item], Answer], items: Iterable[tuple[Tag, Item | Known[Answer]]]
     ) -> Iterator[tuple[Tag, Future[Answer]]]:
         """Finished tasks as they come. Few are in flight, so memory does not grow with a run."""
-        items, running = iter(items), dict[Future[Answer], Tag]()
-        while True:
-            for tag, item in islice(items, max(2 * self.capacity() - len(running), 0)):
-                running[self.executor.submit(task, item)] = tag
-            if not running:
-                return
+        running: dict[Future[Answer], Tag] = {}
+
+        def ended() -> Iterator[tuple[Tag, Future[Answer]]]:
             for future in wait(running, CONNECT_SECONDS, FIRST_COMPLETED).done:
                 yield running.pop(future), future
+
+        for tag, item in items:
+            if isinstance(item, Known):
+                (future := Future[Answer]()).set_result(item.answer)
+                yield tag, future
+                continue
+            running[self.executor.submit(task, item)] = tag
+            while len(running) >= 2 * self.capacity():
+                yield from ended()
+        while running:
+            yield from ended()
 
 
 @contextmanager

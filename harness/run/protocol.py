@@ -1,8 +1,12 @@
 """The measuring rules: rates, peaks and fingerprints. See docs/protocol.md."""
 
+import hashlib
+import json
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+
+import numpy as np
 
 from harness.errors import UsageError
 from harness.isolation.description import Description
@@ -101,9 +105,10 @@ def protocol_record(
     strip: int | None = None,
     channel: ChannelRecord | None = None,
 ) -> ProtocolRecord:
-    contents = sorted(
+    digests = (
         digest(s.content_hash, s.bit_depth, s.peak, s.fill, *_where_given(s)) for s in scenes
     )
+    (contents := np.fromiter(digests, "S64", len(scenes))).sort()
     # Whole scenes on a perfect link have nothing in their fingerprint for these.
     downlink = [int(strip or 0), channel and channel.options] if strip or channel else []
     return ProtocolRecord(
@@ -112,8 +117,18 @@ def protocol_record(
         tile=tile,
         strip=strip,
         channel=channel,
-        fingerprint=digest(VERSION, per_band, tile, contents, *downlink),
+        fingerprint=_fingerprint([VERSION, per_band, tile, [], *downlink], contents),
     )
+
+
+def _fingerprint(parts: list[object], contents: np.ndarray) -> str:
+    """The `digest` of the parts, with the contents in their empty list, but in little memory."""
+    before, after = json.dumps(parts, sort_keys=True).encode().split(b"[]")
+    hashed = hashlib.sha256(before + b"[")
+    for index, content in enumerate(contents):
+        hashed.update(b", " * (index > 0) + b'"' + content + b'"')
+    hashed.update(b"]" + after)
+    return hashed.hexdigest()
 
 
 def _where_given(scene: SceneRecord) -> list[object]:

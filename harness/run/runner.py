@@ -2,11 +2,10 @@
 a result for each codec."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future
 from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
-from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +19,7 @@ from harness.run.cache import Cache
 from harness.run.chosen_metrics import declarations
 from harness.run.keep import is_kept, kept_stem
 from harness.run.measurement import Measurement
-from harness.run.pool import Pool
+from harness.run.pool import Known, Pool
 from harness.run.protocol import VERSION, Target
 from harness.run.request import Request
 from harness.run.store import Store, digest
@@ -28,10 +27,13 @@ from harness.run.survey import OpenRequest, Survey, take_survey
 from harness.run.worker import Outcome, Unreadable
 from harness_codecs.core.fitting import Setting
 from harness_datasets import Source
+from harness_datasets.lazy import mapped
 from harness_leaderboard.ranking.boards import DEFAULT_ANCHOR
 from harness_leaderboard.results import CodecRecord, Result, Row, SceneRecord
+from harness_leaderboard.spool import Spool, spooled
 
 Progress = Callable[[int, int], None]
+_Case = tuple[Source, SceneRecord | Unreadable, Target]
 
 _log = logging.getLogger(__name__)
 
@@ -79,6 +81,7 @@ class Runner:
     limits: Limits = field(default_factory=Limits)
     previews: bool = False
     progress: Progress = lambda done, total: None
+    holds_rows: bool = False  # or else those of a long run wait on disk, beside the cache
     reused: int = 0
     _done: int = 0
     _total: int = 0
@@ -109,21 +112,21 @@ class Runner:
         return LoadedCodec(job, description, machine, targets, cache)
 
     def survey(self, opened: OpenRequest) -> Survey:
-        return take_survey(self.pool, opened, self._previews)
+        return take_survey(self.pool, opened, self._previews, self._spool_folder)
 
-    def rows(self, codec: LoadedCodec, survey: Survey, targets: Sequence[Target]) -> list[Row]:
+    def rows(self, codec: LoadedCodec, survey: Survey, targets: Sequence[Target]) -> Sequence[Row]:
         """One for each scene of the survey and each target, in that order."""
         _require_distinct(targets, survey.records)
-        cases = [(*scene, target) for scene in survey.scenes for target in targets]
-        rows: dict[int, Row] = {}
-        for position, outcome in self._outcomes(codec, cases, survey.opened):
+        cases = ((*scene, target) for scene in survey.scenes for target in targets)
+        rows = Spool(Row, len(survey.scenes) * len(targets), self._spool_folder)
+        for (position, case), outcome in self._outcomes(codec, cases, survey.opened):
             codec.loaded_hashes.update(outcome.loaded_files.values())
-            rows[position] = _row(codec, *cases[position], outcome.value)
+            rows[position] = _row(codec, *case, outcome.value)
             self._done += 1
             self.progress(self._done, self._total)
-        return [rows[position] for position in range(len(cases))]
+        return rows[:]
 
-    def result(self, codec: LoadedCodec, survey: Survey, rows: list[Row]) -> Result:
+    def result(self, codec: LoadedCodec, survey: Survey, rows: Sequence[Row]) -> Result:
         description, portable, opened = codec.description, codec.job.codec, survey.opened
         request = opened.request
         if any(row.extra_rate for row in rows):
@@ -147,8 +150,12 @@ class Runner:
             protocol=survey.protocol_record(),
             provenance=description.libraries | codec.machine | own_metrics,
             metrics=declarations(opened.metrics),
-            rows=rows,
-        )
+            rows=[],
+        ).holding(survey.records, rows)
+
+    @property
+    def _spool_folder(self) -> Path | None:
+        return self.store.cache if self.store and not self.holds_rows else None
 
     @property
     def _previews(self) -> Path | None:
@@ -159,52 +166,56 @@ class Runner:
         while rates := further_rates(result, others):
             self._total += len(rates) * len(survey.scenes)
             rows = self.rows(anchor, survey, [Target(rate) for rate in rates])
-            rows = [row.model_copy(update={"extra_rate": True}) for row in rows]
-            result = self.result(anchor, survey, result.rows + rows)
+            extra_rows = mapped(lambda row: row.model_copy(update={"extra_rate": True}), rows)
+            rows = spooled(Row, [result.rows, extra_rows], self._spool_folder)
+            result = self.result(anchor, survey, rows)
         if extra := sorted({row.target_bps or 0 for row in result.rows if row.extra_rate}):
             listed = ", ".join(f"{rate:g}" for rate in extra)
             _log.info("%s also ran at %s bps, to overlap the others in PSNR", anchor.label, listed)
         return result
 
     def _outcomes(
-        self,
-        codec: LoadedCodec,
-        cases: list[tuple[Source, SceneRecord | Unreadable, Target]],
-        opened: OpenRequest,
-    ) -> Iterator[tuple[int, Outcome[Measurement]]]:
-        """By position: first those that need no work, then the rest as they end."""
-        sweep, keep, waiting = opened.request.sweep, opened.request.keep_folder, []
-        how = sweep.per_band, int(sweep.strip or 0), sweep.channel and sweep.channel.options
-        metrics = [(metric.name, metric.code_hash) for metric in opened.metrics]
-        for position, (source, scene, target) in enumerate(cases):
-            if isinstance(scene, Unreadable):
-                yield position, Outcome(Measurement.failed(scene.reason))
-                continue
-            content = scene.model_dump(exclude={"name", "preview", "warnings"})
-            key = codec.key(content, asdict(target.on(scene)), how, metrics)
-            kept = keep and kept_stem(keep, codec.label, source.name, target, key)
-            if (not kept or is_kept(kept)) and (outcome := self._recall(codec.cache, key)):
-                self.reused += 1
-                yield position, outcome
-                continue
-            case = worker.Case(
-                codec.job,
-                codec.description,
-                source,
-                scene,
-                target.on(scene),
-                sweep,
-                opened.science[source.scene],
-                self._previews,
-                kept,
-            )
-            waiting.append(((position, key), case))
-        for (position, key), future in self.pool.each(worker.run_case, waiting):
+        self, codec: LoadedCodec, cases: Iterable[_Case], opened: OpenRequest
+    ) -> Iterator[tuple[tuple[int, _Case], Outcome[Measurement]]]:
+        """Each case with its position, as it ends."""
+        work = (((at, case), self._work(codec, case, opened)) for at, case in enumerate(cases))
+        tasks = (((placed, key), task) for placed, (key, task) in work)
+        for (placed, key), future in self.pool.each(worker.run_case, tasks):
             outcome = _outcome(future)
             # A failure may be the machine's, or the limits', so it is tried again next time.
-            if outcome.value.status != "failed":
+            if key and outcome.value.status != "failed":
                 codec.cache.remember(key, outcome)
-            yield position, outcome
+            yield placed, outcome
+
+    def _work(
+        self, codec: LoadedCodec, case: _Case, opened: OpenRequest
+    ) -> tuple[str | None, worker.Case | Known[Outcome[Measurement]]]:
+        """What a worker must run, and the key to store it under; or else what is known of it."""
+        (source, scene, target), sweep = case, opened.request.sweep
+        if isinstance(scene, Unreadable):
+            return None, Known(Outcome(Measurement.failed(scene.reason)))
+        how = sweep.per_band, int(sweep.strip or 0), sweep.channel and sweep.channel.options
+        metrics = [(metric.name, metric.code_hash) for metric in opened.metrics]
+        content = scene.model_dump(exclude={"name", "preview", "warnings"})
+        key, keep = (
+            codec.key(content, asdict(target.on(scene)), how, metrics),
+            opened.request.keep_folder,
+        )
+        kept = keep and kept_stem(keep, codec.label, source.name, target, key)
+        if (not kept or is_kept(kept)) and (outcome := self._recall(codec.cache, key)):
+            self.reused += 1
+            return None, Known(outcome)
+        return key, worker.Case(
+            codec.job,
+            codec.description,
+            source,
+            scene,
+            target.on(scene),
+            sweep,
+            opened.science[source.scene],
+            self._previews,
+            kept,
+        )
 
     def _recall(self, cache: Cache, key: str) -> Outcome[Measurement] | None:
         if (outcome := cache.recall(key, Measurement)) is None:
@@ -230,8 +241,8 @@ class Runner:
 
 
 def _require_distinct(targets: Sequence[Target], scenes: Sequence[SceneRecord]) -> None:
-    rates = {target.bps for target in targets}
-    for scene, ratio in product(scenes, filter(None, (target.ratio for target in targets))):
+    rates, ratios = {each.bps for each in targets}, [each.ratio for each in targets if each.ratio]
+    for ratio, scene in ((ratio, scene) for ratio in ratios for scene in scenes):
         if (rate := scene.bits / ratio) in rates:
             raise UsageError(f"a ratio of {ratio:g} is {rate:g} bps on {scene.name}; give it once")
 

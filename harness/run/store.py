@@ -6,6 +6,7 @@ import re
 import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from pathlib import Path
 
 from harness.errors import UsageError
@@ -63,8 +64,9 @@ class Store:
         drawn = [each for each in results if any(row.bps and row.psnr for row in each.rows)]
         if not drawn:
             return None
-        points = [(row.codec, row.bps, row.psnr) for result in drawn for row in result.rows]
-        file = self.folder / "plots" / f"{_stem(drawn[0])}-{digest(points)[:8]}.png"
+        rows = (row for result in drawn for row in result.rows)
+        points = reduce(lambda past, row: digest(past, row.codec, row.bps, row.psnr), rows, "")
+        file = self.folder / "plots" / f"{_stem(drawn[0])}-{points[:8]}.png"
         if not file.exists():
             from harness_leaderboard.figures import plot_curves
 

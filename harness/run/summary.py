@@ -1,5 +1,7 @@
 """A result's figures over its scenes, for the terminal and MLflow: means, or else worst cases."""
 
+from array import array
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -46,16 +48,21 @@ def summarised(results: Sequence[Result]) -> dict[str, Metric]:
 
 def mean_rows(result: Result) -> list[MeanRow]:
     means, metrics = [], summarised([result]).values()
+    names = [*(metric.name for metric in metrics), "missed", "lossless"]
     for (target_bps, quality), rows in rows_by_setting(result).items():
-        figures = {m.name: m.combine(row.number(m.name) for row in rows) for m in metrics}
+        columns: dict[str, array[float]] = defaultdict(lambda: array("d"))
+        for row, name in ((row, name) for row in rows for name in names):
+            if (value := row.number(name)) is not None:
+                columns[name].append(value)
+        figures = {m.name: m.combine(columns[m.name]) for m in metrics}
         means.append(
             MeanRow(
                 target_bps,
                 rows[0].target_ratio,
                 quality,
                 scenes=len(rows),
-                missed=sum(row.missed for row in rows),
-                lossless=sum(row.lossless for row in rows),
+                missed=round(sum(columns["missed"])),
+                lossless=round(sum(columns["lossless"])),
                 figures={name: value for name, value in figures.items() if value is not None},
             )
         )

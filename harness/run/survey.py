@@ -1,11 +1,14 @@
 """The first pass of an evaluation: every scene is read once, and recorded."""
 
 import logging
-from collections.abc import Container
+from array import array
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from harness.errors import UsageError
 from harness.run import worker
@@ -19,7 +22,9 @@ from harness.run.science import Science
 from harness.run.store import require_writable
 from harness.run.worker import AllFill, Unreadable
 from harness_datasets import Dataset, Source
+from harness_datasets.lazy import mapped
 from harness_leaderboard.results import DatasetRecord, ProtocolRecord, SceneRecord, ScienceRecord
+from harness_leaderboard.spool import Spool
 
 _log = logging.getLogger(__name__)
 
@@ -49,11 +54,9 @@ class OpenRequest:
 @dataclass(frozen=True)
 class Survey:
     opened: OpenRequest
-    scenes: list[tuple[Source, SceneRecord | Unreadable]]
-
-    @property
-    def records(self) -> list[SceneRecord]:
-        return [scene for _, scene in self.scenes if isinstance(scene, SceneRecord)]
+    scenes: Sequence[tuple[Source, SceneRecord | Unreadable]]
+    records: Sequence[SceneRecord]
+    """Of the scenes that could be read."""
 
     def record(self, name: str) -> SceneRecord:
         return next(scene for scene in self.records if scene.name == name)
@@ -63,13 +66,15 @@ class Survey:
         return [s.name for s in self.records if s.science and metric in s.science.unmeasured]
 
     def of_scenes(self, names: Container[str | None]) -> "Survey":
-        return replace(self, scenes=[each for each in self.scenes if each[0].name in names])
+        scenes = [each for each in self.scenes if each[0].name in names]
+        return Survey(self.opened, scenes, [each for each in self.records if each.name in names])
 
     def kept_in(self, folder: str | None) -> "Survey":
         request = replace(self.opened.request, keep=folder and Path(folder).absolute())
         return replace(self, opened=replace(self.opened, request=request))
 
     def dataset_record(self) -> DatasetRecord:
+        """Without its scenes."""
         dataset = self.opened.dataset
         return DatasetRecord(
             name=dataset.name,
@@ -79,7 +84,7 @@ class Survey:
             options=self.opened.request.given_options(dataset),
             skipped_tiles=len(dataset.sources) - len(self.scenes),
             warnings=list(dataset.warnings),
-            scenes=self.records,
+            scenes=[],
         )
 
     def protocol_record(self) -> ProtocolRecord:
@@ -87,31 +92,39 @@ class Survey:
         return protocol_record(self.records, sweep.per_band, tile, sweep.strip, sweep.channel)
 
 
-def take_survey(pool: Pool, opened: OpenRequest, previews: Path | None) -> Survey:
-    dataset, peak = opened.dataset, opened.request.sweep.peak
+def take_survey(
+    pool: Pool, opened: OpenRequest, previews: Path | None, spool_folder: Path | None
+) -> Survey:
+    dataset, sources, peak = opened.dataset, opened.dataset.sources, opened.request.sweep.peak
     announce_dataset(dataset)
     look = partial(_look, peak=peak, sar_targets=opened.sar_targets, previews=previews)
-    tasks = enumerate((source, opened.science[source.scene]) for source in dataset.sources)
-    found = {index: future.result() for index, future in pool.each(look, tasks)}
-    scenes = [
-        (source, scene)
-        for index, source in enumerate(dataset.sources)
-        if not isinstance(scene := found[index], AllFill)
-    ]
-    if not scenes:
+    tasks = enumerate((source, opened.science[source.scene]) for source in sources)
+    spool, unreadable = Spool(SceneRecord, len(sources), spool_folder), {}
+    has_data = np.ones(len(sources), bool)
+    for index, future in pool.each(look, tasks):
+        match future.result():
+            case SceneRecord() as record:
+                spool[index] = record
+            case Unreadable() as fault:
+                unreadable[index] = fault
+            case AllFill():
+                has_data[index] = False
+    if not (kept := array("I", np.flatnonzero(has_data))):
         raise UsageError(f"{dataset.name} holds nothing but fill; name another with --fill")
-    survey = Survey(opened, scenes)
-    announce(dataset.name, [Reading.recorded(scene) for scene in survey.records])
-    check_science(dataset.name, [scene.science for scene in survey.records if scene.science])
-    return survey
+    scenes = mapped(lambda at: (sources[at], unreadable.get(at) or spool[at]), kept)
+    records = spool.at(at for at in kept if at not in unreadable)
+    announce(dataset.name, map(Reading.recorded, records))
+    check_science(dataset.name, (scene.science for scene in records if scene.science))
+    return Survey(opened, scenes, records)
 
 
 def _look(task: tuple[Source, Science], **how: Any) -> SceneRecord | Unreadable | AllFill:
     return worker.survey(task[0], science=task[1], **how)
 
 
-def check_science(dataset: str, records: list[ScienceRecord]) -> None:
+def check_science(dataset: str, found: Iterable[ScienceRecord]) -> None:
     """A metric that no scene can give stops the run. The bands of the NDVI are said aloud."""
+    records = [*{str((r.unmeasured, r.ndvi_bands, r.bands_given)): r for r in found}.values()]
     for name, reason in records[0].unmeasured.items() if records else ():
         if all(name in record.unmeasured for record in records):
             raise UsageError(f"{name} cannot be measured on {dataset}: {reason}")

@@ -1,7 +1,10 @@
 """The records of a result file: one codec on one dataset. See docs/results.md."""
 
+import hashlib
 import math
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
+from itertools import chain
 from pathlib import Path
 from statistics import fmean
 from typing import Annotated, Any, Final, Literal, Self
@@ -123,7 +126,7 @@ class DatasetRecord(Record):
     skipped_tiles: int = 0
     warnings: list[str] = []
     """Those that are about the scenes together, such as mixed bit depths."""
-    scenes: list[SceneRecord]
+    scenes: Sequence[SceneRecord]
 
     @property
     def mean_bits(self) -> float:
@@ -242,7 +245,7 @@ class Result(Record):
     provenance: dict[str, str]
     metrics: list[Metric] = []
     """What the plug-in metrics declare, so that reading the file needs none of them."""
-    rows: list[Row]
+    rows: Sequence[Row]
 
     @field_validator("created")
     @classmethod
@@ -270,21 +273,21 @@ class Result(Record):
     def conditions(self) -> tuple[object, ...]:
         """Equal for results that may be ranked together. It does not take the fingerprint on
         trust, since the rest of a file can be edited without it."""
-        scenes = sorted(
-            (s.content_hash, s.reference_hash or "", s.peak) for s in self.dataset.scenes
+        facts = (
+            repr((s.content_hash, s.reference_hash or "", s.peak, s.given_targets, s.given_science))
+            for s in self.dataset.scenes
         )
-        given = [(s.content_hash, s.given_targets) for s in self.dataset.scenes if s.given_targets]
-        labelled = [
-            (s.content_hash, s.given_science) for s in self.dataset.scenes if s.given_science
-        ]
-        return self.protocol, *scenes, *sorted(map(repr, [*given, *labelled]))
+        digests = (hashlib.sha256(each.encode()).digest() for each in facts)
+        return self.protocol, sum(map(int.from_bytes, digests))  # a sum knows no order
 
-    def setting_of(self, row: Row) -> tuple[float | None, float | None]:
+    def setting_of(
+        self, row: Row, mean_bits: float | None = None
+    ) -> tuple[float | None, float | None]:
         """A ratio is one setting for all scenes, though their bit depths may differ. It stands
-        for the rate that it gives at their mean bit depth."""
-        return (
-            (self.dataset.mean_bits / row.target_ratio, None) if row.target_ratio else row.setting
-        )
+        for the rate that it gives at their mean bit depth, which a caller may already know."""
+        if not row.target_ratio:
+            return row.setting
+        return (mean_bits or self.dataset.mean_bits) / row.target_ratio, None
 
     @property
     def is_bounded(self) -> bool:
@@ -293,10 +296,38 @@ class Result(Record):
 
     def write(self, path: str | Path) -> None:
         """Write the file atomically, making its folder if need be."""
-        write_atomically(Path(path), self.to_json().encode())
+        write_atomically(Path(path), (part.encode() for part in self._json_parts()))
 
     def to_json(self) -> str:
         """Strict JSON with a line for each row, which keeps files small and diffs readable."""
-        head = self.model_dump_json(indent=2, exclude={"rows"}).removesuffix("\n}")
-        rows = ",".join(f"\n    {_as_json(row)}" for row in self.rows)
-        return f'{head},\n  "rows": [{rows}\n  ]\n}}\n'
+        return "".join(self._json_parts())
+
+    def content_hash(self) -> str:
+        """The SHA-256 of its compact JSON, but for the time at which it was made."""
+        head = self.holding([], []).model_dump_json(exclude={"created", "rows"})[:-1]
+        before, after = head.split('"scenes":[]')
+        scenes = _listed(scene.model_dump_json() for scene in self.dataset.scenes)
+        rows = _listed(row.model_dump_json() for row in self.rows)
+        digest = hashlib.sha256()
+        for part in chain([before, '"scenes":['], scenes, ["]", after, ',"rows":['], rows, ["]}"]):
+            digest.update(part.encode())
+        return digest.hexdigest()
+
+    def holding(self, scenes: Sequence[SceneRecord], rows: Sequence[Row]) -> Self:
+        """A copy with these. They are neither checked nor copied, so they may be on disk."""
+        dataset = self.dataset.model_copy(update={"scenes": scenes})
+        return self.model_copy(update={"dataset": dataset, "rows": rows})
+
+    def _json_parts(self) -> Iterator[str]:
+        head = self.holding([], []).model_dump_json(indent=2, exclude={"rows"})
+        before, after = head.removesuffix("\n}").split('"scenes": []')
+        scenes = (f"\n{scene.model_dump_json(indent=2)}" for scene in self.dataset.scenes)
+        yield f'{before}"scenes": ['
+        yield from _listed(scene.replace("\n", "\n      ") for scene in scenes)
+        yield f'\n    ]{after},\n  "rows": ['
+        yield from _listed(f"\n    {_as_json(row)}" for row in self.rows)
+        yield "\n  ]\n}\n"
+
+
+def _listed(items: Iterable[str]) -> Iterator[str]:
+    return ("," * (index > 0) + item for index, item in enumerate(items))

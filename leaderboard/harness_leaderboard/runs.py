@@ -1,5 +1,6 @@
 """Runs add up: one codec's results at different settings, or with different metrics, make one."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 from harness_leaderboard.records import Result, Row, SceneRecord
@@ -83,7 +84,7 @@ def _with_science(newer: SceneRecord, older: SceneRecord) -> SceneRecord:
     return newer.model_copy(update={"science": newer.science.model_copy(update=both)})
 
 
-def _command(newer: Result, older: Result, rows: list[Row]) -> list[str]:
+def _command(newer: Result, older: Result, rows: Sequence[Row]) -> list[str]:
     settings = {
         "--rates": {row.target_bps for row in rows if not row.target_ratio},
         "--ratios": {row.target_ratio for row in rows},

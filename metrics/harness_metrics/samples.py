@@ -30,7 +30,7 @@ def bands(
 
 def amplitude(samples: np.ndarray, valid: np.ndarray | None) -> np.ndarray:
     """A float64 copy with zero at fill. Complex samples give their modulus."""
-    real = (np.abs(samples) if samples.dtype.kind == "c" else samples).astype(np.float64)
+    real = (np.abs(samples) if samples.dtype.kind == "c" else samples).astype(np.float64, order="C")
     if valid is not None:
         real[~valid] = 0
     return real

@@ -5,22 +5,21 @@ bands. Only windows that lie wholly on valid pixels count. Complex samples are c
 """
 
 import math
+from functools import reduce
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from harness_metrics.arrays import Images, scenes
 from harness_metrics.declaration import DECIBEL_TOLERANCE, Metric, Tolerance
 from harness_metrics.samples import Band, amplitude, bands, check_peak, decibels, over_scenes
+from harness_metrics.ssim_sums import TILE, WINDOW, Sums, sums_for
 
-_RADIUS = 5
-_WINDOW = 2 * _RADIUS + 1
-_INSIDE = slice(_RADIUS, -_RADIUS)
-_GAUSSIAN = np.exp(-0.5 * (np.arange(-_RADIUS, _RADIUS + 1) / 1.5) ** 2)
-_GAUSSIAN /= _GAUSSIAN.sum()
 _SCALE_WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)
 _SMALLEST_MULTISCALE_SIDE = 161  # halves four times to one window
-_STRIP_ROWS = 128  # strips bound the memory, and keep the filters in the processor's cache
+_UNCONVERTED = np.uint8, np.uint16  # the commonest types, each of which is compiled for
 _NEAR_ONE = Tolerance(relative=0.005, origin=1)
 
 
@@ -85,13 +84,13 @@ def similarity(
 ) -> Similarity:
     """SSIM and, if asked, MS-SSIM, whose first scale is the same work."""
     check_peak(peak)
-    single, multiple = [], []
+    single, multiple, sums_of = [], [], sums_for(original.size)
     for band in bands(original, reconstruction, valid):
-        scales = [_window_means(band, peak)]
+        scales = [_window_means(band, peak, sums_of)]
         if multiscale and min(original.shape[1:]) >= _SMALLEST_MULTISCALE_SIDE:
             for _ in _SCALE_WEIGHTS[1:]:
                 band = _halved(band)
-                scales.append(_window_means(band, peak))
+                scales.append(_window_means(band, peak, sums_of))
         if scales[0].windows:
             single.append(scales[0].ssim)
         if len(scales) > 1 and scales[-1].windows:
@@ -106,70 +105,34 @@ class _WindowMeans(NamedTuple):
     contrast_structure: float = math.nan
 
 
-def _window_means(band: Band, peak: float) -> _WindowMeans:
+def _window_means(band: Band, peak: float, sums_of: Sums) -> _WindowMeans:
     before, after, valid = band
-    if min(before.shape) < _WINDOW:
-        return _WindowMeans(0)
-    windows, ssim_sum, contrast_structure_sum = 0, 0.0, 0.0
-    # One workspace for all strips: fresh memory for each would cost a page fault at every turn.
-    workspace = np.empty((5, min(len(before), _STRIP_ROWS + _WINDOW - 1), before.shape[1]))
-    for top in range(0, len(before) - _WINDOW + 1, _STRIP_ROWS):
-        rows = slice(top, top + _STRIP_ROWS + _WINDOW - 1)
-        mask = None if valid is None else valid[rows]
-        x, y = amplitude(before[rows], mask), amplitude(after[rows], mask)
-        luminance, contrast_structure = _ssim_maps(x, y, float(peak), workspace[:, : len(x)])
-        if mask is not None:
-            clear = _local_mean((~mask).astype(np.float64), x)[:, _INSIDE] == 0
-            luminance, contrast_structure = luminance[clear], contrast_structure[clear]
-        windows += luminance.size
-        ssim_sum += float(np.multiply(luminance, contrast_structure, out=luminance).sum())
-        contrast_structure_sum += float(contrast_structure.sum())
-    if not windows:
-        return _WindowMeans(0)
-    return _WindowMeans(windows, ssim_sum / windows, contrast_structure_sum / windows)
+    windows, sums = 0, np.zeros(2)
+    for tile in product(*map(_overlapping, before.shape, TILE)):
+        mask = None if valid is None or valid[tile].all() else valid[tile]
+        if mask is None and before.dtype == after.dtype in _UNCONVERTED:
+            x, y = before[tile].copy(), after[tile].copy()
+        else:
+            x, y = amplitude(before[tile], mask), amplitude(after[tile], mask)
+        counted = (
+            np.ones(x[WINDOW - 1 :, WINDOW - 1 :].shape, bool) if mask is None else _clear(mask)
+        )
+        windows += np.count_nonzero(counted)
+        sums += sums_of(x, y, float(peak), counted).sum(1)
+    return _WindowMeans(int(windows), *(sums / windows).tolist()) if windows else _WindowMeans(0)
 
 
-def _ssim_maps(
-    x: np.ndarray, y: np.ndarray, peak: float, workspace: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The luminance and the contrast-structure term of every window.
-
-    Written in x + y and x - y, SSIM needs four filters instead of five, and is exactly 1 for
-    equal images.
-    """
-    image = workspace[0]
-    total_power, total_variance = _local_moments(np.add(x, y, out=image), workspace[1:3])
-    error_power, error_variance = _local_moments(np.subtract(x, y, out=image), workspace[3:])
-    np.abs(error_variance, out=error_variance)  # rounding can leave it just below zero
-    return (
-        _agreement(total_power, error_power, (0.01 * peak) ** 2),
-        _agreement(total_variance, error_variance, (0.03 * peak) ** 2),
-    )
+def _overlapping(length: int, windows: int) -> list[slice]:
+    starts = range(0, length - WINDOW + 1, windows)
+    return [slice(start, start + windows + WINDOW - 1) for start in starts]
 
 
-def _local_moments(image: np.ndarray, out: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The squared mean and the variance. It overwrites `image`."""
-    power = _local_mean(image, out[0])
-    power *= power
-    variance = _local_mean(np.square(image, out=image), out[1])
-    variance -= power
-    return power, variance
-
-
-def _agreement(total: np.ndarray, error: np.ndarray, constant: float) -> np.ndarray:
-    """(total + 2c - error) / (total + 2c + error), in their own memory."""
-    total += 2 * constant
-    total -= error
-    error *= 2
-    error += total
-    return np.asarray(np.divide(total, error, out=total)[:, _INSIDE])
-
-
-def _local_mean(image: np.ndarray, out: np.ndarray) -> np.ndarray:
-    """Of whole rows, which keeps it contiguous: the columns at each end are of no use."""
-    import cv2  # slow to import, and of no use to those who only compare curves
-
-    return np.asarray(cv2.sepFilter2D(image, -1, _GAUSSIAN, _GAUSSIAN, out))[_INSIDE]
+def _clear(valid: np.ndarray) -> np.ndarray:
+    """The windows that hold no fill."""
+    for axis in 0, 1:
+        shifts = np.moveaxis(sliding_window_view(valid, WINDOW, axis), -1, 0)
+        valid = reduce(np.logical_and, shifts)
+    return np.ascontiguousarray(valid)
 
 
 def _halved(band: Band) -> Band:

@@ -1,9 +1,11 @@
 import math
+import subprocess
+import sys
 import tracemalloc
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.ndimage import binary_erosion
@@ -21,6 +23,7 @@ from harness_metrics import (
     spectral_angle,
     ssim,
     ssim_db,
+    ssim_sums,
 )
 
 METRICS = [psnr, snr, mae, max_error, ssim, ssim_db, ms_ssim, spectral_angle]
@@ -175,3 +178,21 @@ def test_memory_does_not_grow_with_the_bands(metric):
     _, peak_bytes = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert peak_bytes < cube.nbytes
+
+
+@settings(max_examples=25, deadline=None)
+@given(st.sampled_from(["uint16", "float64"]), st.integers(11, 40), st.integers(11, 40))
+def test_ssim_is_the_same_to_the_last_bit_whether_compiled_or_not(dtype, height, width):
+    rng = np.random.default_rng([height, width])
+    x, y = rng.uniform(0, 65535, (2, height, width)).astype(dtype)
+    counted = rng.random((height - 10, width - 10)) < 0.8
+    plain, compiled = (way(x, y, 65535.0, counted) for way in (ssim_sums.in_numpy, ssim_sums.compiled()))
+    assert np.array_equal(plain, compiled)
+
+
+def test_a_short_run_does_not_load_the_compiler():
+    program = (
+        "import sys, numpy, harness_metrics; image = numpy.eye(600)[None]\n"
+        "harness_metrics.ssim(image, image, 1); print('numba' in sys.modules)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "False\n"

@@ -15,7 +15,7 @@ from harness_datasets.scene import Scene
 from harness_datasets.source import Source, file_sources
 
 
-def sar_sources(product: Product, options: ReadOptions, sensor: Sensor) -> list[Source]:
+def sar_sources(product: Product, options: ReadOptions, sensor: Sensor) -> Sequence[Source]:
     """Several files are a stack: the first is the scene, and their mean is its reference."""
     dates = [
         file_sources(replace(product, paths=(path,)), options, sensor) for path in product.paths

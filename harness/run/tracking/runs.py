@@ -1,10 +1,9 @@
 """What the MLflow run of a result file holds."""
 
-import hashlib
 import json
 import shlex
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -43,9 +42,8 @@ class ResultRun:
     @cached_property
     def marks(self) -> dict[str, str]:
         """The tags of a run that holds all of this. Each is set last, once its part is whole."""
-        content = self.result.model_dump_json(exclude={"created"})
         anchor = {ANCHOR_TAG: self.board.anchor.codec.spec[:LONGEST_VALUE]} if self.board else {}
-        return {RESULT_TAG: hashlib.sha256(content.encode()).hexdigest()} | anchor
+        return {RESULT_TAG: self.result.content_hash()} | anchor
 
     def send(self, client: Any, experiment: str) -> None:
         """A run that is there already gets only a comparison that it lacks."""
@@ -84,11 +82,14 @@ class ResultRun:
 
 
 def result_runs(files: Iterable[Path], anchor: str | None) -> list[ResultRun]:
-    results = {file: read_result(file) for file in files}
+    """The files are read, unless they come as a mapping to their results."""
+    results = files if isinstance(files, Mapping) else {file: read_result(file) for file in files}
     by_age = sorted(results.values(), key=lambda each: each.created_at)
     newest = {(each.codec.spec, each.conditions, each.is_bounded): each for each in by_age}
     boards: dict[int, Board] = {}
     for group in like_with_like(each for each in newest.values() if not each.codec.filter_only):
+        if not group[1:]:
+            continue
         has_anchor = any(each.codec.spec == anchor for each in group)
         (board,) = make_boards(group, anchor if has_anchor else None, ["psnr"])
         boards |= {id(each): board for each in board.results if board.results[1:]}

@@ -1,14 +1,17 @@
 """Rate-distortion curves from a result's rows: each scene's, and the mean over scenes."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from statistics import fmean
 
+import numpy as np
+
 from harness_leaderboard.ranking.metrics import declared_metric
 from harness_leaderboard.ranking.rate_range import RateRange, reached
 from harness_leaderboard.results import Result, Row, SceneRecord
+from harness_leaderboard.spool import grouped
 from harness_metrics import CurveError, Metric, bd_rate
 
 
@@ -77,22 +80,29 @@ def mean_curve(result: Result, metric: str = "psnr") -> list[Point]:
 
 def mean_points(result: Result, metric: str) -> list[Point]:
     """`mean_curve`, or the one point of a filter alone, whose rate is given as 0."""
-    points, declared = [], declared_metric(metric, [result])
-    bits = {scene.name: scene.bits for scene in result.dataset.scenes}
+    points, declared, scenes = [], declared_metric(metric, [result]), result.dataset.scenes
+    usual = scenes[0].bits if scenes else 0
+    bits = {scene.name: scene.bits for scene in scenes if scene.bits != usual}
+
+    def figures(row: Row) -> tuple[float | None, ...]:
+        ratio = bits.get(row.scene, usual) / row.bps if row.bps and usual else None
+        return row.number(metric), ratio, row.bps or 0, row.bpp or 0, row.missed, row.lossless
+
     for (target_bps, quality), rows in rows_by_setting(result).items():
-        scored = [row for row in rows if row.number(metric) is not None] or rows
-        ratio = mean(bits[r.scene] / r.bps for r in scored if r.bps and r.scene in bits)
-        value = declared.combine(row.number(metric) for row in scored)
+        table = np.fromiter(map(figures, rows), (float, 6), len(rows))
+        table = table if (is_missing := np.isnan(table[:, 0])).all() else table[~is_missing]
+        values, ratios, bps, bpp, missed, lossless = table.T
+        ratio, value = mean(known_of(ratios)), declared.combine(known_of(values))
         points.append(
             Point(
                 target_bps=target_bps,
                 quality=quality,
-                bps=fmean(row.bps or 0 for row in scored),
-                bpp=fmean(row.bpp or 0 for row in scored),
+                bps=fmean(bps),
+                bpp=fmean(bpp),
                 value=ratio if metric == "ratio" else value,  # the first release has no such column
-                scenes=len(scored),
-                missed=sum(row.missed for row in scored),
-                lossless=all(row.lossless for row in scored),
+                scenes=len(table),
+                missed=int(missed.sum()),
+                lossless=bool(lossless.all()),
                 ratio=ratio,
                 target_ratio=rows[0].target_ratio,
             )
@@ -100,11 +110,14 @@ def mean_points(result: Result, metric: str) -> list[Point]:
     return sorted(points, key=lambda point: point.bps)
 
 
-def rows_by_setting(result: Result) -> dict[tuple[float | None, float | None], list[Row]]:
-    rows = defaultdict(list)
-    for row in measured_rows(result):
-        rows[result.setting_of(row)].append(row)
-    return rows
+def known_of(column: np.ndarray) -> Iterator[float]:
+    """A column of figures, less those that are missing."""
+    return map(float, column[~np.isnan(column)])
+
+
+def rows_by_setting(result: Result) -> dict[tuple[float | None, float | None], Sequence[Row]]:
+    bits = result.dataset.mean_bits
+    return grouped(result.rows, lambda r: result.setting_of(r, bits) if r.status == "ok" else None)
 
 
 def rows_by_scene(result: Result) -> list[tuple[SceneRecord, list[Row]]]:

@@ -46,11 +46,11 @@ def find_metric(name: str, results: Sequence[Result]) -> Metric:
 
 def measured_names(results: Sequence[Result]) -> list[str]:
     """The metrics, plug-ins included, of which the results hold at least one value."""
-    return [
-        name
-        for name in _names(results)
-        if any(row.number(name) is not None for result in results for row in result.rows)
-    ]
+    names = _names(results)
+    lacking = set(names)
+    for row in (row for result in results for row in result.rows):
+        lacking -= {name for name in lacking if row.number(name) is not None}
+    return [name for name in names if name not in lacking]
 
 
 def beside_snr(metric: Metric, result: Result) -> list[Metric]:
@@ -79,12 +79,9 @@ def originals_in_words(results: Sequence[Result]) -> list[str]:
 
 def chosen_metrics(results: Sequence[Result]) -> list[Metric]:
     """Those that were asked for with `--metric`, and so have the original's figure beside them."""
-    rows = [row for result in results for row in result.rows]
-    return [
-        declared_metric(name, results)
-        for name in measured_names(results)
-        if any(f"{name}_original" in (row.model_extra or ()) for row in rows)
-    ]
+    stems = {key.removesuffix("_original") for key in _extra(results) if key.endswith("_original")}
+    names = measured_names(results) if stems else ()
+    return [declared_metric(name, results) for name in names if name in stems]
 
 
 def _declarations(name: str, results: Sequence[Result]) -> list[Metric]:
@@ -109,9 +106,12 @@ def _trend(name: str, results: Sequence[Result]) -> float:
     return sum(b[3] - a[3] for a, b in pairwise(points) if a[:2] == b[:2])
 
 
+def _extra(results: Sequence[Result]) -> set[str]:
+    return {key for result in results for row in result.rows for key in row.model_extra or ()}
+
+
 def _names(results: Sequence[Result]) -> list[str]:
-    extra = {key for result in results for row in result.rows for key in row.model_extra or ()}
-    names = dict.fromkeys([*HEADLINE_METRICS, *built_in_metrics(), *sorted(extra)])
+    names = dict.fromkeys([*HEADLINE_METRICS, *built_in_metrics(), *sorted(_extra(results))])
     companions = {f"{name}_{ending}" for name in names for ending in _COMPANIONS}
     return [name for name in names if name not in companions]
 

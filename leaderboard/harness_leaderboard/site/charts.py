@@ -60,7 +60,9 @@ def chart_scripts(
     yield "board.js", f"window.board = {_json(overview)};\nwindow.views = {_json(means)};\n"
 
 
-def _metric(metric: Metric, by_scene: Sequence[Sequence[tuple[SceneRecord, list[Row]]]]) -> Json:
+def _metric(
+    metric: Metric, by_scene: Sequence[Sequence[tuple[SceneRecord, Sequence[Row]]]]
+) -> Json:
     """`original` is what the scenes give before compression, by the name of the view."""
     shown, key = ("name", "label", "title", "sign"), f"{metric.name}_original"
     originals = {
@@ -90,7 +92,7 @@ def _link(board: Board, series: Series, metrics: Sequence[Metric]) -> Json:
 
 
 def _link_points(result: Result, metrics: Sequence[Metric]) -> list[Json]:
-    def figures(rows: list[Row], ending: str) -> list[float | None]:
+    def figures(rows: Sequence[Row], ending: str) -> list[float | None]:
         return [_short(m.combine(row.number(m.name + ending) for row in rows)) for m in metrics]
 
     return [
@@ -134,7 +136,7 @@ def _scene(records: list[SceneRecord], view: list[list[Json]], previews: Contain
 
 
 def _scene_points(
-    rows: list[Row], metrics: Sequence[Metric], previews: Container[str]
+    rows: Sequence[Row], metrics: Sequence[Metric], previews: Container[str]
 ) -> list[Json]:
     return [
         {

@@ -19,7 +19,7 @@ INPUT = "speckled input"
 _SAME_RATE = 0.05  # as a share: a mean rate this near to the table's may compete in it
 _OF_WHOLE_CURVES = {Mark.MISSED, Mark.NARROW, Mark.OWN_RATE}
 
-Lines = list[tuple[Entry, list[Row]]]
+Lines = list[tuple[Entry, Sequence[Row]]]
 
 
 def target_rates(board: Board) -> list[float]:
@@ -94,7 +94,7 @@ def _lines(board: Board, rate: float) -> Lines:
     return lines
 
 
-def _rows_near(result: Result, rate: float) -> list[Row]:
+def _rows_near(result: Result, rate: float) -> Sequence[Row]:
     """The rows of the setting that aimed at `rate`, or else came nearest. None are interpolated."""
     if not (points := mean_points(result, "bps")):
         return []
@@ -102,7 +102,7 @@ def _rows_near(result: Result, rate: float) -> list[Row]:
     return rows_by_setting(result)[point.target_bps, point.quality]
 
 
-def _rate_marks(rows: list[Row], rate: float) -> list[Mark]:
+def _rate_marks(rows: Sequence[Row], rate: float) -> list[Mark]:
     rates = [row.bps for row in rows if row.bps is not None]
     if rates and abs(fmean(rates) / rate - 1) > _SAME_RATE:
         return [Mark.ELSEWHERE]
@@ -133,7 +133,7 @@ def _column(lines: Lines, group: str, name: str, ideal: float | None = None) -> 
     return contest([entry for entry, _ in lines], column, ideal)
 
 
-def _values(result: Result, rows: list[Row], name: str) -> list[float]:
+def _values(result: Result, rows: Sequence[Row], name: str) -> list[float]:
     """Scenes differ in calibration, so the mean of the image is taken over the input's."""
     units = {
         scene.name: scene.sar.figures.get("moi") if name == "moi" else 1

@@ -74,7 +74,7 @@ class ComponentCoder:
         self.levels = [_Level.of(labels[:: 2**at, :: 2**at]) for at in range(len(shapes))]
         self.description, self.count = np.zeros(4, np.int64), 0
         self._bits, self._price = np.empty(0), 0.0
-        self._sizes = np.empty(0)
+        self._sizes = np.empty((0, 0), np.int32)
 
     def write(
         self, image: np.ndarray, wavelet_below: float, pricing: Pricing | None = None

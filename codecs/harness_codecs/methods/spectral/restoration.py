@@ -62,7 +62,8 @@ class Restorer:
             x += _convolved(np.maximum(_convolved(x, *inner), 0), *outer)
         height, width, _ = x.shape
         errors = _convolved(x, *last).reshape(height, width, 2, 2).swapaxes(1, 2)
-        return image - errors.reshape(2 * height, 2 * width)[: len(image), : image.shape[1]]
+        errors = errors.reshape(2 * height, 2 * width)[: len(image), : image.shape[1]]
+        return np.asarray(image - errors)
 
 
 def _convolved(x: np.ndarray, kernel: np.ndarray, bias: np.ndarray) -> np.ndarray:

@@ -1,0 +1,129 @@
+"""SSIM summed over the windows of a tile, in NumPy or in one compiled pass.
+
+Both do the same operations in the same order, so they agree to the last bit. Loading the compiler
+takes as long as NumPy needs for a few megapixels, so a process that measures less never loads it.
+"""
+
+from collections.abc import Callable
+from functools import cache, reduce
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+RADIUS = 5
+WINDOW = 2 * RADIUS + 1
+_GAUSSIAN = np.exp(-0.5 * (np.arange(-RADIUS, RADIUS + 1) / 1.5) ** 2)
+_W5, _W4, _W3, _W2, _W1, _W0 = (_GAUSSIAN / _GAUSSIAN.sum())[: RADIUS + 1].tolist()
+TILE = 160, 256  # the most windows down and across. A tile's work stays in the processor's cache
+_ROW = TILE[1] + WINDOW + 5
+_TURN = WINDOW * 4 * _ROW  # of the ring
+_COMPILED_FROM = 4_000_000  # samples
+
+Sums = Callable[[np.ndarray, np.ndarray, float, np.ndarray], np.ndarray]
+"""From two tiles, the peak and the windows that count, to each column's sums of SSIM and
+of its contrast-structure term."""
+
+_measured = 0
+
+
+def sums_for(samples: int) -> Sums:
+    """The quicker way, for a process that is about to measure this many more samples."""
+    global _measured
+    _measured += samples
+    return compiled() if _measured >= _COMPILED_FROM else in_numpy
+
+
+def _blurred(values: Any, at: int, step: int) -> Any:
+    """The Gaussian mean of the WINDOW values from `at` on."""
+    return (
+        _W0 * values[at + 5 * step]
+        + _W1 * (values[at + 4 * step] + values[at + 6 * step])
+        + _W2 * (values[at + 3 * step] + values[at + 7 * step])
+        + _W3 * (values[at + 2 * step] + values[at + 8 * step])
+        + _W4 * (values[at + step] + values[at + 9 * step])
+        + _W5 * (values[at] + values[at + 10 * step])
+    )
+
+
+def _moments(x: Any, y: Any) -> tuple[Any, Any, Any, Any]:
+    """In x + y and x - y, SSIM needs four filters for five, and is exactly 1 for equal images."""
+    total, error = x + y, x - y
+    return total, error, total * total, error * error
+
+
+def _terms(total: Any, error: Any, total_square: Any, error_square: Any, peak: float) -> Any:
+    """From the local means of the `_moments`."""
+    total_power, error_power = total * total, error * error
+    brightness = total_power + 2e-4 * peak * peak
+    contrast = total_square - total_power + 18e-4 * peak * peak
+    error_variance = abs(error_square - error_power)  # rounding can leave it just below zero
+    luminance = (brightness - error_power) / (brightness + error_power)
+    structure = (contrast - error_variance) / (contrast + error_variance)
+    return luminance * structure, structure
+
+
+def in_numpy(x: np.ndarray, y: np.ndarray, peak: float, counted: np.ndarray) -> np.ndarray:
+    """On flattened images, which is quicker. Windows that wrap around a row's end are dropped."""
+    height, width = counted.shape
+
+    def blurred(values: np.ndarray, step: int) -> Any:
+        return _blurred(sliding_window_view(values, len(values) - 2 * RADIUS * step), 0, step)
+
+    moments = _moments(*(np.append(each, np.zeros(2 * RADIUS)) for each in (x, y)))
+    a, b, c, d = (blurred(blurred(each, x.shape[1]), 1) for each in moments)
+    maps = np.stack([each.reshape(height, -1)[:, :width] for each in _terms(a, b, c, d, peak)], 1)
+    return np.asarray(reduce(np.add, np.where(counted[:, None], maps, 0)))
+
+
+def _in_one_pass(
+    x: Any, y: Any, peak: float, counted: Any, ring: Any, means: Any, sums: Any
+) -> None:
+    """Rows of `ring` and `means` have a fixed length, which lets the compiler use vectors."""
+    height, width = x.shape
+    down = means[4 * _ROW :]
+    for row in range(height):
+        # Each row's moments are put in twice, so that the last WINDOW rows always lie in order.
+        into, left, right = ring[row % WINDOW * 4 * _ROW :], x[row], y[row]
+        for at in range(width):
+            a, b, c, d = _moments(np.float64(left[at]), np.float64(right[at]))
+            into[at] = into[at + _TURN] = a
+            into[at + _ROW] = into[at + _ROW + _TURN] = b
+            into[at + 2 * _ROW] = into[at + 2 * _ROW + _TURN] = c
+            into[at + 3 * _ROW] = into[at + 3 * _ROW + _TURN] = d
+        if row < 2 * RADIUS:
+            continue
+        for kind in range(4):
+            rows, across = ring[((row % WINDOW + 1) * 4 + kind) * _ROW :], means[kind * _ROW :]
+            for at in range(width):
+                down[at] = _blurred(rows, at, 4 * _ROW)
+            for at in range(width - 2 * RADIUS):
+                across[at] = _blurred(down, at, 1)
+        for at in range(width - 2 * RADIUS):
+            a, b, c, d = means[at], means[at + _ROW], means[at + 2 * _ROW], means[at + 3 * _ROW]
+            means[at], means[at + _ROW] = _terms(a, b, c, d, peak)
+        for kind in range(2):
+            totals, values, counts = sums[kind], means[kind * _ROW :], counted[row - 2 * RADIUS]
+            for at in range(width - 2 * RADIUS):
+                totals[at] += values[at] if counts[at] else 0.0
+
+
+@cache
+def compiled() -> Sums:
+    import numba
+    from numba.extending import register_jitable
+
+    options = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    for helper in _blurred, _moments, _terms:
+        register_jitable(forceinline=True, **options)(helper)
+    try:
+        kernel = numba.njit(cache=True, **options)(_in_one_pass)
+    except RuntimeError:  # neither the installation nor the home folder is writable
+        kernel = numba.njit(**options)(_in_one_pass)
+
+    def sums_of(x: np.ndarray, y: np.ndarray, peak: float, counted: np.ndarray) -> np.ndarray:
+        sums = np.zeros((2, counted.shape[1]))
+        kernel(x, y, peak, counted, np.empty(2 * _TURN), np.empty(5 * _ROW), sums)
+        return sums
+
+    return sums_of
