@@ -1,6 +1,7 @@
 """`harness eval`."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,7 +14,10 @@ from harness.cli.resuming import resumable
 from harness.errors import UsageError
 
 if TYPE_CHECKING:
+    from harness.run.benchmark import Evaluation
+    from harness.run.runner import Runner
     from harness.run.store import Store
+    from harness.run.tracking import Tracker
     from harness_leaderboard import Result
 
 
@@ -57,13 +61,14 @@ def evaluate(
     as_json: shared.Json = False,
 ) -> None:
     """Measure codecs on a dataset. A stopped run goes on where it was."""
-    from harness.cli.report import print_faults, print_results
+    from harness.cli.report import print_results
     from harness.isolation.portable import PortableCodec
     from harness.run.benchmark import Evaluation, read_benchmark
     from harness.run.pool import open_pool
     from harness.run.request import Request
     from harness.run.runner import Runner
     from harness.run.store import Store
+    from harness.run.tracking.background import tracker_in_background
     from harness_codecs.core.registry import canonical_spec
     from harness_datasets.lazy import chained
 
@@ -87,36 +92,43 @@ def evaluate(
     if anchor and not all(anchor in (ref.label for ref in each.codecs) for each in evaluations):
         raise UsageError(f"the anchor {anchor} must be one of the codecs; add --codec {anchor}")
     limits, store = isolation.limits(), Store(out)
-    boards: list[list[Result]] = []
-    anchors: list[Result] = []
-    files: dict[Path, Result] = {}
-    with (
-        resumable(),
-        open_pool(workers, scheduler, isolation.device) as pool,
-        progress_bar("Cases") as progress,
-    ):
-        runner = Runner(pool, store, limits, previews, progress)
-        for plan in [runner.plan(each.codecs, each.request) for each in evaluations]:
-            chosen, results = plan.anchor(anchor), {}
-            for result in runner.run(plan, chosen):
-                results[result.codec.spec] = result
-                files[store.save(result)] = result
-                print_faults(result)
-            boards.append([results[each.label] for each in plan.codecs])
-            anchors.append(results[chosen.label])
-    rows = chained(result.rows for results in boards for result in results)
-    if as_json:
-        print_json({"rows": [row.model_dump(mode="json") for row in rows]})
-    else:
-        for board in zip(boards, anchors, strict=True):
-            print_results(*board)
-        stdout.print()
-    if runner.reused:
-        stderr.print(f"Reused:  {runner.reused} of {len(rows)} cases, from {store.cache}")
-    _publish(store, boards, files, anchor, track=not no_track)
+    with nullcontext() if no_track else tracker_in_background(store.folder) as tracker:
+        with (
+            resumable(),
+            open_pool(workers, scheduler, isolation.device) as pool,
+            progress_bar("Cases") as progress,
+        ):
+            runner = Runner(pool, store, limits, previews, progress)
+            boards, files = _run(runner, store, evaluations, anchor)
+        rows = chained(result.rows for results, _ in boards for result in results)
+        if as_json:
+            print_json({"rows": [row.model_dump(mode="json") for row in rows]})
+        else:
+            for board in boards:
+                print_results(*board)
+            stdout.print()
+        if runner.reused:
+            stderr.print(f"Reused:  {runner.reused} of {len(rows)} cases, from {store.cache}")
+        _publish(store, [results for results, _ in boards], files, anchor, tracker)
     statuses = {row.status for row in rows}
     if "failed" in statuses or "ok" not in statuses:
         raise typer.Exit(1)
+
+
+def _run(
+    runner: "Runner", store: "Store", evaluations: Sequence["Evaluation"], anchor: str | None
+) -> tuple[list[tuple[list["Result"], "Result"]], dict[Path, "Result"]]:
+    """Each evaluation's results with its anchor's, and all results by their files."""
+    from harness.cli.report import print_faults
+
+    boards, files = [], {}
+    for plan in [runner.plan(each.codecs, each.request) for each in evaluations]:
+        chosen, results = plan.anchor(anchor), {}
+        for result in runner.run(plan, chosen):
+            results[result.codec.spec] = files[store.save(result)] = result
+            print_faults(result)
+        boards.append(([results[each.label] for each in plan.codecs], results[chosen.label]))
+    return boards, files
 
 
 def _publish(
@@ -124,14 +136,11 @@ def _publish(
     boards: Sequence[Sequence["Result"]],
     files: Mapping[Path, "Result"],
     anchor: str | None,
-    *,
-    track: bool,
+    tracker: "Tracker | None",
 ) -> None:
-    from harness.run.tracking import Tracker
-
     for file in files:
         stderr.print(f"Result:  {file}")
     for plot in filter(None, map(store.plot, boards)):
         stderr.print(f"Plot:    {plot}")
-    if track and (tracker := Tracker(store.folder)).try_to_send(files, anchor):
+    if tracker and tracker.try_to_send(files, anchor):
         stderr.print(f"MLflow:  {tracker.how_to_view}")

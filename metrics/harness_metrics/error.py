@@ -1,14 +1,14 @@
 """Metrics of the sample-by-sample error. For complex samples that is the difference's modulus."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from harness_metrics.arrays import Images, scenes
 from harness_metrics.declaration import DECIBEL_TOLERANCE, LOOSE_TOLERANCE, Metric
-from harness_metrics.samples import bands, check_peak, decibels, over_scenes
+from harness_metrics.samples import Band, bands, check_peak, decibels, over_scenes, strips
 
 
 @Metric("PSNR", "dB", better="higher", digits=2, tolerance=DECIBEL_TOLERANCE)
@@ -77,8 +77,10 @@ def band_rmse(
     """Root mean squared error of each band; NaN for a band that is all fill."""
     by_scene = []
     for scene in scenes(original, reconstruction, valid, axes):
-        errors = (error for _, error in _signals_and_errors(*scene))
-        by_scene.append([math.sqrt(_energy(e) / e.size) if e.size else math.nan for e in errors])
+        totals = map(_of_band, bands(*scene))
+        by_scene.append(
+            [math.sqrt(each.error_energy / (each.samples or math.nan)) for each in totals]
+        )
     if len(set(map(len, by_scene))) > 1:
         raise ValueError("the scenes differ in their number of bands; measure them one at a time")
     return [over_scenes(band) for band in zip(*by_scene, strict=True)]
@@ -111,17 +113,7 @@ class ErrorTotals(NamedTuple):
 def error_totals(
     original: np.ndarray, reconstruction: np.ndarray, valid: np.ndarray | None
 ) -> ErrorTotals:
-    samples, signal_energy, error_energy, absolute_error = 0, 0.0, 0.0, 0.0
-    maxima = []
-    for signal, error in _signals_and_errors(original, reconstruction, valid):
-        if error.size:
-            samples += error.size
-            signal_energy += _energy(signal)
-            error_energy += _energy(error)
-            absolute_error += float(error.sum())
-            maxima.append(error.max())
-    largest = float(np.max(maxima)) if maxima else math.nan
-    return ErrorTotals(samples, signal_energy, error_energy, absolute_error, largest)
+    return _joined(map(_of_band, bands(original, reconstruction, valid)))
 
 
 def _totals(
@@ -131,18 +123,27 @@ def _totals(
     return [error_totals(*scene) for scene in found]
 
 
-def _signals_and_errors(
-    original: np.ndarray, reconstruction: np.ndarray, valid: np.ndarray | None
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """The moduli of each band's valid samples and of their errors, flat and in float64."""
-    wide = np.result_type(original, reconstruction, np.float64)  # integers would wrap around
-    for before, after, mask in bands(original, reconstruction, valid):
-        if mask is not None:
-            before, after = before[mask], after[mask]
-        signal = before.astype(wide).ravel()
-        yield np.abs(signal), np.abs(signal - after.ravel())
+def _of_band(band: Band) -> ErrorTotals:
+    before, after, mask = band
+    wide = np.result_type(before, after, np.float64)  # integers would wrap around
+
+    def of_strip(rows: slice) -> ErrorTotals:
+        x, y = (each[rows] if mask is None else each[rows][mask[rows]] for each in (before, after))
+        signal = x.astype(wide).ravel()
+        error = np.abs(signal - y.ravel())
+        energy = _energy(np.abs(signal) if wide.kind == "c" else signal)
+        return ErrorTotals(x.size, energy, _energy(error), error.sum(), error.max(initial=0))
+
+    return _joined(map(of_strip, strips(*before.shape)))
+
+
+def _joined(parts: Iterable[ErrorTotals]) -> ErrorTotals:
+    table = np.array([part for part in parts if part.samples], float).reshape(-1, 5)
+    samples, signal_energy, error_energy, absolute_error, _ = table.sum(0).tolist()
+    largest = float(table[:, -1].max()) if samples else math.nan
+    return ErrorTotals(int(samples), signal_energy, error_energy, absolute_error, largest)
 
 
 def _energy(values: np.ndarray) -> float:
     # Not `values @ values`: the last digits of a BLAS sum depend on the thread count.
-    return float(np.square(values).sum())
+    return float(np.einsum("i,i", values, values))

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+_STRIP_SAMPLES = 16_000
+
 Band = tuple[np.ndarray, np.ndarray, np.ndarray | None]
 
 
@@ -26,6 +28,12 @@ def bands(
     for index in range(len(original)):
         mask = None if valid is None or valid[index].all() else valid[index]
         yield original[index], reconstruction[index], mask
+
+
+def strips(height: int, width: int) -> Iterator[slice]:
+    """Runs of rows whose float64 copies stay in the processor's cache."""
+    rows = max(_STRIP_SAMPLES // max(width, 1), 1)
+    return (slice(top, top + rows) for top in range(0, height, rows))
 
 
 def amplitude(samples: np.ndarray, valid: np.ndarray | None) -> np.ndarray:

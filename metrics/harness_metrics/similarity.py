@@ -14,7 +14,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from harness_metrics.arrays import Images, scenes
 from harness_metrics.declaration import DECIBEL_TOLERANCE, Metric, Tolerance
-from harness_metrics.samples import Band, amplitude, bands, check_peak, decibels, over_scenes
+from harness_metrics.samples import (
+    Band,
+    amplitude,
+    bands,
+    check_peak,
+    decibels,
+    over_scenes,
+    strips,
+)
 from harness_metrics.ssim_sums import TILE, WINDOW, Sums, sums_for
 
 _SCALE_WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)
@@ -137,18 +145,21 @@ def _clear(valid: np.ndarray) -> np.ndarray:
 
 def _halved(band: Band) -> Band:
     before, after, valid = band
-    return (
-        _block_means(amplitude(before, valid)),
-        _block_means(amplitude(after, valid)),
-        None if valid is None else _block_means(valid.astype(np.float32)) == 1,
-    )
+    if valid is not None or "c" in (before.dtype.kind, after.dtype.kind):
+        before, after = amplitude(before, valid), amplitude(after, valid)
+    whole = None if valid is None else _block_means(valid) == 1
+    return _block_means(before), _block_means(after), whole
 
 
 def _block_means(image: np.ndarray) -> np.ndarray:
     """Means of 2 x 2 blocks. An odd side repeats its last line."""
-    even = np.pad(image, [(0, side % 2) for side in image.shape], mode="edge")
-    rows = even[0::2] + even[1::2]
-    return np.asarray((rows[:, 0::2] + rows[:, 1::2]) / 4)
+    if any(odd := [side % 2 for side in image.shape]):
+        image = np.pad(image, [(0, each) for each in odd], mode="edge")
+    means = np.empty([side // 2 for side in image.shape])
+    for rows in strips(len(means), image.shape[1]):
+        pairs = np.add(image[0::2][rows], image[1::2][rows], dtype=np.float64)
+        means[rows] = (pairs[:, 0::2] + pairs[:, 1::2]) / 4
+    return means
 
 
 def _mean(values: list[float]) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from harness_metrics.arrays import Images, Scene, scenes
 from harness_metrics.declaration import Metric
-from harness_metrics.samples import amplitude, bands, over_scenes
+from harness_metrics.samples import Band, amplitude, bands, over_scenes, strips
 
 
 @Metric("Spectral angle", "°", better="lower", digits=3)
@@ -27,18 +27,24 @@ def spectral_angle(
 
 
 def _angle(scene: Scene) -> float:
-    shape = scene.original.shape[1:]
+    spectra, total, count = list(bands(*scene)), 0.0, 0
+    for rows in strips(*scene.original.shape[1:]) if spectra[1:] else ():
+        total += (angles := _angles(spectra, rows)).sum()
+        count += angles.size
+    return math.degrees(total / count) if count else math.nan
+
+
+def _angles(spectra: list[Band], rows: slice) -> np.ndarray:
+    shape = spectra[0][0][rows].shape
     product, before_energy, after_energy = np.zeros((3, *shape))
     valid_bands = np.zeros(shape, np.int32)
-    for before, after, mask in bands(*scene):
-        x, y = amplitude(before, mask), amplitude(after, mask)
+    for before, after, valid in spectra:
+        mask = None if valid is None else valid[rows]
+        x, y = amplitude(before[rows], mask), amplitude(after[rows], mask)
         product += x * y
         before_energy += x * x
         after_energy += y * y
         valid_bands += 1 if mask is None else mask
     lengths = np.sqrt(before_energy * after_energy)
     defined = (lengths != 0) & (valid_bands > 1)
-    if not defined.any():
-        return math.nan
-    cosines = np.clip(product[defined] / lengths[defined], -1, 1)
-    return math.degrees(np.arccos(cosines).mean())
+    return np.asarray(np.arccos(np.clip(product[defined] / lengths[defined], -1, 1)))

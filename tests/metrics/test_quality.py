@@ -186,7 +186,9 @@ def test_ssim_is_the_same_to_the_last_bit_whether_compiled_or_not(dtype, height,
     rng = np.random.default_rng([height, width])
     x, y = rng.uniform(0, 65535, (2, height, width)).astype(dtype)
     counted = rng.random((height - 10, width - 10)) < 0.8
-    plain, compiled = (way(x, y, 65535.0, counted) for way in (ssim_sums.in_numpy, ssim_sums.compiled()))
+    plain, compiled = (
+        way(x, y, 65535.0, counted) for way in (ssim_sums.in_numpy, ssim_sums.compiled())
+    )
     assert np.array_equal(plain, compiled)
 
 

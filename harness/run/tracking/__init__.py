@@ -22,7 +22,8 @@ from harness.run.tracking.client import (
     without_password,
 )
 from harness.run.tracking.database import Database
-from harness.run.tracking.runs import RANKING_VIEW, RESULT_TAG, VIEW_TAGS, result_runs
+from harness.run.tracking.runs import RANKING_VIEW, RESULT_TAG, VIEW_TAGS, ResultRun, result_runs
+from harness_codecs.core.storage import write_atomically
 
 __all__ = ["Tracker", "TrackingError", "download_results"]
 
@@ -40,6 +41,7 @@ class Tracker:
     out: Path
     page: str = ""
     """Where the UI shows what was last sent."""
+    experiment: str | None = None
 
     @property
     def uri(self) -> str:
@@ -63,6 +65,7 @@ class Tracker:
 
     def send(self, files: Iterable[Path], anchor: str | None = None) -> None:
         """Mirror each result file as one run, with its gain among those that are sent with it."""
+        files = files if isinstance(files, Mapping) else list(files)
         runs, experiment = result_runs(files, anchor), None
         if database := Database.at(self.uri):
             # Asking SQLite itself spares a repeated run the seconds that importing MLflow takes.
@@ -71,11 +74,24 @@ class Tracker:
                 experiment = database.experiment(EXPERIMENT)
                 runs = [run for run in runs if not database.has_run(run.marks)]
         if runs or not experiment:
-            with self._client() as client:
-                experiment = open_experiment(client, self.uri, EXPERIMENT, VIEW_TAGS)
-                for run in runs:
-                    run.send(client, experiment)
+            experiment = self.deliver(runs, list(files), anchor)
+        self.experiment = experiment
         self.page = f"{_runs_page(experiment)}&viewStateShareKey={RANKING_VIEW}"
+
+    def deliver(self, runs: list[ResultRun], files: list[Path], anchor: str | None) -> str:
+        """Send the runs that are missing, of these files. It returns the experiment."""
+        with self._client() as client:
+            experiment = open_experiment(client, self.uri, EXPERIMENT, VIEW_TAGS)
+            for run in runs:
+                run.send(client, experiment)
+        return experiment
+
+    def start_from(self, blank: Database) -> None:
+        """If its database is yet to be made, copy this one, which is quicker."""
+        if database := Database.at(self.uri):
+            with self._locked():
+                if not database.file.exists():
+                    write_atomically(database.file, blank.file.read_bytes())
 
     def start_training(self, name: str, parameters: Mapping[str, object]) -> str:
         with self._client() as client:

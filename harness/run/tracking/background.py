@@ -1,0 +1,80 @@
+"""A process that gets MLflow ready while the cases run, and then sends their results.
+
+Importing MLflow and making its database take seconds. The process has the lowest priority, so it
+takes only time that the cases leave, and does not show in their timings.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+
+from harness.run.tracking import Tracker, TrackingError
+from harness.run.tracking.client import connect
+from harness.run.tracking.database import Database
+from harness.run.tracking.runs import ResultRun
+from harness_leaderboard.spool import Spool
+
+
+@dataclass
+class BackgroundTracker(Tracker):
+    process: subprocess.Popen[str] | None = None
+
+    def deliver(self, runs: list[ResultRun], files: list[Path], anchor: str | None) -> str:
+        # The other process would read a long run's rows into memory.
+        if self.process and not any(isinstance(run.result.rows, Spool) for run in runs):
+            answer, _ = self.process.communicate(json.dumps([[*map(str, files)], anchor]))
+            for line in answer.splitlines()[-1:] if self.process.returncode == 0 else ():
+                experiment, error = json.loads(line)
+                if error:
+                    raise TrackingError(error)
+                return str(experiment)
+        return super().deliver(runs, files, anchor)
+
+
+@contextmanager
+def tracker_in_background(out: Path) -> Iterator[Tracker]:
+    with tempfile.TemporaryDirectory() as folder:
+        path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
+        command = [sys.executable, "-P", "-m", __name__, str(out), folder]
+        pipe, environment = subprocess.PIPE, os.environ | {"PYTHONPATH": path}
+        with subprocess.Popen(
+            command,
+            stdin=pipe,
+            stdout=pipe,
+            stderr=subprocess.DEVNULL,
+            env=environment,
+            text=True,
+            start_new_session=True,
+        ) as process:
+            try:
+                yield BackgroundTracker(out, process=process)
+            finally:
+                process.kill()
+
+
+def _serve(out: Path, folder: Path, requests: Iterable[str]) -> None:
+    """Until it is asked, it writes only in `folder`, so it may be killed at any time."""
+    os.nice(19)
+    tracker, blank = Tracker(out), Database(folder / "blank.db")
+    import_module("harness_leaderboard.figures")
+    connect(blank.uri)
+    for request in requests:
+        files, anchor = json.loads(request)
+        try:
+            tracker.start_from(blank)
+            tracker.send(map(Path, files), anchor)
+            print(json.dumps([tracker.experiment, None]))
+        except TrackingError as error:
+            print(json.dumps([None, str(error)]))
+
+
+if __name__ == "__main__":
+    with suppress(BrokenPipeError):
+        _serve(Path(sys.argv[1]), Path(sys.argv[2]), sys.stdin)
