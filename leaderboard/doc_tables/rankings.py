@@ -24,6 +24,7 @@ from harness_leaderboard.ranking.cost import maccs_per_sample
 from harness_leaderboard.ranking.marks import Mark
 from harness_leaderboard.tables.markdown import to_markdown
 from harness_leaderboard.tables.sar import sar_tables
+from harness_metrics.intervals import bd_rate_interval
 
 _CUBES = "hyperspectral", "aviris"
 CAMERAS = "kodak", "iss"
@@ -88,6 +89,31 @@ def lossless() -> str:
             for spec in specs
         ),
     )
+
+
+def against_ccsds123() -> str:
+    """The change in size at an error limit, against the best of the standard's settings."""
+
+    def sizes(board: str, limit: int) -> dict[str, list[float]]:
+        found = {
+            each.codec.spec: [row.bps or 0 for row in each.rows if row.error_bound == limit]
+            for each in results(board)
+        }
+        return {spec: rates for spec, rates in found.items() if rates}
+
+    def cell(board: str, spec: str, limit: int) -> str:
+        if spec not in (rates := sizes(board, limit)):
+            return ""
+        best = min((each for s, each in rates.items() if s.startswith("ccsds123")), key=sum)
+        changes = [100 * (ours / its - 1) for ours, its in zip(rates[spec], best, strict=True)]
+        return f"{signed(fmean(changes))} %{_interval(bd_rate_interval(changes), 1)}"
+
+    columns = [
+        (spec, limit) for spec in ("pushbroom", "pushbroom:repeats=false") for limit in (0, 4)
+    ]
+    head = "Dataset", "Lossless", "Limit 4", "Lossless, no repeats", "Limit 4, no repeats"
+    boards = map(for_high_rates, _sensors())
+    return markdown(head, ([_heading(b), *(cell(b, *each) for each in columns)] for b in boards))
 
 
 def denoising() -> str:
@@ -222,6 +248,7 @@ TABLES = (
     cameras,
     camera_bd_rates,
     lossless,
+    against_ccsds123,
     denoising,
     sar,
     complexity,

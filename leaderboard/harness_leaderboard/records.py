@@ -20,6 +20,7 @@ from pydantic import (
 )
 
 from harness_leaderboard.files import write_atomically
+from harness_leaderboard.spool import MOST_HELD
 from harness_metrics import Metric
 from harness_metrics.targets import Reflector, Region, Targets
 
@@ -273,12 +274,15 @@ class Result(Record):
     def conditions(self) -> tuple[object, ...]:
         """Equal for results that may be ranked together. It does not take the fingerprint on
         trust, since the rest of a file can be edited without it."""
-        facts = (
-            repr((s.content_hash, s.reference_hash or "", s.peak, s.given_targets, s.given_science))
-            for s in self.dataset.scenes
-        )
-        digests = (hashlib.sha256(each.encode()).digest() for each in facts)
-        return self.protocol, sum(map(int.from_bytes, digests))  # a sum knows no order
+        scenes = self.dataset.scenes
+        contents = ((s.content_hash, s.reference_hash or "", s.peak) for s in scenes)
+        given = [(s.content_hash, s.given_targets) for s in scenes if s.given_targets]
+        labelled = [(s.content_hash, s.given_science) for s in scenes if s.given_science]
+        rest = sorted(map(repr, [*given, *labelled]))
+        if len(scenes) <= MOST_HELD:
+            return self.protocol, *sorted(contents), *rest
+        digests = (hashlib.sha256(repr(each).encode()).digest() for each in contents)
+        return self.protocol, sum(map(int.from_bytes, digests)), *rest  # a sum knows no order
 
     def setting_of(
         self, row: Row, mean_bits: float | None = None

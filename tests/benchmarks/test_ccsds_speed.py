@@ -8,7 +8,13 @@ from harness_codecs import Layout, load_codec
 from harness_codecs.core.fitting import Setting, decode_image, encode_image
 
 LAYOUT = Layout((16, 256, 256), np.uint16, 12)
-SPECS = ["ccsds123", "ccsds123:coder=sample-adaptive", "ccsds122:wavelet=integer", "jpeg-ls"]
+SPECS = [
+    "pushbroom",
+    "ccsds123",
+    "ccsds123:coder=sample-adaptive",
+    "ccsds122:wavelet=integer",
+    "jpeg-ls",
+]
 
 
 @pytest.fixture(scope="module")

@@ -1,18 +1,15 @@
 """The harness's own cost for each case, and its memory as a run grows."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
-import psutil
+import pytest
 
-from harness.isolation.portable import PortableCodec
-from harness.run.pool import open_pool
-from harness.run.request import Request
-from harness.run.runner import Runner
-from harness.run.store import Store
+RAW = """
+import numpy as np
 from harness_codecs import Codec
-from harness_datasets import ReadOptions
-
-CASES = 10_000
-
 
 class Raw(Codec):
     def encode(self, pixels, layout, quality):
@@ -20,23 +17,21 @@ class Raw(Codec):
 
     def decode(self, data, layout):
         return np.frombuffer(data, layout.dtype).reshape(layout.shape)
+"""
 
 
-def test_ten_thousand_tiny_cases(benchmark, tmp_path):
-    pixels = np.random.default_rng(0).integers(0, 256, (1, 1600, 1600), np.uint8)
-    request, megabytes = Request(pixels, options=ReadOptions(tile=16)), []
-
-    def progress(done, total):
-        if done % 1000 == 0:
-            processes = psutil.Process(), *psutil.Process().children()
-            megabytes.append(round(sum(each.memory_info().rss for each in processes) / 1e6))
+@pytest.mark.parametrize("cases", [10_000, 100_000])
+def test_tiny_cases(benchmark, tmp_path, cases):
+    (tmp_path / "raw.py").write_text(RAW)
+    pixels = np.random.default_rng(0).integers(0, 256, (1, 16 * cases // 100, 1600), np.uint8)
+    np.save(tmp_path / "scene.npy", pixels)
+    command = "-m harness eval --codec raw.py:Raw --dataset scene.npy --tile 16 --workers 1"
 
     def run():
-        with open_pool(1, None) as pool:
-            runner = Runner(pool, store := Store(tmp_path), progress=progress)
-            [result] = runner.run(runner.plan([PortableCodec.to(Raw)], request))
-        store.save(result)
-        return result
+        process = subprocess.Popen([sys.executable, *command.split()], cwd=tmp_path)
+        _, process.returncode, usage = os.wait4(process.pid, 0)
+        assert process.returncode == 0
+        return usage.ru_maxrss / 1000
 
-    assert sum(row.lossless for row in benchmark.pedantic(run, rounds=1).rows) == CASES
-    print(f"\n{1000 * benchmark.stats['mean'] / CASES:.2f} ms a case; MB by thousand: {megabytes}")
+    megabytes = benchmark.pedantic(run, rounds=1)
+    print(f"\n{1000 * benchmark.stats['mean'] / cases:.2f} ms a case; at most {megabytes:.0f} MB")

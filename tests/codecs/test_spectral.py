@@ -2,10 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 from scipy.ndimage import convolve1d
+from skimage.data import camera
 
 from harness.isolation.cost import count
 from harness.synthetic import terrain
@@ -15,9 +17,11 @@ from harness_codecs.core.range_coder import Channel
 from harness_codecs.learned import Start
 from harness_codecs.learned.patches import Picture
 from harness_codecs.learned.training import Budget, Training
-from harness_codecs.methods.spectral import blocks, lattice, model, trellis, wavelet
+from harness_codecs.methods.spectral import blocks, lattice, model, restoration, trellis, wavelet
 from harness_codecs.methods.spectral.basis import Basis, Spectrum
 from harness_codecs.methods.spectral.codec import Spectral
+from harness_codecs.methods.spectral.components import ComponentCoder
+from harness_codecs.methods.spectral.restoration_recipe import RestorationNetwork
 from harness_datasets import open_dataset
 from harness_metrics import psnr
 
@@ -63,7 +67,7 @@ def test_the_trellis_comes_within_half_a_decibel_of_shannons_bound_for_a_gaussia
     scale = trellis.UNIT_SCALE + int(trellis.SCALES_PER_OCTAVE * np.log2(6))
     classes = np.full(len(source), trellis.SHAPES * scale + trellis.SHAPES - 1)
     counts, channel = spectral.model.counts.copy(), Channel()
-    indices = trellis.quantise(source, classes, trellis.prices(counts))
+    indices = trellis.quantise(source, classes, trellis.lengths(counts), 0.36)
     error = rms(source, trellis.code(channel, counts, classes, indices))
     bound = source.std() * 2 ** (-8 * len(channel.finish()) / len(source))
     assert 0 < 20 * np.log10(error / bound) < 0.5  # no scalar quantiser gets within 1.5
@@ -131,7 +135,7 @@ def test_the_baseline_beats_a_klt_with_a_float16_basis(pines, bps, reference):
 def test_spectral_meets_its_rate_and_beats_the_baseline(spectral, pines):
     cube = pines[:, :80, :80]
     reached, decoded = round_trip(spectral, cube, bps=0.25)
-    assert reached == pytest.approx(0.25, abs=0.004)
+    assert reached == pytest.approx(0.25, rel=0.02)
     baseline = round_trip(load_codec("klt-jpeg2000"), cube, bps=1.05 * reached)[1]
     assert rms(decoded, cube) < rms(baseline, cube)
 
@@ -207,11 +211,50 @@ def test_a_stored_stream_decodes(spectral):
     assert rms(spectral.decode(stream, Layout.of(pixels)), pixels) < 1.5
 
 
-def test_the_cost_is_that_of_three_layers(spectral):
+def test_the_cost_is_that_of_the_layers(spectral):
     cost = count(spectral)
-    maccs = 32 * 32 + 32 * 32 + 32 * 20
-    assert cost["figures"]["decoder_maccs_per_pixel"] == pytest.approx(maccs, abs=1)
+    context, restorer = 32 * 32 + 32 * 32 + 32 * 20, 9 * 32 * (16 + 8 * 32 + 4) / 4
+    assert cost["figures"]["encoder_maccs_per_pixel"] == pytest.approx(context, abs=1)
+    assert cost["figures"]["decoder_maccs_per_pixel"] == pytest.approx(context + restorer, abs=1)
     assert not cost["uncounted"]
+
+
+def test_the_restorer_computes_what_torch_does(spectral):
+    image, surprises = np.random.default_rng(0).normal(0, 3, (2, 22, 30))
+    inputs = torch.from_numpy(restoration.inputs_of(image, surprises)).movedim(2, 0)[None]
+    errors = torch.pixel_shuffle(RestorationNetwork.load(spectral.weights)(inputs), 2)[0, 0]
+    restored = spectral.model.restorer.restored(image, surprises)
+    np.testing.assert_allclose(image - restored, errors.detach(), atol=1e-4)
+
+
+def test_restoration_lowers_the_error_of_a_photograph_at_no_cost_in_bits(spectral):
+    photograph = camera()[None, 100:301, 150:351].copy()
+    plain = load_codec("spectral:restore=false")
+    (bps, restored), (same, decoded) = (
+        round_trip(c, photograph, quality=30) for c in (spectral, plain)
+    )
+    assert bps == same
+    assert rms(restored, photograph) < 0.98 * rms(decoded, photograph)
+
+
+@pytest.mark.parametrize("bps", [0.25, 2])
+def test_a_target_rate_takes_one_whole_encoding(spectral, bps, monkeypatch):
+    coded, write = [], ComponentCoder.write
+    monkeypatch.setattr(
+        ComponentCoder, "write", lambda *given: coded.append(given[1].size) or write(*given)
+    )
+    reached, _ = round_trip(spectral, photograph := camera()[None], bps=bps)
+    assert reached == pytest.approx(bps, rel=0.02)
+    assert sum(coded) < 1.3 * photograph.size
+
+
+def test_training_one_part_keeps_the_other(spectral, tmp_path):
+    recipe = Spectral.recipe(Start(spectral.weights), part="restorer", patches=2)
+    training = Training(recipe, [[Picture.of(CUBE)]], seed=0, checkpoint=tmp_path / "it", setup="")
+    list(training.run(Budget(2)))
+    before, after = spectral.weights.arrays(), recipe.arrays()
+    changed = {key for key in before if not np.array_equal(before[key], after[key])}
+    assert changed == {key for key in before if key.startswith("restorer")}
 
 
 def test_training_lowers_the_loss_and_its_weights_code(spectral, tmp_path):

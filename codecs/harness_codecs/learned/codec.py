@@ -10,7 +10,7 @@ import numpy as np
 
 from harness_codecs.core.contract import Codec, CodecError, Layout, Networks, Stage
 from harness_codecs.learned.recipe import Recipe, Start
-from harness_codecs.learned.weights import Weights
+from harness_codecs.learned.weights import Weights, earlier_versions
 
 STAMP_SIZE = 3
 
@@ -27,9 +27,13 @@ class Learned(Stage):
             cls.method = cls.__name__
 
     def __init__(self, weights: Path, retired: Sequence[Path] = ()) -> None:
-        """`retired` are weights that it no longer encodes with, but whose files still open."""
+        """`retired` are weights that it no longer encodes with, but whose files still open. The
+        earlier versions of shipped weights always are."""
         self.weights = Weights.open(Path(weights).expanduser().absolute(), self.method)
-        self.retired = [Weights.open(file, self.method) for file in retired]
+        self.retired = [
+            Weights.open(file, self.method)
+            for file in (*retired, *earlier_versions(self.weights.file))
+        ]
 
     @classmethod
     @abstractmethod

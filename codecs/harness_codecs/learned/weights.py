@@ -71,6 +71,13 @@ def shipped(name: str) -> Path:
     return Path(__file__).parents[1] / "weights" / f"{name}.safetensors"
 
 
+def earlier_versions(file: Path) -> list[Path]:
+    """Of shipped weights: `NAME-v2` took the place of `NAME-v1`."""
+    name, _, version = file.stem.rpartition("-v")
+    is_shipped = file == shipped(file.stem).absolute() and version.isdigit()
+    return [shipped(f"{name}-v{each}") for each in range(1, int(version))] if is_shipped else []
+
+
 def write_weights(
     file: Path, method: str, arrays: dict[str, np.ndarray], card: dict[str, Any]
 ) -> None:

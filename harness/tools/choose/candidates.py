@@ -19,13 +19,13 @@ def suited_codecs(scenes: Sequence[SceneRecord], requirements: Sequence[Requirem
     """The space standards, JPEG 2000 and the leaders of the boards of such scenes.
 
     The slowest come first, so that the searches end together. Near lossless, the learned codecs
-    are slow and bound no error, so a bounded codec takes their place.
+    are slow and bound no error, so bounded codecs take their place.
     """
     if all(scene.dtype.startswith("complex") for scene in scenes):
         return ["adam", "jpeg2000", "ccsds122"]
     is_cube = any(scene.bands > _MOST_COLOURS for scene in scenes)
     if is_near_lossless(requirements):
-        return [*["klt-jpeg2000"] * is_cube, *_STANDARDS, "jpeg-ls"]
+        return ["pushbroom", *["klt-jpeg2000"] * is_cube, *_STANDARDS, "jpeg-ls"]
     if is_cube:
         return ["spectral", "klt-jpeg2000", *_STANDARDS]
     if all(scene.dtype == "uint8" for scene in scenes):

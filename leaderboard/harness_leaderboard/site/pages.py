@@ -17,6 +17,7 @@ from harness_leaderboard.ranking.marks import Mark
 from harness_leaderboard.ranking.metrics import beside_snr, chosen_metrics
 from harness_leaderboard.ranking.series import Series, series_of
 from harness_leaderboard.site import names
+from harness_leaderboard.site.leaders import leaders
 from harness_leaderboard.styles import Style
 from harness_leaderboard.tables import link, ranking, rate_distortion, sar
 from harness_leaderboard.tables.bounds import bounds_table
@@ -149,8 +150,8 @@ class Pages:
             for spec, places in sorted(codecs.items())
         }
         cards = _cards(rankings, self._boards)
-        front = self._render("index", cards=cards, codecs=records, datasets=datasets)
-        yield "index.html", front
+        context = {"codecs": records, "datasets": datasets, "summaries": leaders(self._boards)}
+        yield "index.html", self._render("index", cards=cards, **context)
         for spec, places in codecs.items():
             yield names.codec_page(spec), self._render("codec", codec=records[spec], places=places)
         for name, boards in datasets.items():

@@ -42,11 +42,11 @@ def _ranked(entries: list[Entry], bounds: list[float]) -> list[Entry]:
 
     ordered = sorted(entries, key=lambda entry: (standing(entry), entry.spec))
     lossless = [entry for entry in ordered if standing(entry)[0] < math.inf]
-    ranks = shared_ranks(_lossless_scores(entry.result) for entry in lossless)
+    ranks = shared_ranks(lossless_scores(entry.result) for entry in lossless)
     return [replace(entry, rank=rank) for entry, rank in zip_longest(ordered, ranks)]
 
 
-def _lossless_scores(result: Result) -> Scores:
+def lossless_scores(result: Result) -> Scores:
     rates = _scene_rates(result, 0)
     return Scores([rate for _, rate in rates], [whole_scene(result, scene) for scene, _ in rates])
 

@@ -17,14 +17,14 @@ if TYPE_CHECKING:
 
 
 class Autoencoder(LearnedCodec):
-    """It encodes with its `models`, and still decodes the streams of its `retired` weights."""
+    """It encodes with its `models`, and still decodes the streams of its retired weights."""
 
     stream_version = 2
     # Above these log gains the transforms' own error shows, and then what refining leaves of it.
     refined_above: tuple[float, ...] = 2.75, 5.3
 
-    def __init__(self, models: Sequence[Path], retired: Sequence[Path] = ()) -> None:
-        super().__init__(models[0], retired)
+    def __init__(self, models: Sequence[Path]) -> None:
+        super().__init__(models[0])
         self.models = [self.weights, *(Weights.open(file, self.method) for file in models[1:])]
         self._coders: dict[Weights, Coder] = {}
 

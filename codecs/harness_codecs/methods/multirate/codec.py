@@ -13,7 +13,6 @@ Loss = Literal["mse", "ssim"]
 MSE_WEIGHTS = shipped("multirate-v2")
 SSIM_WEIGHTS = shipped("multirate-ssim-v1")
 DARK_SSIM_WEIGHTS = shipped("multirate-dark-ssim-v1")
-EARLIER_WEIGHTS = shipped("multirate-v1")
 
 
 class Multirate(Modulated):
@@ -52,7 +51,7 @@ class Multirate(Modulated):
         elif loss == "ssim":
             super().__init__([SSIM_WEIGHTS, DARK_SSIM_WEIGHTS])
         else:
-            super().__init__([MSE_WEIGHTS], retired=[EARLIER_WEIGHTS])
+            super().__init__([MSE_WEIGHTS])
 
     def weights_for(self, pixels: np.ndarray, layout: Layout) -> Weights:
         return self.models[-1] if self.models[1:] and _is_dark(pixels, layout) else self.weights

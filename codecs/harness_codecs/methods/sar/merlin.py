@@ -14,7 +14,7 @@ from harness_codecs.methods.sar.preparation import require_complex
 if TYPE_CHECKING:
     from harness_codecs.methods.sar.unet import UNet
 
-SHIPPED_WEIGHTS = shipped("merlin-v1")
+SHIPPED_WEIGHTS = shipped("merlin-v2")
 
 
 class Merlin(Learned, Filter):
@@ -22,7 +22,7 @@ class Merlin(Learned, Filter):
 
     A residual U-Net estimates the intensity from the real part and from the imaginary part, and
     the root of their mean is returned. It is trained with no clean image, each part being the
-    other's target. A point target's parts are not alike, so its peak can be decibels off.
+    other's target.
 
     It departs from the paper in these ways:
 
@@ -30,7 +30,10 @@ class Merlin(Learned, Filter):
     - Beside the log of a part's power, the network is given the logs of two local means of it.
     - No result exceeds the brightest sample within two pixels, which stops such overshoots.
     - The spectrum is centred locally, by the mean phase step between neighbours.
-    - It was trained briefly on one processor core, on simulated scenes, not on TerraSAR-X.
+    - Both parts of a strong scatterer are given the same power before the network sees them.
+    - The estimate is lowered by its own local variance, which removes the loss's bias.
+    - It was trained on one processor core, on simulated scenes and four real sites. The paper
+      trains on TerraSAR-X.
     """
 
     method = "merlin"

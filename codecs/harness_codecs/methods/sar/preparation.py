@@ -1,12 +1,14 @@
-"""From a band of complex samples to what the networks see. Zero is fill throughout."""
+"""From a band of complex samples to what the networks see. Zero is fill in all of that."""
 
 import numpy as np
 
 from harness_codecs.core.contract import Unsupported
+from harness_codecs.methods.sar.borders import border_of
 
 UNIT = 0.2  # what a network sees of one nat of intensity
 _NEAR, _WIDE = 0.9, 2.5  # deviations of the two local means, in pixels
 _CENTRE_ALONG, _CENTRE_ACROSS = 10, 512  # the reach of the window that finds the spectrum's centre
+_DARK_COUNTS = 40
 RANGE = 1e-6, 1e12  # of intensity over the band's typical one
 MAX_LOG_SCALE = 110  # beyond what float32 samples can give
 
@@ -42,6 +44,9 @@ def normalised(band: np.ndarray) -> tuple[np.ndarray, float]:
     amplitude = np.abs(samples)
     if not (valid := amplitude > 0).any():
         return samples.astype(np.complex64), -np.inf
+    if not valid.all():
+        samples[_is_faint(amplitude)] = amplitude[valid].min() / 3
+        valid = (amplitude := np.abs(samples)) > 0
     # Unlike the mean, the geometric mean hardly notices bright targets.
     log_scale = float(np.float32(np.log(amplitude[valid]).mean() + np.euler_gamma / 2))
     np.divide(samples, amplitude, out=samples, where=valid)
@@ -56,6 +61,15 @@ def merged_amplitude(estimates: np.ndarray, log_scale: float) -> np.ndarray:
     intensity = np.exp(logs / UNIT).mean(0)
     amplitude = np.sqrt(intensity) * np.exp(np.float64(log_scale))
     return np.asarray(np.minimum(amplitude, np.finfo(np.float32).max), np.float32)
+
+
+def _is_faint(amplitude: np.ndarray) -> np.ndarray:
+    """The zeros that are signal: on dark ground, whole counts round some samples to nothing.
+    Taken for fill, each would pass for a scatterer that was set apart, and brighten its place."""
+    from scipy.ndimage import uniform_filter
+
+    is_dark = uniform_filter(amplitude, 3) < _DARK_COUNTS * amplitude[amplitude > 0].min()
+    return np.asarray((amplitude == 0) & is_dark & ~border_of(amplitude))
 
 
 def _centre_spectrum(phasors: np.ndarray) -> None:

@@ -81,11 +81,19 @@ class UNet(StoredNetwork):
             return run_in_tiles(self, torch.from_numpy(view)[None], cell_in=cell, cell_out=cell)
 
         estimates = torch.cat([estimate(samples.real), estimate(samples.imag)]).numpy()[:, 0]
+        estimates -= UNIT * _excess(estimates / UNIT)
         # Where a point target's phase empties one part, the estimate can overshoot by 20 dB.
         brightest = cv2.dilate(np.abs(samples), np.ones((5, 5), np.uint8))
         ceiling = 2 * UNIT * np.log(np.maximum(brightest, 1e-9))
         amplitude, most = (merged_amplitude(each, log_scale) for each in (estimates, ceiling[None]))
         return np.where(border_of(samples), 0, np.minimum(amplitude, most))
+
+
+def _excess(logs: np.ndarray) -> np.ndarray:
+    """By how many nats the estimates lie too high. The loss asks for a mean ratio of 1 from each
+    part, so each exceeds the truth by its own relative variance, which their difference tells."""
+    variance = cv2.GaussianBlur(np.minimum(np.square(logs[0] - logs[1]) / 2, 1), (0, 0), 6)
+    return np.asarray(np.minimum(variance, 0.1))
 
 
 class MerlinRecipe(SarRecipe[UNet]):

@@ -14,26 +14,26 @@ if TYPE_CHECKING:
     from harness_codecs.methods.spectral.coder import Encoder
     from harness_codecs.methods.spectral.model import Model
 
-SHIPPED_WEIGHTS = shipped("spectral-v1")
-EARLIER_WEIGHTS = shipped("spectral-v1")
+SHIPPED_WEIGHTS = shipped("spectral-v2")
 _MOST_PATCHES = {"context": 2000, "restorer": 10_000}  # which take about 6 and 4 GB
 
 
 class Spectral(LearnedCodec):
-    """This project's own codec for cubes: a KLT, trellis quantisation and a learned context model.
+    """This project's own lossy codec: a KLT, trellis quantisation and a learned context model.
 
     The spectral basis is fitted to each image and sent at the precision that the rate deserves.
     Each component is coded coarse to fine, as 9/7 wavelet coefficients or as pixels. A small
     network predicts every value and its spread from its neighbours and the earlier components. It
-    runs in integers and without torch, so streams decode on any machine.
+    runs in integers and without torch, so streams decode on any machine. In the decoder, a second
+    network takes some of the coding error off the three strongest components.
 
-    - It is made for the ground: it holds a block of up to 16 M samples, and a target rate takes
-      two or three whole encodings.
+    - It is made for the ground, since it holds a block of up to 16 M samples.
     - The knob is the quantiser's step, from an eighth of the samples' range to an eighth of 1.
+    - `restore=false` leaves out the second network, which makes decoding faster.
     - Solid areas of the least or greatest value are taken for fill, and sent as a mask. Pixels
       that repeat a neighbour, as in cubes mapped by nearest neighbour, are coded once. Part of
       its lead on such products comes from these two, which `klt-jpeg2000` does without.
-    - The reported cost is the networks', for one sample of one component. Weak components are
+    - The reported cost is the networks', for one sample of a strong component. Weak components are
       not coded and cost nothing. Not counted: the spectral transform (up to one MACC per band for
       each sample, and as much again for the covariance), about 200 integer operations a sample
       for the context and the wavelet, and the encoder's 32-state trellis.
@@ -44,7 +44,7 @@ class Spectral(LearnedCodec):
     stream_version = 2
 
     def __init__(self, weights: Path = SHIPPED_WEIGHTS, restore: bool = True) -> None:
-        super().__init__(weights, retired=[EARLIER_WEIGHTS] * (weights == SHIPPED_WEIGHTS))
+        super().__init__(weights)
         self.restore = restore
 
     def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:
@@ -76,12 +76,16 @@ class Spectral(LearnedCodec):
         from harness_codecs.methods.spectral.context import FEATURES
         from harness_codecs.methods.spectral.model import NETWORKS
         from harness_codecs.methods.spectral.network import Network
+        from harness_codecs.methods.spectral.restoration import INPUTS
+        from harness_codecs.methods.spectral.restoration_recipe import RestorationNetwork
 
-        network = Network.load(self.weights)
+        network, restorer = Network.load(self.weights), RestorationNetwork.load(self.weights)
+        cells = torch.zeros(1, INPUTS, -(-height // 2), -(-width // 2))
+        is_restored = self.restore and self.model.restorer is not None
         features = torch.zeros(NETWORKS, -(-height * width // NETWORKS), FEATURES)
         return Networks(
             encode=lambda: network(features),
-            decode=lambda: network(features),
+            decode=lambda: (network(features), is_restored and restorer(cells)),
             uncounted="the spectral transform, the wavelet and the trellis",
         )
 

@@ -20,7 +20,7 @@ from harness_codecs.methods.spectral.trellis import STEP
 # is a late one that is nearly as rough as white noise. Only pixels can skip repeats.
 WAVELET_BELOW, WAVELET_BELOW_WITH_REPEATS = 8.0, 0.6
 NOISE_ABOVE, NOISE_FROM = 0.8, 8
-WAVELET_PRICE, PIXEL_PRICE = 0.26, 0.36  # of a bit, in squared steps
+PRICE, RESTORED_PRICE = 0.36, 0.26  # of a bit, in squared steps
 STAGED_LEVELS = 4  # the finest. Each of their passes is a stage, and all before them is stage 0
 STAGES = STAGED_LEVELS * PASSES + 1
 RESTORED = 3  # of a block's strongest components, those in wavelets go through the restorer
@@ -83,7 +83,7 @@ class ComponentCoder:
         first_factor = pricing(0) if pricing else 1
         self._begin(describe(image, self.count, wavelet_below))
         self._bits = trellis.lengths(self.counts)
-        price = WAVELET_PRICE if self.is_wavelet else PIXEL_PRICE
+        price = RESTORED_PRICE if self.is_wavelet and self.count <= RESTORED else PRICE
 
         def price_at(depth: int, number: int) -> float:
             stage = STAGES - (depth + 1) * PASSES + number

@@ -9,14 +9,14 @@ from harness_codecs.core.fitting import Setting, decode_image, encode_image
 from harness_codecs.core.registry import load_codec
 from harness_codecs.learned.codec import STAMP_SIZE, LearnedCodec
 from harness_codecs.learned.recipe import Recipe, Start
-from harness_codecs.learned.weights import shipped
+from harness_codecs.learned.weights import Weights, shipped
 
 if TYPE_CHECKING:
     from harness_codecs.methods.cameras.cnn_jpeg.resampler import Resampler
 
 Inner = Literal["jpeg", "jpeg2000", "jpegxl", "webp"]
 
-SHIPPED_WEIGHTS = shipped("cnn-jpeg-v1")
+SHIPPED_WEIGHTS = shipped("cnn-jpeg-v2")
 
 
 class CnnJpeg(LearnedCodec):
@@ -54,10 +54,11 @@ class CnnJpeg(LearnedCodec):
         return self._code(compact, Setting((bps * layout.samples - 8 * STAMP_SIZE) / compact.size))
 
     def decode(self, data: bytes, layout: Layout) -> np.ndarray:
-        self.check_stamp(data[-STAMP_SIZE:])
-        inner = self.resampler.compact_layout(layout)
+        weights = self.weights_named(data[-STAMP_SIZE:])
+        resampler = self.resampler if weights is self.weights else self._resampler_of(weights)
+        inner = resampler.compact_layout(layout)
         compact = inner.cast(decode_image(self.inner, data[:-STAMP_SIZE], inner))
-        return self.resampler.restore(compact, layout)
+        return resampler.restore(compact, layout)
 
     def prepare(self) -> None:
         _ = self.resampler
@@ -68,9 +69,7 @@ class CnnJpeg(LearnedCodec):
 
     @cached_property
     def resampler(self) -> "Resampler":
-        from harness_codecs.methods.cameras.cnn_jpeg.resampler import Resampler
-
-        return Resampler(self.weights, self.device)
+        return self._resampler_of(self.weights)
 
     @classmethod
     def recipe(cls, start: Start) -> Recipe[Any]:
@@ -78,6 +77,11 @@ class CnnJpeg(LearnedCodec):
         from harness_codecs.methods.cameras.cnn_jpeg.recipe import CnnJpegRecipe
 
         return CnnJpegRecipe(start.network(Network), is_fine_tuning=start.weights is not None)
+
+    def _resampler_of(self, weights: Weights) -> "Resampler":
+        from harness_codecs.methods.cameras.cnn_jpeg.resampler import Resampler
+
+        return Resampler(weights, self.device)
 
     def _code(self, compact: np.ndarray, setting: Setting) -> bytes:
         return encode_image(self.inner, compact, Layout.of(compact), setting) + self.stamp

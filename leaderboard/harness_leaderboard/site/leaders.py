@@ -1,0 +1,121 @@
+"""The front page's answers: which codecs lead over all the scenes of each kind of imagery."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from harness_leaderboard.ranking.boards import Board, Entry
+from harness_leaderboard.ranking.gains import Gain, Scores
+from harness_leaderboard.results import SceneRecord
+from harness_leaderboard.tables.bounds import lossless_scores
+
+KINDS = "Hyperspectral", "Multispectral", "Panchromatic", "SAR", "Cameras"
+_MOST_MULTISPECTRAL_BANDS = 16
+# Whose encoders were designed for spacecraft, or have flown on them. Submitters do not choose this.
+ON_BOARD = frozenset(
+    {"ccsds121", "ccsds122", "ccsds123", "jpeg", "jpeg-ls", "jpeg2000", "pushbroom"}
+    | {"multirate", "reduced", "c-h", "c-l", "cd-h", "cnn-jpeg", "fpd-jpeg", "sparse-cae"}
+    | {"adam", "log", "scatterers"}
+)
+
+
+@dataclass(frozen=True)
+class Leader:
+    spec: str
+    mean: float
+    """Of its figures on the scenes."""
+    over_anchor: Gain | None
+    equal: str | None
+    """The next best, if the data cannot tell the two apart."""
+
+
+@dataclass(frozen=True)
+class Leaders:
+    kind: str
+    boards: list[Board]
+    """Those whose scenes `best` and `on_board` are over."""
+    best: Leader | None
+    on_board: Leader | None
+    bounded_boards: list[Board]
+    lossless: Leader | None
+
+
+def leaders(boards: Sequence[Board]) -> list[Leaders]:
+    """Only plain boards count: whole scenes, on a perfect link, scored against their truth."""
+    plain = [
+        board
+        for board in boards
+        if board.protocol.track == "whole-scene"
+        and not (board.protocol.strip or board.protocol.channel)
+        and board.is_sar == any(scene.reference_hash for scene in board.dataset.scenes)
+    ]
+    found = (_leaders(kind, [each for each in plain if _kind(each) == kind]) for kind in KINDS)
+    return [each for each in found if each.best or each.lossless]
+
+
+def _leaders(kind: str, boards: list[Board]) -> Leaders:
+    lossy = _distinct(board for board in boards if not board.is_bounded_only)
+    lossy = [each for each in lossy if each.anchor.codec.spec == lossy[0].anchor.codec.spec]
+    quality = _pooled([board.entries for board in lossy], lambda each: each.scores.get("psnr"))
+    names = {entry.spec: entry.result.codec.name for board in lossy for entry in board.entries}
+    flying = {s: each for s, each in quality.items() if {*names[s].split("+")} <= ON_BOARD}
+    best = partial(_first, anchor=quality.get(lossy[0].anchor.codec.spec) if lossy else None)
+    bounded = _distinct(board for board in boards if board.bounded)
+    rates = _pooled([board.bounded for board in bounded], _lossless_rates)
+    return Leaders(kind, lossy, best(quality), best(flying), bounded, _first(rates, sign=-1))
+
+
+def _kind(board: Board) -> str | None:
+    """None for a mixture."""
+
+    def of(scene: SceneRecord) -> str:
+        if scene.bands > _MOST_MULTISPECTRAL_BANDS:
+            return "Hyperspectral"
+        if scene.bits <= 8 and scene.bands in (1, 3):
+            return "Cameras"
+        return "Panchromatic" if scene.bands == 1 else "Multispectral"
+
+    kinds = {"SAR"} if board.is_sar else set(map(of, board.dataset.scenes))
+    return kinds.pop() if len(kinds) == 1 else None
+
+
+def _distinct(boards: Iterable[Board]) -> list[Board]:
+    """No scene counts twice, so a larger board wins. A sample counts only if nothing else does."""
+    kept: list[Board] = []
+    seen: set[str] = set()
+    for board in sorted(
+        boards, key=lambda b: (b.dataset.split == "sample", -len(b.dataset.scenes))
+    ):
+        scenes = {scene.content_hash for scene in board.dataset.scenes}
+        if seen.isdisjoint(scenes) and not (kept and board.dataset.split == "sample"):
+            kept.append(board)
+            seen |= scenes
+    return kept
+
+
+def _pooled(boards: list[list[Entry]], of: Callable[[Entry], Scores | None]) -> dict[str, Scores]:
+    """The scores on all the boards' scenes, of each codec that has them all."""
+    found = [{e.spec: each for e in board if e.ran_all and (each := of(e))} for board in boards]
+    return {
+        spec: Scores(
+            [value for each in found for value in each[spec].values],
+            [f"{at} {scene}" for at, each in enumerate(found) for scene in each[spec].scenes],
+        )
+        for spec in (found[0] if found else ())
+        if all(spec in each for each in found)
+    }
+
+
+def _lossless_rates(entry: Entry) -> Scores | None:
+    scores = lossless_scores(entry.result)
+    return scores if len(scores.values) == len(entry.result.dataset.scenes) else None
+
+
+def _first(scores: dict[str, Scores], anchor: Scores | None = None, sign: int = 1) -> Leader | None:
+    """None if there is no contest."""
+    if len(scores) < 2 and not (scores and anchor and anchor not in scores.values()):
+        return None
+    first, *others = sorted(scores, key=lambda spec: -sign * scores[spec].mean)
+    equal = [spec for spec in others[:1] if not scores[first].over(scores[spec]).is_clear]
+    gain = scores[first].over(anchor) if anchor else None
+    return Leader(first, scores[first].mean, gain, next(iter(equal), None))

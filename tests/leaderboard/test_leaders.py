@@ -1,0 +1,43 @@
+import pytest
+
+from harness_leaderboard.ranking.boards import make_boards
+from harness_leaderboard.site.leaders import leaders
+from tests.leaderboard.generated import make_result
+
+
+def on(dataset, scenes, bands, **sizes):
+    """Halving the size gains 4 dB. Each dataset has scenes of its own."""
+    for spec, size in {"jpeg2000": 1, **sizes}.items():
+        result = make_result(
+            spec, size, scenes=scenes, bands=bands, dataset=dataset, fingerprint=dataset
+        )
+        own = [
+            s.model_copy(update={"content_hash": dataset + s.name}) for s in result.dataset.scenes
+        ]
+        yield result.holding(own, result.rows)
+
+
+def test_a_kind_pools_the_scenes_of_its_boards_and_knows_what_could_fly():
+    results = [
+        *on("a", 3, 200, ground=0.25, multirate=0.5, lucky=0.01),
+        *on("b", 9, 100, ground=0.5, multirate=0.5),
+        *on("c", 3, 1, ground=2),
+    ]
+    cubes, panchromatic = leaders(make_boards(results))
+    assert (cubes.kind, cubes.best.spec, cubes.on_board.spec) == (
+        "Hyperspectral",
+        "ground",
+        "multirate",
+    )
+    assert cubes.best.over_anchor.value == pytest.approx((3 * 8 + 9 * 4) / 12)
+    assert cubes.best.equal == "multirate"  # which it beats on only three scenes of twelve
+    assert (panchromatic.best.spec, panchromatic.lossless) == ("jpeg2000", None)
+
+
+def test_a_scene_that_is_on_two_boards_counts_once():
+    smaller = [
+        each.model_copy(update={"protocol": each.protocol.model_copy(update={"fingerprint": "x"})})
+        for each in on("a", 3, 4, mine=0.1)
+    ]
+    [found] = leaders(make_boards([*on("a", 5, 4, mine=0.5), *smaller]))
+    assert found.best.over_anchor.value == pytest.approx(4)
