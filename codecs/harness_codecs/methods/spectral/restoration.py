@@ -5,10 +5,10 @@ stream, so it may run in floating point.
 """
 
 from dataclasses import dataclass
-from itertools import product
 
 import cv2
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from harness_codecs.core.contract import CodecError
 from harness_codecs.learned.weights import Weights
@@ -18,7 +18,6 @@ from harness_codecs.methods.spectral.trellis import STEP
 INPUTS, WIDTH, BLOCKS, OUTPUTS = 16, 32, 4, 4
 CHANNELS = INPUTS, *[WIDTH] * (2 * BLOCKS + 1), OUTPUTS
 PREFIX = "restorer."  # of its arrays in a weights file
-_CHUNK = 2048  # cells at a time, which stay in the processor's cache
 
 
 def cells_of(image: np.ndarray) -> np.ndarray:
@@ -67,12 +66,10 @@ class Restorer:
 
 
 def _convolved(x: np.ndarray, kernel: np.ndarray, bias: np.ndarray) -> np.ndarray:
-    """3 x 3, with zeros beyond the edges. In a flattened image, each tap is one matrix product."""
+    """3 x 3, with zeros beyond the edges. A row at a time, which stays in the processor's cache."""
     height, width, inputs = x.shape
-    cells = np.pad(x, ((1, 2), (1, 1), (0, 0))).reshape(-1, inputs)
-    output = np.tile(bias, (height * (width + 2), 1))
-    for start in range(0, len(output), _CHUNK):
-        part = output[start : start + _CHUNK]
-        for row, column in product(range(3), repeat=2):
-            part += cells[start + row * (width + 2) + column :][: len(part)] @ kernel[row, column]
-    return output.reshape(height, width + 2, -1)[:, :width]
+    windows = sliding_window_view(np.pad(x, ((1, 1), (1, 1), (0, 0))), (3, 3, inputs))
+    output = np.empty((height, width, len(bias)), np.float32)
+    for row in range(height):
+        output[row] = windows[row].reshape(width, -1) @ kernel.reshape(-1, len(bias)) + bias
+    return output
