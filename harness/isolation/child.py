@@ -4,6 +4,7 @@ import fcntl
 import os
 import pickle
 import resource
+import select
 import sys
 import time
 import traceback
@@ -95,7 +96,7 @@ def decode(codec: Codec, streams: list[bytes], layout: Layout) -> Decoded:
 def serve() -> None:
     """The first request is a PortableCodec. Each later one is a task, with its arguments."""
     inbox, outbox, lifeline = map(int, sys.argv[1:])
-    _end_with_parent(lifeline)
+    end_with_parent(lifeline)
     codec, loaded = None, LoadedFiles()
     with open(inbox, "rb") as requests, open(outbox, "wb") as replies, suppress(EOFError):  # noqa: PTH123
         for descriptor in inbox, outbox:
@@ -127,11 +128,13 @@ def _reason(error: Exception) -> str:
     )
 
 
-def _end_with_parent(lifeline: int) -> None:
+def end_with_parent(lifeline: int) -> None:
     """When the parent's end of this pipe closes, however it died, Linux sends our whole process
     group SIGIO, which is fatal. Unlike a watching thread, that works on a codec stuck in C."""
     fcntl.fcntl(lifeline, fcntl.F_SETOWN, -os.getpgrp())
     fcntl.fcntl(lifeline, fcntl.F_SETFL, os.O_ASYNC)
+    if select.select([lifeline], [], [], 0)[0]:  # it has closed already
+        sys.exit()
 
 
 def _reset_peak_memory() -> None:

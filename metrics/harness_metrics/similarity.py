@@ -125,9 +125,9 @@ def _window_means(band: Band, peak: float, sums_of: Sums) -> _WindowMeans:
         counted = (
             np.ones(x[WINDOW - 1 :, WINDOW - 1 :].shape, bool) if mask is None else _clear(mask)
         )
-        windows += np.count_nonzero(counted)
+        windows += int(np.count_nonzero(counted))
         sums += sums_of(x, y, float(peak), counted).sum(1)
-    return _WindowMeans(int(windows), *(sums / windows).tolist()) if windows else _WindowMeans(0)
+    return _WindowMeans(windows, *(sums / windows).tolist()) if windows else _WindowMeans(0)
 
 
 def _overlapping(length: int, windows: int) -> list[slice]:

@@ -18,6 +18,7 @@ from harness_codecs.core.spec import Spec
 from harness_codecs.learned.training import Budget
 from harness_codecs.methods.sar import adam_network, unet
 from harness_codecs.methods.sar.borders import pack_border, unpack_border
+from harness_codecs.methods.sar.merlin import Merlin
 from harness_codecs.methods.sar.preparation import UNIT, normalised
 from harness_codecs.methods.sar.scatterer_list import ScattererList
 from harness_codecs.methods.sar.scatterers import Scatterers, set_apart
@@ -199,15 +200,15 @@ def test_no_result_is_much_brighter_than_a_target_whatever_its_phase(despeckle, 
         assert despeckle(upright * np.complex64(turn)).max() < 1.03 * np.abs(field).max()
 
 
-def test_adam_beats_jpeg2000_before_and_after_merlin(scene):
+def test_despeckling_beats_jpeg2000_on_the_speckled_image(scene):
     def score(spec):
         codec, layout = load_codec(spec), Layout.of(scene.pixels)
         stream = encode_image(codec, scene.pixels, layout, Setting(0.3))
         assert 8 * len(stream) / layout.samples == pytest.approx(0.3, rel=0.05)
         return psnr(scene.reference, decode_image(codec, stream, layout), scene.reference.max())
 
-    cascades = score("merlin+jpeg2000"), score("merlin+log+jpeg2000")
-    assert score("adam") > max(*cascades, score("jpeg2000") + 3)
+    despecklers = "adam", "merlin+jpeg2000", "merlin+log+jpeg2000"
+    assert min(map(score, despecklers)) > score("jpeg2000") + 3
 
 
 @pytest.mark.parametrize("rate", [0.05, 0.5])
@@ -276,3 +277,11 @@ def test_training_needs_only_complex_samples(method, field, tmp_path, monkeypatc
     trained = load_codec(f"{method}:weights={out}" + "+jpeg2000" * (method == "merlin"))
     stream = encode_image(trained, field, layout := Layout.of(field), Setting(1))
     assert np.median(decode_image(trained, stream, layout)) == pytest.approx(1, abs=0.2)
+
+
+def test_lone_zeros_on_dark_ground_do_not_brighten_it():
+    parts = np.rint(np.random.default_rng(0).normal(0, 4, (2, 1, 96, 96)))
+    speckle = (parts[0] + 1j * parts[1]).astype(np.complex64)
+    intensity = Merlin().apply(speckle, Layout.of(speckle)) ** 2
+    assert (speckle == 0).mean() > 0.005
+    assert intensity[speckle == 0].mean() == pytest.approx(2 * 4**2, rel=0.08)

@@ -238,7 +238,7 @@ def test_restoration_lowers_the_error_of_a_photograph_at_no_cost_in_bits(spectra
 
 
 @pytest.mark.parametrize("bps", [0.25, 2])
-def test_a_target_rate_takes_one_whole_encoding(spectral, bps, monkeypatch):
+def test_a_target_rate_can_be_met_in_one_whole_encoding(spectral, bps, monkeypatch):
     coded, write = [], ComponentCoder.write
     monkeypatch.setattr(
         ComponentCoder, "write", lambda *given: coded.append(given[1].size) or write(*given)

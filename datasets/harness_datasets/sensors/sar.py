@@ -46,7 +46,7 @@ def _scenes(paths: Sequence[Path]) -> list[Product]:
     return [Product(key.name, tuple(stacks[key])) for key in stacks] + one_scene_a_file(singles)
 
 
-def _sources(product: Product, options: ReadOptions, sensor: Sensor) -> list[Source]:
+def _sources(product: Product, options: ReadOptions, sensor: Sensor) -> Sequence[Source]:
     """The published splits take every zero for fill, which is part of their fingerprints."""
     if any(file.split != "train" and file.local == product.paths[0] for file in _FILES):
         product, sensor = replace(product, opener=open_iq), replace(sensor, fill=0)

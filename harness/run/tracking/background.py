@@ -10,11 +10,12 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 
+from harness.isolation.child import end_with_parent
 from harness.run.tracking import Tracker, TrackingError
 from harness.run.tracking.client import connect
 from harness.run.tracking.database import Database
@@ -40,9 +41,10 @@ class BackgroundTracker(Tracker):
 
 @contextmanager
 def tracker_in_background(out: Path) -> Iterator[Tracker]:
-    with tempfile.TemporaryDirectory() as folder:
+    lifeline, held = os.pipe()
+    with os.fdopen(lifeline), os.fdopen(held, "w"), tempfile.TemporaryDirectory() as folder:
         path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
-        command = [sys.executable, "-P", "-m", __name__, str(out), folder]
+        command = [sys.executable, "-P", "-m", __name__, str(out), folder, str(lifeline)]
         pipe, environment = subprocess.PIPE, os.environ | {"PYTHONPATH": path}
         with subprocess.Popen(
             command,
@@ -51,6 +53,7 @@ def tracker_in_background(out: Path) -> Iterator[Tracker]:
             stderr=subprocess.DEVNULL,
             env=environment,
             text=True,
+            pass_fds=[lifeline],
             start_new_session=True,
         ) as process:
             try:
@@ -76,5 +79,5 @@ def _serve(out: Path, folder: Path, requests: Iterable[str]) -> None:
 
 
 if __name__ == "__main__":
-    with suppress(BrokenPipeError):
-        _serve(Path(sys.argv[1]), Path(sys.argv[2]), sys.stdin)
+    end_with_parent(int(sys.argv[3]))
+    _serve(Path(sys.argv[1]), Path(sys.argv[2]), sys.stdin)
