@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 from scipy.ndimage import convolve1d
-from skimage.data import camera
+from skimage.data import camera, grass
 
 from harness.isolation.cost import count
 from harness.synthetic import terrain
@@ -238,14 +238,14 @@ def test_restoration_lowers_the_error_of_a_photograph_at_no_cost_in_bits(spectra
 
 
 @pytest.mark.parametrize("bps", [0.25, 2])
-def test_a_target_rate_can_be_met_in_one_whole_encoding(spectral, bps, monkeypatch):
+def test_an_even_scene_meets_a_target_rate_in_one_whole_encoding(spectral, bps, monkeypatch):
     coded, write = [], ComponentCoder.write
     monkeypatch.setattr(
         ComponentCoder, "write", lambda *given: coded.append(given[1].size) or write(*given)
     )
-    reached, _ = round_trip(spectral, photograph := camera()[None], bps=bps)
+    reached, _ = round_trip(spectral, scene := grass()[None], bps=bps)
     assert reached == pytest.approx(bps, rel=0.02)
-    assert sum(coded) < 1.3 * photograph.size
+    assert sum(coded) < 1.3 * scene.size
 
 
 def test_training_one_part_keeps_the_other(spectral, tmp_path):

@@ -30,10 +30,8 @@ class Learned(Stage):
         """`retired` are weights that it no longer encodes with, but whose files still open. The
         earlier versions of shipped weights always are."""
         self.weights = Weights.open(Path(weights).expanduser().absolute(), self.method)
-        self.retired = [
-            Weights.open(file, self.method)
-            for file in (*retired, *earlier_versions(self.weights.file))
-        ]
+        retired = *retired, *earlier_versions(self.weights.file)
+        self.retired = [Weights.open(file, self.method) for file in retired]
 
     @classmethod
     @abstractmethod
