@@ -1,15 +1,17 @@
 """A process that gets MLflow ready while the cases run, and then sends their results.
 
-Importing MLflow and making its database take seconds. The process has the lowest priority, so it
-takes only time that the cases leave, and does not show in their timings.
+Importing MLflow and making its database take seconds. It does that at the lowest priority, so that
+the cases' timings show little of it.
 """
 
 import json
 import os
+import select
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib import import_module
@@ -22,6 +24,8 @@ from harness.run.tracking.database import Database
 from harness.run.tracking.runs import ResultRun
 from harness_leaderboard.spool import Spool
 
+_PATIENCE = 10  # seconds. On a busy machine, work at the lowest priority could take minutes
+
 
 @dataclass
 class BackgroundTracker(Tracker):
@@ -29,7 +33,12 @@ class BackgroundTracker(Tracker):
 
     def deliver(self, runs: list[ResultRun], files: list[Path], anchor: str | None) -> str:
         # The other process would read a long run's rows into memory.
-        if self.process and not any(isinstance(run.result.rows, Spool) for run in runs):
+        is_long = any(isinstance(run.result.rows, Spool) for run in runs)
+        if (
+            self.process
+            and not is_long
+            and select.select([self.process.stdout], [], [], _PATIENCE)[0]
+        ):
             answer, _ = self.process.communicate(json.dumps([[*map(str, files)], anchor]))
             for line in answer.splitlines()[-1:] if self.process.returncode == 0 else ():
                 experiment, error = json.loads(line)
@@ -64,10 +73,16 @@ def tracker_in_background(out: Path) -> Iterator[Tracker]:
 
 def _serve(out: Path, folder: Path, requests: Iterable[str]) -> None:
     """Until it is asked, it writes only in `folder`, so it may be killed at any time."""
-    os.nice(19)
     tracker, blank = Tracker(out), Database(folder / "blank.db")
-    import_module("harness_leaderboard.figures")
-    connect(blank.uri)
+
+    def get_ready() -> None:
+        os.nice(19)  # of this thread alone, on Linux
+        import_module("harness_leaderboard.figures")
+        connect(blank.uri)
+
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(get_ready).result()
+    print("ready", flush=True)
     for request in requests:
         files, anchor = json.loads(request)
         try:
