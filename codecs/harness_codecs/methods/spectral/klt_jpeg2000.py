@@ -69,7 +69,8 @@ def _encode_group(pixels: np.ndarray, size: float) -> list[bytes]:
     from harness_codecs.methods.spectral.rates import Forecast
 
     spectrum = Spectrum.of(pixels)
-    step = _STEP_FACTOR * Forecast.of([(pixels, spectrum)]).step(8 * max(size, 1) / pixels.size)
+    forecast = Forecast.of([(pixels, spectrum)], most=2**19)
+    step = _STEP_FACTOR * forecast.step(8 * max(size, 1) / pixels.size)
     step = float(np.float32(step))
     basis = Basis.fit(spectrum, step)
     basis.write(channel := Channel())

@@ -11,7 +11,6 @@ from harness_codecs.methods.spectral.basis import NOISE, Spectrum
 
 FINEST_STEP, COARSEST_STEP = 2.0**-3, 2.0**17
 _STEPS = np.geomspace(COARSEST_STEP, FINEST_STEP, 81)
-_SAMPLES = 2**17  # of a block, at most, that the forecast looks at
 _BINS = np.geomspace(1e-4, 1e16, 134)  # of variance
 
 
@@ -22,10 +21,11 @@ class Forecast:
     log_bps: np.ndarray  # at each of _STEPS
 
     @classmethod
-    def of(cls, blocks: Iterable[tuple[np.ndarray, Spectrum]]) -> "Forecast":
+    def of(cls, blocks: Iterable[tuple[np.ndarray, Spectrum]], most: int = 2**17) -> "Forecast":
+        """It looks at no more than about `most` samples of each block."""
         shares, samples = np.zeros(len(_BINS) - 1), 0
         for block, spectrum in blocks:
-            sample = _strips(block) - spectrum.means[:, None, None]
+            sample = _strips(block, most) - spectrum.means[:, None, None]
             for variances, size in _local_variances(np.tensordot(spectrum.axes, sample, 1)):
                 weight = size / variances.size * block.size / sample.size
                 shares += weight * np.histogram(variances, _BINS)[0]
@@ -38,9 +38,9 @@ class Forecast:
         return math.exp(np.interp(math.log(bps), self.log_bps, np.log(_STEPS)))
 
 
-def _strips(block: np.ndarray) -> np.ndarray:
+def _strips(block: np.ndarray, most: int) -> np.ndarray:
     """Evenly spaced strips of 16 rows."""
-    return block[:, np.arange(block.shape[1]) // 16 % math.ceil(block.size / _SAMPLES) == 0]
+    return block[:, np.arange(block.shape[1]) // 16 % math.ceil(block.size / most) == 0]
 
 
 def _local_variances(images: np.ndarray) -> Iterable[tuple[np.ndarray, int]]:
