@@ -34,11 +34,7 @@ class BackgroundTracker(Tracker):
     def deliver(self, runs: list[ResultRun], files: list[Path], anchor: str | None) -> str:
         # The other process would read a long run's rows into memory.
         is_long = any(isinstance(run.result.rows, Spool) for run in runs)
-        if (
-            self.process
-            and not is_long
-            and select.select([self.process.stdout], [], [], _PATIENCE)[0]
-        ):
+        if self.process and not is_long and _is_ready(self.process):
             answer, _ = self.process.communicate(json.dumps([[*map(str, files)], anchor]))
             for line in answer.splitlines()[-1:] if self.process.returncode == 0 else ():
                 experiment, error = json.loads(line)
@@ -46,6 +42,11 @@ class BackgroundTracker(Tracker):
                     raise TrackingError(error)
                 return str(experiment)
         return super().deliver(runs, files, anchor)
+
+
+def _is_ready(process: subprocess.Popen[str]) -> bool:
+    assert process.stdout
+    return bool(select.select([process.stdout], [], [], _PATIENCE)[0])
 
 
 @contextmanager
