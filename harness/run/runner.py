@@ -150,7 +150,7 @@ class Runner:
             protocol=survey.protocol_record(),
             provenance=description.libraries | codec.machine | own_metrics,
             metrics=declarations(opened.metrics),
-            rows=[],
+            rows=[] if isinstance(rows, Spool) else rows,  # those in memory are validated
         ).holding(survey.records, rows)
 
     @property
@@ -197,10 +197,8 @@ class Runner:
         how = sweep.per_band, int(sweep.strip or 0), sweep.channel and sweep.channel.options
         metrics = [(metric.name, metric.code_hash) for metric in opened.metrics]
         content = scene.model_dump(exclude={"name", "preview", "warnings"})
-        key, keep = (
-            codec.key(content, asdict(target.on(scene)), how, metrics),
-            opened.request.keep_folder,
-        )
+        setting, keep = target.on(scene), opened.request.keep_folder
+        key = codec.key(content, asdict(setting), how, metrics)
         kept = keep and kept_stem(keep, codec.label, source.name, target, key)
         if (not kept or is_kept(kept)) and (outcome := self._recall(codec.cache, key)):
             self.reused += 1
@@ -210,7 +208,7 @@ class Runner:
             codec.description,
             source,
             scene,
-            target.on(scene),
+            setting,
             sweep,
             opened.science[source.scene],
             self._previews,

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 from harness_leaderboard.ranking.boards import Board, Entry
 from harness_leaderboard.ranking.gains import Gain, Scores
@@ -59,10 +58,11 @@ def _leaders(kind: str, boards: list[Board]) -> Leaders:
     quality = _pooled([board.entries for board in lossy], lambda each: each.scores.get("psnr"))
     names = {entry.spec: entry.result.codec.name for board in lossy for entry in board.entries}
     flying = {s: each for s, each in quality.items() if {*names[s].split("+")} <= ON_BOARD}
-    best = partial(_first, anchor=quality.get(lossy[0].anchor.codec.spec) if lossy else None)
+    anchor = quality.get(lossy[0].anchor.codec.spec) if lossy else None
+    best, on_board = (_first(each, anchor) if anchor else None for each in (quality, flying))
     bounded = _distinct(board for board in boards if board.bounded)
     rates = _pooled([board.bounded for board in bounded], _lossless_rates)
-    return Leaders(kind, lossy, best(quality), best(flying), bounded, _first(rates, sign=-1))
+    return Leaders(kind, lossy, best, on_board, bounded, _first(rates, sign=-1))
 
 
 def _kind(board: Board) -> str | None:
