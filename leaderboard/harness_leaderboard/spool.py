@@ -25,9 +25,8 @@ class Spool(Sequence[Kind]):
         self._kind, self._held = kind, list[Kind]()
         is_held = folder is None or length <= MOST_HELD
         self._file = None if is_held else tempfile.TemporaryFile(dir=folder, buffering=0)  # noqa: SIM115
-        self._places = array(
-            "q", bytes(8 * length)
-        )  # in `_held`; or a start and a size in the file
+        # Each record's index in `_held`, or else its start and size in the file.
+        self._places = array("q", bytes(8 * length))
 
     def __len__(self) -> int:
         return len(self._places)

@@ -45,7 +45,8 @@ def normalised(band: np.ndarray) -> tuple[np.ndarray, float]:
     if not (valid := amplitude > 0).any():
         return samples.astype(np.complex64), -np.inf
     if not valid.all():
-        samples[_is_faint(amplitude)] = amplitude[valid].min() / 3
+        count = amplitude[valid].min()
+        samples[_is_faint(amplitude, count)] = count / 3
         valid = (amplitude := np.abs(samples)) > 0
     # Unlike the mean, the geometric mean hardly notices bright targets.
     log_scale = float(np.float32(np.log(amplitude[valid]).mean() + np.euler_gamma / 2))
@@ -63,12 +64,12 @@ def merged_amplitude(estimates: np.ndarray, log_scale: float) -> np.ndarray:
     return np.asarray(np.minimum(amplitude, np.finfo(np.float32).max), np.float32)
 
 
-def _is_faint(amplitude: np.ndarray) -> np.ndarray:
+def _is_faint(amplitude: np.ndarray, count: float) -> np.ndarray:
     """The zeros that are signal: on dark ground, whole counts round some samples to nothing.
     Taken for fill, each would pass for a scatterer that was set apart, and brighten its place."""
     from scipy.ndimage import uniform_filter
 
-    is_dark = uniform_filter(amplitude, 3) < _DARK_COUNTS * amplitude[amplitude > 0].min()
+    is_dark = uniform_filter(amplitude, 3) < _DARK_COUNTS * count
     return np.asarray((amplitude == 0) & is_dark & ~border_of(amplitude))
 
 
