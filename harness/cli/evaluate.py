@@ -93,9 +93,10 @@ def evaluate(
         raise UsageError(f"the anchor {anchor} must be one of the codecs; add --codec {anchor}")
     limits, store = isolation.limits(), Store(out)
     with nullcontext() if no_track else tracker_in_background(store.folder) as tracker:
+        is_loading = tracker.is_loading if tracker else bool
         with (
             resumable(),
-            open_pool(workers, scheduler, isolation.device) as pool,
+            open_pool(workers, scheduler, isolation.device, is_loading) as pool,
             progress_bar("Cases") as progress,
         ):
             runner = Runner(pool, store, limits, previews, progress)

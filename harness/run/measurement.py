@@ -14,7 +14,8 @@ from harness.run.strips import CodedScene
 from harness_codecs.core.fitting import Setting, amplitude
 from harness_datasets import Scene
 from harness_leaderboard.results import Record, SarRecord, SceneRecord
-from harness_metrics import band_rmse, max_error, measure
+from harness_metrics import max_error
+from harness_metrics.registry import measure_scene
 
 
 class Scores(Record):
@@ -97,10 +98,9 @@ def score(
 ) -> Scores:
     """Every metric, against the scene's truth."""
     image = amplitude(reconstruction)
-    figures = measure(scene.truth, image, peak, scene.scored, axes="bhw")
+    figures, errors = measure_scene(scene.truth, image, peak, scene.scored)
     if science and math.isfinite(figures["max_error"]):
         figures |= science.measure(image)
-    errors = band_rmse(scene.truth, image, scene.scored, axes="bhw")
     change = figures["max_error"] if scene.truth is scene.pixels else _change(scene, reconstruction)
     keeps_phase = scene.pixels.dtype.kind != "c" or reconstruction.dtype.kind == "c"
     return Scores(

@@ -4,7 +4,7 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 from harness.errors import ClusterLost, UsageError
@@ -30,6 +30,8 @@ class Pool:
     run: str
     executor: Executor
     capacity: Callable[[], int]  # a cluster can grow while the run is on
+    lends_a_core: Callable[[], bool] = bool
+    """Whether other work of the run needs one of the workers' cores just now."""
 
     def call(self, task: Callable[[Item], Answer], item: Item) -> Answer:
         return self.executor.submit(task, item).result()
@@ -50,22 +52,32 @@ class Pool:
                 yield tag, future
                 continue
             running[self.executor.submit(task, item)] = tag
-            while len(running) >= 2 * self.capacity():
+            while len(running) >= self._most_in_flight():
                 yield from ended()
         while running:
             yield from ended()
 
+    def _most_in_flight(self) -> int:
+        return max(self.capacity() - 1, 1) if self.lends_a_core() else 2 * self.capacity()
+
 
 @contextmanager
-def open_pool(workers: int | None, scheduler: str | None, device: str = "cpu") -> Iterator[Pool]:
+def open_pool(
+    workers: int | None,
+    scheduler: str | None,
+    device: str = "cpu",
+    needs_a_core: Callable[[], bool] = bool,
+) -> Iterator[Pool]:
+    """While other work `needs_a_core`, and the workers have them all, one worker waits."""
     if scheduler and workers:
         raise UsageError("a cluster has its own workers; give --workers or --scheduler, not both")
     if workers is not None and workers < 1:
         raise UsageError(f"--workers must be 1 or more, not {workers}")
     run = uuid.uuid4().hex
     workers = workers or default_workers(device)
+    has_all_cores = not scheduler and workers >= default_workers("cpu")
     with _cluster(run, scheduler) if scheduler else _threads(run, workers) as pool:
-        yield pool
+        yield replace(pool, lends_a_core=needs_a_core) if has_all_cores else pool
 
 
 @contextmanager

@@ -75,12 +75,8 @@ def band_rmse(
     original: Images, reconstruction: Images, valid: Images = None, *, axes: str | None = None
 ) -> list[float]:
     """Root mean squared error of each band; NaN for a band that is all fill."""
-    by_scene = []
-    for scene in scenes(original, reconstruction, valid, axes):
-        totals = map(_of_band, bands(*scene))
-        by_scene.append(
-            [math.sqrt(each.error_energy / (each.samples or math.nan)) for each in totals]
-        )
+    found = scenes(original, reconstruction, valid, axes)
+    by_scene = [[band.rmse for band in band_totals(*scene)] for scene in found]
     if len(set(map(len, by_scene))) > 1:
         raise ValueError("the scenes differ in their number of bands; measure them one at a time")
     return [over_scenes(band) for band in zip(*by_scene, strict=True)]
@@ -109,18 +105,22 @@ class ErrorTotals(NamedTuple):
     def mae(self) -> float:
         return self.absolute_error / self.samples if self.samples else math.nan
 
+    @property
+    def rmse(self) -> float:
+        return math.sqrt(self.error_energy / self.samples) if self.samples else math.nan
 
-def error_totals(
+
+def band_totals(
     original: np.ndarray, reconstruction: np.ndarray, valid: np.ndarray | None
-) -> ErrorTotals:
-    return _joined(map(_of_band, bands(original, reconstruction, valid)))
+) -> list[ErrorTotals]:
+    return [_of_band(band) for band in bands(original, reconstruction, valid)]
 
 
 def _totals(
     original: Images, reconstruction: Images, valid: Images, axes: str | None
 ) -> list[ErrorTotals]:
     found = scenes(original, reconstruction, valid, axes, order_matters=False)
-    return [error_totals(*scene) for scene in found]
+    return [joined(band_totals(*scene)) for scene in found]
 
 
 def _of_band(band: Band) -> ErrorTotals:
@@ -134,10 +134,10 @@ def _of_band(band: Band) -> ErrorTotals:
         energy = _energy(np.abs(signal) if wide.kind == "c" else signal)
         return ErrorTotals(x.size, energy, _energy(error), error.sum(), error.max(initial=0))
 
-    return _joined(map(of_strip, strips(*before.shape)))
+    return joined(map(of_strip, strips(*before.shape)))
 
 
-def _joined(parts: Iterable[ErrorTotals]) -> ErrorTotals:
+def joined(parts: Iterable[ErrorTotals]) -> ErrorTotals:
     table = np.array([part for part in parts if part.samples], float).reshape(-1, 5)
     samples, signal_energy, error_energy, absolute_error, _ = table.sum(0).tolist()
     largest = float(table[:, -1].max()) if samples else math.nan

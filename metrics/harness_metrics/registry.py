@@ -12,7 +12,7 @@ import numpy as np
 
 from harness_metrics.arrays import Images, scenes
 from harness_metrics.declaration import Metric
-from harness_metrics.error import error_totals
+from harness_metrics.error import ErrorTotals, band_totals, joined
 from harness_metrics.radiometric import SAR_METRICS
 from harness_metrics.samples import over_scenes
 from harness_metrics.science import SCIENCE_METRICS
@@ -60,7 +60,7 @@ def measure(
 ) -> dict[str, float]:
     """Every registered metric by name. A plug-in that raises gives NaN and a logged warning."""
     found = scenes(original, reconstruction, valid, axes)
-    by_scene = [_scores(x, y, peak, kept) for x, y, kept in found]
+    by_scene = [measure_scene(x, y, peak, kept)[0] for x, y, kept in found]
     if len(by_scene) == 1:
         return by_scene[0]
     return {name: _combined(name, [each[name] for each in by_scene]) for name in by_scene[0]}
@@ -73,14 +73,16 @@ def _combined(name: str, figures: list[float]) -> float:
     return over_scenes(figures) if combined is None else combined
 
 
-def _scores(
+def measure_scene(
     original: np.ndarray, reconstruction: np.ndarray, peak: float, valid: np.ndarray | None
-) -> dict[str, float]:
-    scores = _built_in_scores(original, reconstruction, peak, valid)
+) -> tuple[dict[str, float], list[float]]:
+    """Every registered metric, and each band's RMSE, of arrays of (bands, height, width)."""
+    totals = band_totals(original, reconstruction, valid)
+    scores = _built_in_scores(original, reconstruction, peak, valid, joined(totals))
     for name, metric in _registered().items():
         if name not in scores:
             scores[name] = measure_plug_in(name, metric, original, reconstruction, peak, valid)
-    return scores
+    return scores, [band.rmse for band in totals]
 
 
 def measure_plug_in(
@@ -96,10 +98,13 @@ def measure_plug_in(
 
 
 def _built_in_scores(
-    original: np.ndarray, reconstruction: np.ndarray, peak: float, valid: np.ndarray | None
+    original: np.ndarray,
+    reconstruction: np.ndarray,
+    peak: float,
+    valid: np.ndarray | None,
+    errors: ErrorTotals,
 ) -> dict[str, float]:
     """What the built-in metrics would give one by one, with their common work done once."""
-    errors = error_totals(original, reconstruction, valid)
     structure = similarity(original, reconstruction, peak, valid, multiscale=True)
     return {
         "psnr": errors.psnr(peak),

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-_STRIP_SAMPLES = 16_000
+_STRIP_SAMPLES = 50_000  # with fewer, threads spend their time waiting for the interpreter
 
 Band = tuple[np.ndarray, np.ndarray, np.ndarray | None]
 

@@ -156,9 +156,10 @@ def _block_means(image: np.ndarray) -> np.ndarray:
     if any(odd := [side % 2 for side in image.shape]):
         image = np.pad(image, [(0, each) for each in odd], mode="edge")
     means = np.empty([side // 2 for side in image.shape])
-    for rows in strips(len(means), image.shape[1]):
-        pairs = np.add(image[0::2][rows], image[1::2][rows], dtype=np.float64)
-        means[rows] = (pairs[:, 0::2] + pairs[:, 1::2]) / 4
+    wide = np.int32 if image.dtype in _UNCONVERTED else np.float64
+    for rows in strips(len(means), means.shape[1]):
+        pairs = np.add(image[0::2][rows], image[1::2][rows], dtype=wide)
+        np.multiply(pairs[:, 0::2] + pairs[:, 1::2], 0.25, out=means[rows])
     return means
 
 

@@ -37,14 +37,15 @@ def _angle(scene: Scene) -> float:
 def _angles(spectra: list[Band], rows: slice) -> np.ndarray:
     shape = spectra[0][0][rows].shape
     product, before_energy, after_energy = np.zeros((3, *shape))
-    valid_bands = np.zeros(shape, np.int32)
+    valid_bands: int | np.ndarray = 0
     for before, after, valid in spectra:
         mask = None if valid is None else valid[rows]
         x, y = amplitude(before[rows], mask), amplitude(after[rows], mask)
         product += x * y
-        before_energy += x * x
-        after_energy += y * y
-        valid_bands += 1 if mask is None else mask
+        before_energy += np.square(x, out=x)
+        after_energy += np.square(y, out=y)
+        valid_bands = valid_bands + (1 if mask is None else mask)
     lengths = np.sqrt(before_energy * after_energy)
-    defined = (lengths != 0) & (valid_bands > 1)
-    return np.asarray(np.arccos(np.clip(product[defined] / lengths[defined], -1, 1)))
+    if not (defined := (lengths != 0) & (valid_bands > 1)).all():
+        product, lengths = product[defined], lengths[defined]
+    return np.asarray(np.arccos(np.clip(product / lengths, -1, 1)))

@@ -16,7 +16,7 @@ WINDOW = 2 * RADIUS + 1
 _GAUSSIAN = np.exp(-0.5 * (np.arange(-RADIUS, RADIUS + 1) / 1.5) ** 2)
 _W5, _W4, _W3, _W2, _W1, _W0 = (_GAUSSIAN / _GAUSSIAN.sum())[: RADIUS + 1].tolist()
 TILE = 160, 256  # the most windows down and across. A tile's work stays in the processor's cache
-_ROW = TILE[1] + WINDOW + 5
+_ROW = TILE[1] + 16
 _TURN = WINDOW * 4 * _ROW  # of the ring
 _COMPILED_FROM = 4_000_000  # samples
 
@@ -55,12 +55,11 @@ def _moments(x: Any, y: Any) -> tuple[Any, Any, Any, Any]:
 def _terms(total: Any, error: Any, total_square: Any, error_square: Any, peak: float) -> Any:
     """From the local means of the `_moments`."""
     total_power, error_power = total * total, error * error
-    brightness = total_power + 2e-4 * peak * peak
-    contrast = total_square - total_power + 18e-4 * peak * peak
     error_variance = abs(error_square - error_power)  # rounding can leave it just below zero
-    luminance = (brightness - error_power) / (brightness + error_power)
-    structure = (contrast - error_variance) / (contrast + error_variance)
-    return luminance * structure, structure
+    brightness = total_power + error_power + 2e-4 * peak * peak
+    contrast = total_square - total_power + error_variance + 18e-4 * peak * peak
+    structure = 1 - 2 * error_variance / contrast
+    return (1 - 2 * error_power / brightness) * structure, structure
 
 
 def in_numpy(x: np.ndarray, y: np.ndarray, peak: float, counted: np.ndarray) -> np.ndarray:
@@ -95,21 +94,31 @@ def _in_one_pass(
             continue
         for kind in range(4):
             rows, across = ring[((row % WINDOW + 1) * 4 + kind) * _ROW :], means[kind * _ROW :]
-            for at in range(width):
+            for at in range(-(-width // 16) * 16):  # whole vectors, with no slow remainder
                 down[at] = _blurred(rows, at, 4 * _ROW)
             for at in range(width - 2 * RADIUS):
                 across[at] = _blurred(down, at, 1)
+        counts = counted[row - 2 * RADIUS]
         for at in range(width - 2 * RADIUS):
             a, b, c, d = means[at], means[at + _ROW], means[at + 2 * _ROW], means[at + 3 * _ROW]
-            means[at], means[at + _ROW] = _terms(a, b, c, d, peak)
-        for kind in range(2):
-            totals, values, counts = sums[kind], means[kind * _ROW :], counted[row - 2 * RADIUS]
-            for at in range(width - 2 * RADIUS):
-                totals[at] += values[at] if counts[at] else 0.0
+            whole, structure = _terms(a, b, c, d, peak)
+            sums[at] += whole if counts[at] else 0.0
+            sums[at + _ROW] += structure if counts[at] else 0.0
+
+
+def compiled() -> Sums:
+    """It has working memory of its own, so it serves one thread."""
+    kernel, ring, means = _kernel(), np.zeros(2 * _TURN), np.zeros(5 * _ROW)
+
+    def sums_of(x: np.ndarray, y: np.ndarray, peak: float, counted: np.ndarray) -> np.ndarray:
+        kernel(x, y, peak, counted, ring, means, sums := np.zeros(2 * _ROW))
+        return sums.reshape(2, -1)[:, : counted.shape[1]]
+
+    return sums_of
 
 
 @cache
-def compiled() -> Sums:
+def _kernel() -> Any:
     import numba
     from numba.extending import register_jitable
 
@@ -117,13 +126,6 @@ def compiled() -> Sums:
     for helper in _blurred, _moments, _terms:
         register_jitable(forceinline=True, **options)(helper)
     try:
-        kernel = numba.njit(cache=True, **options)(_in_one_pass)
+        return numba.njit(cache=True, **options)(_in_one_pass)
     except RuntimeError:  # neither the installation nor the home folder is writable
-        kernel = numba.njit(**options)(_in_one_pass)
-
-    def sums_of(x: np.ndarray, y: np.ndarray, peak: float, counted: np.ndarray) -> np.ndarray:
-        sums = np.zeros((2, counted.shape[1]))
-        kernel(x, y, peak, counted, np.empty(2 * _TURN), np.empty(5 * _ROW), sums)
-        return sums
-
-    return sums_of
+        return numba.njit(**options)(_in_one_pass)

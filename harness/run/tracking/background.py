@@ -1,27 +1,33 @@
 """A process that gets MLflow ready while the cases run, and then sends their results.
 
-Importing MLflow and making its database take seconds. It does that at the lowest priority, so that
-the cases' timings show little of it.
+Importing MLflow takes seconds. The pool leaves it a core meanwhile, and it has the lowest priority,
+so that the cases' timings show little of it.
 """
 
+import gc
 import json
 import os
 import select
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from importlib import import_module
+from importlib.metadata import version
 from pathlib import Path
+
+from platformdirs import user_cache_path
 
 from harness.isolation.child import end_with_parent
 from harness.run.tracking import Tracker, TrackingError
 from harness.run.tracking.client import connect
 from harness.run.tracking.database import Database
 from harness.run.tracking.runs import ResultRun
+from harness_codecs.core.storage import write_atomically
 from harness_leaderboard.spool import Spool
 
 _PATIENCE = 10  # seconds. On a busy machine, work at the lowest priority could take minutes
@@ -30,11 +36,16 @@ _PATIENCE = 10  # seconds. On a busy machine, work at the lowest priority could 
 @dataclass
 class BackgroundTracker(Tracker):
     process: subprocess.Popen[str] | None = None
+    started: float = field(default_factory=time.monotonic)
+
+    def is_loading(self) -> bool:
+        is_early = time.monotonic() < self.started + _PATIENCE
+        return bool(is_early and self.process and not _is_ready(self.process, 0))
 
     def deliver(self, runs: list[ResultRun], files: list[Path], anchor: str | None) -> str:
         # The other process would read a long run's rows into memory.
         is_long = any(isinstance(run.result.rows, Spool) for run in runs)
-        if self.process and not is_long and _is_ready(self.process):
+        if self.process and not is_long and _is_ready(self.process, _PATIENCE):
             answer, _ = self.process.communicate(json.dumps([[*map(str, files)], anchor]))
             for line in answer.splitlines()[-1:] if self.process.returncode == 0 else ():
                 experiment, error = json.loads(line)
@@ -44,13 +55,13 @@ class BackgroundTracker(Tracker):
         return super().deliver(runs, files, anchor)
 
 
-def _is_ready(process: subprocess.Popen[str]) -> bool:
+def _is_ready(process: subprocess.Popen[str], patience: float) -> bool:
     assert process.stdout
-    return bool(select.select([process.stdout], [], [], _PATIENCE)[0])
+    return bool(select.select([process.stdout], [], [], patience)[0])
 
 
 @contextmanager
-def tracker_in_background(out: Path) -> Iterator[Tracker]:
+def tracker_in_background(out: Path) -> Iterator[BackgroundTracker]:
     lifeline, held = os.pipe()
     with os.fdopen(lifeline), os.fdopen(held, "w"), tempfile.TemporaryDirectory() as folder:
         path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
@@ -73,13 +84,14 @@ def tracker_in_background(out: Path) -> Iterator[Tracker]:
 
 
 def _serve(out: Path, folder: Path, requests: Iterable[str]) -> None:
-    """Until it is asked, it writes only in `folder`, so it may be killed at any time."""
+    """Until it is asked, it writes nothing of the run's, so it may be killed at any time."""
+    gc.disable()  # it lives briefly, and collecting would take a fifth of that time
     tracker, blank = Tracker(out), Database(folder / "blank.db")
 
     def get_ready() -> None:
         os.nice(19)  # of this thread alone, on Linux
         import_module("harness_leaderboard.figures")
-        connect(blank.uri)
+        _make_blank(blank)
 
     with ThreadPoolExecutor(1) as thread:
         thread.submit(get_ready).result()
@@ -92,6 +104,18 @@ def _serve(out: Path, folder: Path, requests: Iterable[str]) -> None:
             print(json.dumps([tracker.experiment, None]))
         except TrackingError as error:
             print(json.dumps([None, str(error)]))
+
+
+def _make_blank(blank: Database) -> None:
+    """MLflow takes seconds to make a database, so the user's cache keeps one for each version."""
+    kept = user_cache_path("rs-codec-harness") / f"mlflow-{version('mlflow')}.db"
+    with suppress(OSError):
+        blank.file.write_bytes(kept.read_bytes())
+    connect(blank.uri).search_experiments()
+    with suppress(OSError):
+        if not kept.exists():
+            kept.parent.mkdir(parents=True, exist_ok=True)
+            write_atomically(kept, blank.file.read_bytes())
 
 
 if __name__ == "__main__":
