@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --no-compile --constraint constraints.txt
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint benchmark results tables
+.PHONY: demo test lint benchmark results tables manual site
 
 demo: .venv/.product
 	$(BIN)/harness eval --codec multirate --codec jpeg2000 --dataset aviris --previews
@@ -32,6 +32,13 @@ results: .venv/.product
 
 tables: .venv/.product
 	$(BIN)/python -m doc_tables
+
+manual: .venv/.tools
+	$(BIN)/mkdocs build --strict
+
+# The published leaderboard, with the manual in site/manual.
+site: manual
+	$(BIN)/harness leaderboard leaderboard/results --site site --manual manual
 
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv

@@ -66,11 +66,49 @@ def evaluate(
     out: str | Path | None = None,
     track: bool = True,
 ) -> "pd.DataFrame":
-    """The rows of `harness eval --json`; the keywords are that command's options.
+    """Measure codecs on a dataset, as `harness eval` does.
 
-    `codec` is a spec, a Codec, a Filter or a list of them. `dataset` is a name, a path, an
-    array, a tensor, an xarray object, or a list or dict of scenes. An array is (bands, height,
-    width) unless `axes` says otherwise. Nothing is written or tracked unless `out` names a folder.
+    Args:
+        codec: A spec such as `"jpeg:optimise=true"`, a `Codec` or `Filter`, or a list of them.
+        dataset: A dataset's name, a path, an array, a tensor, an xarray object, or a list or dict
+            of scenes. An array is (bands, height, width) unless `axes` says otherwise.
+        rates: Target rates in bits per sample. The default is five, from 0.1 to 2.
+        ratios: Target compression ratios, each the bit depth over the rate.
+        quality: The codec's own quality settings, in place of targets.
+        per_band: Code each band as an image of its own.
+        strip: Code independent strips of this many lines.
+        bit_errors: The share of bits that a simulated link flips.
+        packet_loss: The share of packets that the link loses.
+        packet_size: The bytes in a packet, 1024 by default.
+        trials: How many times each stream goes through the link, 10 by default.
+        seed: The seed of the link's errors.
+        metric: Science metrics, or your own as `"file.py:function"`.
+        labels: Maps of classes or anomalies, each of (height, width), for those metrics.
+        ndvi_bands: The red and the near-infrared band, counted from 1.
+        keep: A folder in which to save each stream and reconstruction.
+        split: The split of a named dataset, such as `"test"` or `"sample"`.
+        data: Your own files, to be read with the named dataset's adapter.
+        reference: Clean images to score against, each in the shape of its scene.
+        noise: The simulated noise of `pleiades-noisy`, as in `"a=2,b=0.2,seed=1"`.
+        targets: A TOML file of SAR regions and reflectors, or `"auto"`.
+        tile: Cut the scenes into squares of this side.
+        bit_depth: The significant bits of a sample, which set the peak of PSNR.
+        fill: The value that marks missing samples.
+        peak: The peak of PSNR and SSIM for floats and complex samples.
+        variable: The array to read from a file that holds several.
+        axes: An array's axis order, such as `"hwb"` for height, width and bands.
+        bands: The bands to keep, counted from 1, as a list or as text such as `"1-7,9"`.
+        every_file: Take each image file as a scene, without stacking band files.
+        workers: How many cases run at a time. The default is one for each core.
+        scheduler: The address of a Dask scheduler.
+        timeout: The seconds that one case may take.
+        memory: The megabytes that each codec process may use.
+        device: Where learned codecs run: `"cpu"` or `"cuda"`.
+        out: The output folder. Without it, nothing is written or tracked.
+        track: Whether results that are written are also sent to MLflow.
+
+    Returns:
+        A row for each codec, scene and setting, with the columns of a result file's rows.
     """
     refs = _portable(codec, device)
     request = Request.given(locals())
@@ -96,9 +134,17 @@ def choose(
     report: str | Path | None = None,
     **options: Any,
 ) -> "pd.DataFrame":
-    """The answers of `harness choose --json`, best first: a row for each codec.
+    """Find each codec's lowest rate at which every scene meets the requirements.
 
-    `require` holds bounds such as "psnr>=50". `options` are the keywords of `evaluate`.
+    Args:
+        dataset: The scenes, in any form that `evaluate` takes.
+        require: Bounds such as `"psnr>=50"`.
+        codec: The codecs to try. The default is a few that suit the scenes.
+        report: An HTML file to write for a design review.
+        **options: The keywords of `evaluate`, except `quality`.
+
+    Returns:
+        A row for each codec, best first, with the keys of `harness choose --json` as columns.
     """
     import pandas as pd
 
@@ -121,7 +167,15 @@ def choose(
 
 
 def check(codec: AnyCodec, *, timeout: float | None = None) -> None:
-    """Run the conformance suite, and raise AssertionError with what to fix if a check fails."""
+    """Run the conformance suite on a codec or filter.
+
+    Args:
+        codec: A spec, or a `Codec` or `Filter`.
+        timeout: The seconds that one round trip may take.
+
+    Raises:
+        AssertionError: A check failed. The message says what to fix.
+    """
     verdicts = run_checks(PortableCodec.to(codec), Limits.given(timeout, None))
     if failures := [f"{each.name}: {each.detail}" for each in verdicts if each.has_failed]:
         raise AssertionError("\n".join(failures))

@@ -26,8 +26,9 @@ jobs:
           python-version: "3.11"
           cache: pip
           cache-dependency-path: constraints.txt
-      - run: pip install -c constraints.txt .
-      - run: harness leaderboard leaderboard/results --site site
+      - run: make site
+        env:
+          SOURCE_URL: ${{ github.server_url }}/${{ github.repository }}/blob/${{ github.sha }}
       - uses: actions/upload-pages-artifact@v3
         with:
           path: site

@@ -9,6 +9,8 @@ from harness_datasets.source import Source
 
 @dataclass(frozen=True)
 class Dataset:
+    """Named scenes that are yet to be read."""
+
     name: str
     split: str | None
     """None for users' own imagery."""

@@ -36,11 +36,16 @@ def open_dataset(
     reference: Imagery | None = None,
     noise: str | None = None,
 ) -> Dataset:
-    """Open a dataset by name, or a file, folder, glob or archive, or arrays in memory.
+    """List the scenes of a dataset. Each is read only when its `Source` is asked for it.
 
-    `data` puts the named dataset's adapter to work on your own files. A name wins over a folder
-    of that name, which is `./name`. `reference` holds the clean images, matched by name. `noise`,
-    as in "a=2,b=0.2,seed=1", changes the noise of a dataset that simulates it.
+    Args:
+        dataset: A dataset's name; a file, folder, glob or archive; or arrays of (bands, height,
+            width). A name wins over a folder of that name, which is `./name`.
+        split: The split of a named dataset. The default is `"test"`, or else the sample.
+        data: Your own files, to be read with the named dataset's adapter.
+        options: How to read the files.
+        reference: Clean images, which are matched to the scenes by name.
+        noise: The noise of a dataset that simulates it, as in `"a=2,b=0.2,seed=1"`.
     """
     named = dataset_name(dataset)
     if not named and not is_in_memory(dataset) and not is_on_disk(dataset):
@@ -74,7 +79,15 @@ def open_dataset(
 
 
 def read_scene(path: str | Path, options: ReadOptions = _NO_OPTIONS) -> Scene:
-    """Read a whole scene with no sensor adapter: a file, or a product's folder or archive."""
+    """Read one whole scene, with no sensor adapter.
+
+    Args:
+        path: A file, or the folder or archive of one product.
+        options: How to read it.
+
+    Returns:
+        The scene, whose `pixels` are (bands, height, width).
+    """
     return read_whole(find_product(path, options), options, Sensor())
 
 

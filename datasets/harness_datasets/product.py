@@ -15,6 +15,8 @@ Opener = Callable[["Product", ReadOptions], Raster]
 
 @dataclass(frozen=True)
 class Product:
+    """The files that make up one scene, and how to read them."""
+
     name: str
     paths: tuple[Path, ...]
     """One file, or one-band files in band order. Absolute, as other processes will read them."""

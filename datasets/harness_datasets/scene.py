@@ -14,6 +14,8 @@ from harness_datasets.samples import SampleType, check_depth, narrowest_type, va
 
 @dataclass(frozen=True, eq=False)
 class Scene:
+    """One image in memory, with what is known of its samples."""
+
     name: str
     pixels: np.ndarray = field(repr=False)
     """(bands, height, width), C-contiguous, in native byte order."""

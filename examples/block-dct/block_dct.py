@@ -12,7 +12,7 @@ HEADER = struct.Struct("<fB")  # the quantiser step and the side of a block
 class BlockDct(Codec):
     """A DCT over small cubes of bands, rows and columns, then LZMA.
 
-    The knob is how many times the quantiser step is halved, starting from the image's range.
+    `--quality` is how many times the quantiser step is halved, starting from the image's range.
     """
 
     quality = Quality(worst=-2, best=14)

@@ -19,7 +19,7 @@ def compress(
         float | None, typer.Option(metavar="R", help="The stream's rate in bits a sample.")
     ] = None,
     quality: Annotated[
-        float | None, typer.Option(metavar="Q", help="A setting of the codec's knob instead.")
+        float | None, typer.Option(metavar="Q", help="The codec's own quality setting, not a rate.")
     ] = None,
     reading: shared.Reading,
     tile: Annotated[

@@ -41,7 +41,7 @@ def evaluate(
     ] = None,
     quality: Annotated[
         list[str] | None,
-        typer.Option(metavar="LIST", help="Settings of the codec's knob, not rates."),
+        typer.Option(metavar="LIST", help="The codec's own quality settings, not rates."),
     ] = None,
     measuring: shared.Measuring,
     imagery: shared.Imagery,

@@ -22,9 +22,13 @@ def leaderboard(
     anchor: Anchor = None,
     quote: Quotes = None,
     rank_over: RankOver = None,
+    manual: Annotated[
+        str | None, typer.Option(metavar="URL", help="Link to the manual that is published there.")
+    ] = None,
 ) -> None:
     """Build the static leaderboard site, and print the path of its front page."""
     from harness_leaderboard.site import build_site
 
     with local_paths(sources) as paths:
-        print(build_site(paths, site, anchor, read_quotes(quote), read_range(rank_over)).resolve())
+        quoted, rates = read_quotes(quote), read_range(rank_over)
+        print(build_site(paths, site, anchor, quoted, rates, manual).resolve())

@@ -23,7 +23,7 @@ from harness.run.runner import Runner
 from harness.run.store import Store
 from harness.toml import read_toml
 from harness_codecs import Layout
-from harness_datasets import available_datasets
+from harness_datasets.adapter import dataset_name
 from harness_leaderboard import Result, read_result
 
 # Each dataset, and a small image of its kind.
@@ -126,7 +126,7 @@ def _request(
     request = policy.request(policy.dataset, folder)
     if given["dataset"] or given["data"]:
         dataset, data = given["dataset"] or policy.dataset, _from_here(given["data"])
-        if given["dataset"] and dataset.lower() not in available_datasets():
+        if given["dataset"] and not dataset_name(dataset):
             dataset = _from_here(dataset)
         request = replace(
             request, dataset=dataset, data=data, split=None, reference=None, labels=None

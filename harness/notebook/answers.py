@@ -36,11 +36,23 @@ def rank(
     track: str | None = None,
     codec: Names = (),
 ) -> "pd.DataFrame":
-    """The ranking, best first, with a row for each codec on each board.
+    """Rank the codecs by their mean gain over an anchor.
 
-    `gain` is the mean change of the metric at equal rate, and ranks. `bd_rate` is the change in
-    size at equal quality, in percent. Both are against the anchor, and `_low` and `_high` are
-    their 95 % intervals. `notes` says why a figure or a rank is missing.
+    Args:
+        rows: What `evaluate` returned, an output folder, a result file, or a list of these.
+        metric: The metric to rank by.
+        anchor: The spec of the codec to compare with. The default is `jpeg2000`.
+        rank_over: The lowest and the highest rate, in place of those that most codecs ran at.
+        dataset: Keep only these datasets.
+        split: Keep only this split.
+        track: Keep only `"whole-scene"`, `"per-band"`, `"strips"` or `"noisy-link"`.
+        codec: Keep only these codecs.
+
+    Returns:
+        A row for each codec on each board, best first. `gain` is the mean change of the metric at
+            equal rate, and `bd_rate` the change in size at equal quality, in percent. The columns
+            that end in `_low` and `_high` are their 95 % intervals. `notes` says why a figure or
+            a rank is missing.
     """
     import pandas as pd
 
@@ -68,9 +80,18 @@ def plot(
     codec: Names = (),
     names: Mapping[str, str] | None = None,
 ) -> "Figure":
-    """The rate-distortion curves as a matplotlib figure, with a panel for each board.
+    """Draw the rate-distortion curves, with a panel for each board.
 
-    `size` is in inches. `names` says what to call a codec or a dataset.
+    Args:
+        rows: The results, as for `rank`. So are `dataset`, `split`, `track` and `codec`.
+        metric: The metric on the vertical axis.
+        xlim: The lowest and the highest rate to show.
+        ylim: The lowest and the highest value of the metric to show.
+        size: The width and height of the whole figure, in inches.
+        names: What to call a codec or a dataset, by its spec or name.
+
+    Returns:
+        A matplotlib figure.
     """
     from harness_leaderboard.figures import Frame, draw_curves
 
@@ -95,7 +116,23 @@ def table(
     codec: Names = (),
     names: Mapping[str, str] | None = None,
 ) -> str:
-    """What `harness table` prints, as "latex", "markdown" or "csv". `width` is in inches."""
+    """Make the table that `harness table` prints.
+
+    Args:
+        rows: The results, as for `rank`. So are `anchor`, `rank_over`, `dataset`, `split`, `track`
+            and `codec`.
+        format: `"latex"`, `"markdown"` or `"csv"`.
+        by: The kind of table: `"bd-rate"`, `"dataset"`, `"scene"`, `"head-to-head"`, `"quality"`,
+            `"cost"`, `"error-bound"` or `"sar"`.
+        metric: The metrics to show. The first one ranks.
+        rates: The rates at which to give the quality, in bits per sample.
+        width: The width of a LaTeX table, in inches.
+        label: Its LaTeX label.
+        names: What to call a codec or a dataset, by its spec or name.
+
+    Returns:
+        The table as text.
+    """
     if (format := format.lower()) not in ("latex", "markdown", "csv"):
         raise UsageError(f"a table's format is latex, markdown or csv, not {format}")
     is_latex, over = format == "latex", _rate_range(rank_over)

@@ -12,7 +12,7 @@ from harness.errors import UsageError
 from harness.run.protocol import protocol_record
 from harness_leaderboard import Result, read_results
 from harness_leaderboard.results import CodecRecord, DatasetRecord, Row, SceneRecord, first_fault
-from harness_leaderboard.runs import extended
+from harness_leaderboard.runs import merged
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,16 +45,9 @@ def to_results(rows: Rows) -> list[Result]:
     for part in parts:
         if not isinstance(part, str | os.PathLike):
             found += [part] if isinstance(part, Result) else _of_frame(part)
-    kept: dict[object, Result] = {}
-    for result in sorted(found, key=lambda each: each.created_at, reverse=True):
-        key = result.codec.spec, result.conditions, result.is_bounded
-        newer = kept.setdefault(key, result)
-        kept[key] = extended(newer, result)
-        if kept[key] is newer and newer != result:
-            _log.warning("an earlier run of %s is left out for a later one", result.codec.spec)
-    if not kept:
+    if not found:
         raise UsageError("there are no rows")
-    return sorted(kept.values(), key=lambda result: result.codec.spec)
+    return merged((result, f"an earlier run of {result.codec.spec}") for result in found)
 
 
 def _of_frame(frame: "pd.DataFrame") -> list[Result]:

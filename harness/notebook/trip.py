@@ -43,7 +43,18 @@ def round_trip(
     memory: float | None = None,
     device: str = "cpu",
 ) -> Trip:
-    """Encode one array or file at `rate` bits a sample, or at a `quality`, and decode it again."""
+    """Encode one image and decode it again, just as `evaluate` does.
+
+    Args:
+        codec: A spec, or a `Codec` or `Filter`.
+        image: A file, or an array of (bands, height, width) unless `axes` says otherwise.
+        rate: The target rate in bits per sample.
+        quality: The codec's own quality setting, in place of `rate`. The other keywords are those
+            of `evaluate`.
+
+    Returns:
+        The stream and the reconstruction, which has the shape of the array that was given.
+    """
     sweep = Sweep(None if rate is None else [rate], None if quality is None else [quality])
     portable = PortableCodec.to(codec, device)
     source, *others = open_dataset(image, options=ReadOptions.given(locals())).sources

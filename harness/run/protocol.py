@@ -36,7 +36,7 @@ class Target:
 
 @dataclass(frozen=True)
 class Sweep:
-    """The targets or the knob settings to run, on which track, and how the streams travel."""
+    """The targets or the quality settings to run, on which track, and how the streams travel."""
 
     rates: Sequence[float] | None = None
     qualities: Sequence[float] | None = None
@@ -76,7 +76,7 @@ class Sweep:
             rates = sorted({float(rate) for rate in self.rates or DEFAULT_RATES})
             return [Setting(target_bps=rate) for rate in rates] if codec.quality else [Setting()]
         if (knob := codec.quality) is None:
-            raise UsageError(f"{label} has no quality knob; leave --quality out")
+            raise UsageError(f"{label} has no quality setting; leave --quality out")
         for quality in self.qualities:
             if quality not in knob:
                 span = f"{knob.worst:g} (worst) to {knob.best:g} (best)"

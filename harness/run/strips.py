@@ -58,7 +58,7 @@ def code_scene(
             deadline,
         )
         trips.append(trip)
-        sizes.append(trip.size + is_framed * _length_bytes(trip.size))
+        sizes.append(trip.size + is_framed * framing.overhead(trip.size))
         segments += _segments(trip.encoded.streams, part, rows)
     return CodedScene(_joined(trips) if trips[1:] else trips[0], segments, sizes)
 
@@ -81,15 +81,10 @@ def framed(segments: list[Segment]) -> bytes:
     return framing.join([segment.stream for segment in segments])
 
 
-def _length_bytes(size: int) -> int:
-    """Of the varint that `framing.join` puts before a stream."""
-    return max(1, -(-size.bit_length() // 7))
-
-
 def _less_framing(setting: Setting, strip: Layout) -> Setting:
     if setting.target_bps is None:
         return setting
-    framing_bps = 8 * _length_bytes(int(setting.target_bps * strip.samples / 8)) / strip.samples
+    framing_bps = 8 * framing.overhead(int(setting.target_bps * strip.samples / 8)) / strip.samples
     return Setting(max(setting.target_bps - framing_bps, 1e-6))
 
 

@@ -22,6 +22,7 @@ from harness_leaderboard.ranking.boards import Board, Entry, make_boards
 from harness_leaderboard.ranking.comparison import compare_without_headers
 from harness_leaderboard.ranking.cost import maccs_per_sample
 from harness_leaderboard.ranking.marks import Mark
+from harness_leaderboard.tables.bounds import scene_rates
 from harness_leaderboard.tables.markdown import to_markdown
 from harness_leaderboard.tables.sar import sar_tables
 from harness_metrics.intervals import bd_rate_interval
@@ -36,7 +37,10 @@ def headline() -> str:
         found = board.gain(entry) if entry.rank else None
         return f"{signed(found.value, 2)} dB" if found else ""
 
-    return _by_board(_sensors(), gain, _HEADLINE_CODECS)
+    def heading(board: str) -> str:
+        return f"{_heading(board)}, {len(ranking(board).dataset.scenes)} scenes"
+
+    return _by_board(_sensors(), gain, _HEADLINE_CODECS, heading=heading)
 
 
 def whole_scenes() -> str:
@@ -95,11 +99,8 @@ def against_ccsds123() -> str:
     """The change in size at an error limit, against the best of the standard's settings."""
 
     def sizes(board: str, limit: int) -> dict[str, list[float]]:
-        found = {
-            each.codec.spec: [row.bps or 0 for row in each.rows if row.error_bound == limit]
-            for each in results(board)
-        }
-        return {spec: rates for spec, rates in found.items() if rates}
+        found = ((each.codec.spec, scene_rates(each, limit)) for each in results(board))
+        return {spec: [rate for _, rate in rates] for spec, rates in found if rates}
 
     def cell(board: str, spec: str, limit: int) -> str:
         if spec not in (rates := sizes(board, limit)):
@@ -146,7 +147,7 @@ def complexity() -> str:
         ["The paper's own", "3,560,257", "3,033,984", "15,382"],
         ["The paper's Ballé 2018", "5,463,040", "3,976,704", "42,799"],
     ]
-    head = "Model", "Parameters", "In the encoder", "Encoder's operations a pixel"
+    head = "Model", "Parameters", "In the encoder", "Encoder's operations per pixel"
     return markdown(head, ours + papers)
 
 
@@ -172,7 +173,14 @@ def sparsity() -> str:
         ["The paper's l1,1", "27", "82", signed(-1.2), "", ""],
         ["The paper's l1,inf", "40", "84", signed(-1.7), "", ""],
     ]
-    head = "Model", "MACCs saved, %", "Memory saved, %", "PSNR, dB", "MACCs a sample", "Encoding, s"
+    head = (
+        "Model",
+        "MACCs saved, %",
+        "Memory saved, %",
+        "PSNR, dB",
+        "MACCs per sample",
+        "Encoding, s",
+    )
     return markdown(head, ours + papers)
 
 
@@ -193,6 +201,7 @@ def _by_board(
     cell: Callable[[Board, Entry], str],
     specs: Sequence[str] | None = None,
     anchor: str = "jpeg2000",
+    heading: Callable[[str], str] | None = None,
 ) -> str:
     """A column for each board, and a row for each codec, in the order of the first that has it."""
     boards = [ranking(name, anchor) for name in names]
@@ -203,7 +212,9 @@ def _by_board(
     order = [e.spec for board in boards for e in board.ranked] + [s for t in texts for s in t]
     shown = [spec for spec in dict.fromkeys(order) if spec in (specs or order)]
     rows = [_code(spec) + [column.get(spec, "") for column in texts] for spec in shown]
-    return markdown(["Codec", *map(_heading, names)], (row for row in rows if any(row[1:])))
+    return markdown(
+        ["Codec", *map(heading or _heading, names)], (row for row in rows if any(row[1:]))
+    )
 
 
 def _gain(board: Board, entry: Entry) -> str:

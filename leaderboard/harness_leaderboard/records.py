@@ -236,6 +236,8 @@ def _as_json(row: Row) -> str:
 
 
 class Result(Record):
+    """The content of a result file: one codec on one dataset, with a row for each case."""
+
     format: Literal["rs-codec-harness/result"] = FORMAT
     version: Literal[1] = VERSION
     created: str

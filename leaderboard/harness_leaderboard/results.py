@@ -1,7 +1,6 @@
 """Reading result files: one codec on one dataset, as plain versioned JSON. See docs/results.md."""
 
 import json
-import logging
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -22,7 +21,7 @@ from harness_leaderboard.records import (
     SceneRecord,
     ScienceRecord,
 )
-from harness_leaderboard.runs import extended
+from harness_leaderboard.runs import merged
 
 __all__ = [
     "ChannelRecord",
@@ -40,8 +39,6 @@ __all__ = [
     "read_result",
     "read_results",
 ]
-
-_log = logging.getLogger(__name__)
 
 
 class ResultError(ValueError):
@@ -74,15 +71,7 @@ def read_results(paths: Iterable[str | Path]) -> list[Result]:
     the same code and weights add their other settings to it. Runs at error bounds are kept apart.
     """
     files = {file.resolve(): file for path in paths for file in result_files(Path(path))}
-    found = [(read_result(file), file) for file in files.values()]
-    newest: dict[tuple[str, str, bool], Result] = {}
-    for result, file in sorted(found, key=lambda pair: pair[0].created_at, reverse=True):
-        key = result.codec.spec, result.protocol.fingerprint, result.is_bounded
-        kept = newest.setdefault(key, result)
-        newest[key] = extended(kept, result)
-        if newest[key] is kept and kept != result:
-            _log.warning("%s is left out: there is a newer result of that codec and data", file)
-    return [newest[key] for key in sorted(newest)]
+    return merged((read_result(file), str(file)) for file in files.values())
 
 
 def result_files(path: Path) -> list[Path]:

@@ -1,6 +1,7 @@
 """Runs add up: one codec's results at different settings, or with different metrics, make one."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 from harness_leaderboard.records import Result, Row, SceneRecord
@@ -8,6 +9,21 @@ from harness_leaderboard.records import Result, Row, SceneRecord
 _TIMES = "encode_s", "encode_once_s", "decode_s"
 # What may differ between runs of one codec. The rest of the provenance is its libraries.
 _CIRCUMSTANCES = "processor", "system", "python", "measuring_code", "rs-codec-harness", "metric "
+
+_log = logging.getLogger(__name__)
+
+
+def merged(runs: Iterable[tuple[Result, str]]) -> list[Result]:
+    """One result for each codec and fingerprint, sorted by those. Each run comes with its name,
+    for the warning if it is left out. Runs at error bounds are kept apart."""
+    newest: dict[tuple[str, str, bool], Result] = {}
+    for result, name in sorted(runs, key=lambda run: run[0].created_at, reverse=True):
+        key = result.codec.spec, result.protocol.fingerprint, result.is_bounded
+        kept = newest.setdefault(key, result)
+        newest[key] = extended(kept, result)
+        if newest[key] is kept and kept != result:
+            _log.warning("%s is left out: there is a newer result of that codec and data", name)
+    return [newest[key] for key in sorted(newest)]
 
 
 def extended(newer: Result, older: Result) -> Result:

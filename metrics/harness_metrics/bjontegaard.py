@@ -28,7 +28,15 @@ class CurveError(ValueError):
 
 
 def bd_rate(curve: Curve, anchor: Curve) -> float:
-    """Mean change of rate at equal quality, in percent. Negative beats the anchor."""
+    """Mean change of rate at equal quality, in percent. Negative beats the anchor.
+
+    Args:
+        curve: Three or more (rate, quality) points, or a pair of pandas columns of those.
+        anchor: The curve to compare with, in the same units.
+
+    Raises:
+        CurveError: A curve has too few points, or the two overlap too little.
+    """
     rates, qualities = _frontier(curve, _FEWEST_POINTS)
     anchor_rates, anchor_qualities = _frontier(anchor, _FEWEST_POINTS, "the anchor has ")
     low, high = _overlap(qualities, anchor_qualities, "quality")
@@ -37,7 +45,10 @@ def bd_rate(curve: Curve, anchor: Curve) -> float:
 
 
 def bd_psnr(curve: Curve, anchor: Curve) -> float:
-    """Mean change of quality at equal rate, in the quality's unit. Positive beats the anchor."""
+    """Mean change of quality at equal rate, in the quality's unit. Positive beats the anchor.
+
+    The arguments and errors are those of `bd_rate`.
+    """
     rates, qualities = _frontier(curve, _FEWEST_POINTS)
     anchor_rates, anchor_qualities = _frontier(anchor, _FEWEST_POINTS, "the anchor has ")
     low, high = _overlap(rates, anchor_rates, "rate")
@@ -46,7 +57,12 @@ def bd_psnr(curve: Curve, anchor: Curve) -> float:
 
 
 def quality_at(curve: Curve, rate: float) -> float:
-    """The quality of a curve at a rate between its ends."""
+    """The quality of a curve at a rate between its ends.
+
+    Args:
+        curve: Two or more (rate, quality) points.
+        rate: A rate in the curve's unit. Nothing is extrapolated.
+    """
     rates, qualities = _frontier(curve, 2)
     if not (rate > 0 and rates[0] <= math.log(rate) <= rates[-1]):
         raise CurveError("the rate lies outside the curve")

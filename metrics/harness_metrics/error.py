@@ -20,7 +20,20 @@ def psnr(
     *,
     axes: str | None = None,
 ) -> float:
-    """Peak signal-to-noise ratio in dB, from one mean squared error over all bands."""
+    """Peak signal-to-noise ratio in dB, from one mean squared error over all bands.
+
+    Args:
+        original: An array or tensor of (bands, height, width), or of (height, width) for one band.
+            A list, a dict or a fourth axis holds several scenes.
+        reconstruction: The decoded image, in the same shape.
+        peak: The greatest possible sample, which is 2^b - 1 for data of b bits.
+        valid: Booleans in the same shape, which are False at the samples to leave out.
+        axes: Another order of the axes, such as `"hwb"` for height, width and bands.
+
+    Returns:
+        The figure, or its mean over several scenes. It is infinite if nothing changed, and NaN if
+            no sample is valid.
+    """
     return over_scenes([each.psnr(peak) for each in _totals(original, reconstruction, valid, axes)])
 
 
@@ -33,7 +46,10 @@ def snr(
     *,
     axes: str | None = None,
 ) -> float:
-    """Signal-to-noise ratio in dB: the original's energy (mean included) over the error's."""
+    """Signal-to-noise ratio in dB: the original's energy (mean included) over the error's.
+
+    The arguments are those of `psnr`, but `peak` is not needed.
+    """
     return over_scenes([each.snr for each in _totals(original, reconstruction, valid, axes)])
 
 
@@ -46,7 +62,10 @@ def mae(
     *,
     axes: str | None = None,
 ) -> float:
-    """Mean absolute error, in sample units."""
+    """Mean absolute error, in sample units.
+
+    The arguments are those of `psnr`, but `peak` is not needed.
+    """
     return over_scenes([each.mae for each in _totals(original, reconstruction, valid, axes)])
 
 
@@ -66,7 +85,10 @@ def max_error(
     *,
     axes: str | None = None,
 ) -> float:
-    """Largest absolute error, in sample units."""
+    """Largest absolute error, in sample units.
+
+    The arguments are those of `psnr`, but `peak` is not needed. Of several scenes, it is the worst.
+    """
     found = _totals(original, reconstruction, valid, axes)
     return float(np.max([each.largest for each in found if each.samples] or math.nan))
 
@@ -74,7 +96,10 @@ def max_error(
 def band_rmse(
     original: Images, reconstruction: Images, valid: Images = None, *, axes: str | None = None
 ) -> list[float]:
-    """Root mean squared error of each band; NaN for a band that is all fill."""
+    """Root mean squared error of each band; NaN for a band that is all fill.
+
+    The arguments are those of `psnr`, without `peak`.
+    """
     found = scenes(original, reconstruction, valid, axes)
     by_scene = [[band.rmse for band in band_totals(*scene)] for scene in found]
     if len(set(map(len, by_scene))) > 1:

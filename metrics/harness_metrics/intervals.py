@@ -15,12 +15,13 @@ _WIDEST = 100  # in the exponent: as good as unbounded, and it cannot overflow
 
 
 def t_interval(deltas: Sequence[float], scenes: Sequence[str] | None = None) -> Interval | None:
-    """Student's t interval of the mean; None under three scenes.
+    """Student's 95 % interval of the mean; None under three scenes.
 
-    `scenes` names the scene of each delta where they are of tiles. Tiles of one scene are alike,
-    so the error comes from leaving out a whole scene at a time (the jackknife), and scenes of
-    unequal size count as fewer (Kish's effective number). With one delta a scene, these are the
-    usual standard error and degrees of freedom.
+    Args:
+        deltas: A figure for each scene or tile, such as its gain over the anchor.
+        scenes: For tiles, the scene that each was cut from. Tiles of one scene are alike, so the
+            error comes from leaving out a whole scene at a time (the jackknife), and scenes of
+            unequal size count as fewer (Kish's effective number).
     """
     groups = np.arange(len(deltas)) if scenes is None else np.unique(scenes, return_inverse=True)[1]
     if (count := len(set(groups.tolist()))) < FEWEST_SCENES:

@@ -58,7 +58,10 @@ def measure(
     *,
     axes: str | None = None,
 ) -> dict[str, float]:
-    """Every registered metric by name. A plug-in that raises gives NaN and a logged warning."""
+    """Every registered metric by name. A plug-in that raises gives NaN and a logged warning.
+
+    The arguments are those of `psnr`.
+    """
     found = scenes(original, reconstruction, valid, axes)
     by_scene = [measure_scene(x, y, peak, kept)[0] for x, y, kept in found]
     if len(by_scene) == 1:

@@ -40,7 +40,10 @@ def ssim(
     *,
     axes: str | None = None,
 ) -> float:
-    """Structural similarity, 1 at best. Needs 11 x 11 pixels."""
+    """Structural similarity, 1 at best. Needs 11 x 11 pixels.
+
+    The arguments are those of `psnr`.
+    """
     found = scenes(original, reconstruction, valid, axes)
     return over_scenes([similarity(x, y, peak, v, multiscale=False).ssim for x, y, v in found])
 
@@ -54,7 +57,10 @@ def ssim_db(
     *,
     axes: str | None = None,
 ) -> float:
-    """Structural similarity in dB: -10 log10(1 - SSIM)."""
+    """Structural similarity in dB: -10 log10(1 - SSIM).
+
+    The arguments are those of `psnr`.
+    """
     found = scenes(original, reconstruction, valid, axes)
     return over_scenes([similarity(x, y, peak, v, multiscale=False).ssim_db for x, y, v in found])
 
@@ -68,7 +74,10 @@ def ms_ssim(
     *,
     axes: str | None = None,
 ) -> float:
-    """Structural similarity over five scales, 1 at best. Needs 161 x 161 pixels."""
+    """Structural similarity over five scales, 1 at best. Needs 161 x 161 pixels.
+
+    The arguments are those of `psnr`.
+    """
     found = scenes(original, reconstruction, valid, axes)
     return over_scenes([similarity(x, y, peak, v, multiscale=True).ms_ssim for x, y, v in found])
 

@@ -21,7 +21,7 @@ def spectral_angle(
     """Mean angle between original and reconstructed spectra, in degrees.
 
     A pixel's spectrum is its valid bands. Spectra of one band and zero vectors are left out.
-    The peak plays no part.
+    The arguments are those of `psnr`, but `peak` is not needed.
     """
     return over_scenes([_angle(each) for each in scenes(original, reconstruction, valid, axes)])
 

@@ -19,6 +19,7 @@ TILE = 160, 256  # the most windows down and across. A tile's work stays in the 
 _ROW = TILE[1] + 16
 _TURN = WINDOW * 4 * _ROW  # of the ring
 _COMPILED_FROM = 4_000_000  # samples
+_OVERHEAD = 4000  # NumPy's calls for one image take as long as this many samples
 
 Sums = Callable[[np.ndarray, np.ndarray, float, np.ndarray], np.ndarray]
 """From two tiles, the peak and the windows that count, to each column's sums of SSIM and
@@ -30,7 +31,7 @@ _measured = 0
 def sums_for(samples: int) -> Sums:
     """The quicker way, for a process that is about to measure this many more samples."""
     global _measured
-    _measured += samples
+    _measured += samples + _OVERHEAD
     return compiled() if _measured >= _COMPILED_FROM else in_numpy
 
 

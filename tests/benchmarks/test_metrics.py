@@ -17,9 +17,11 @@ def scikit_image_ssim(a, b, peak):
     )
 
 
+@pytest.mark.benchmark(min_rounds=15)
 @pytest.mark.parametrize("implementation", [ssim, scikit_image_ssim])
 def test_ssim_of_a_megapixel(benchmark, implementation):
     a, b = noisy_pair(1, 1024, 1024)
+    ssim(*noisy_pair(4, 1024, 1024), 4095)  # after which it runs compiled
     assert benchmark(implementation, a, b, 4095) == pytest.approx(ssim(a, b, 4095), abs=1e-9)
 
 

@@ -1,3 +1,4 @@
+import shutil
 import time
 from pathlib import Path
 
@@ -8,21 +9,26 @@ from harness.synthetic import terrain
 from harness_codecs import Layout
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def plugin():
     """The spec of a codec in plugins.py."""
     return lambda name: f"{Path(__file__).with_name('plugins.py')}:{name}"
 
 
-@pytest.fixture
-def scenes(tmp_path):
+@pytest.fixture(scope="session")
+def unchanged_scenes(tmp_path_factory):
     """A folder of three small 12-bit cubes; only the first is 20 wide."""
-    folder = tmp_path / "scenes"
-    folder.mkdir()
+    (folder := tmp_path_factory.mktemp("shared") / "scenes").mkdir()
     for seed, width in enumerate((20, 48, 64)):
         pixels = terrain(Layout((2, 64, width), np.dtype("uint16"), 12), seed)
         np.save(folder / f"scene{seed}.npy", pixels)
     return folder
+
+
+@pytest.fixture
+def scenes(unchanged_scenes, tmp_path):
+    """The test's own copy."""
+    return shutil.copytree(unchanged_scenes, tmp_path / "scenes")
 
 
 @pytest.fixture

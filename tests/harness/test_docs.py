@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from doc_tables.pages import refreshed_pages
+from doc_tables.source_links import on_page_markdown
 from harness.gate.policy import Policy
 from harness.run.benchmark import read_benchmark
 from harness.synthetic import terrain
@@ -19,9 +20,12 @@ ROOT = Path(__file__).parents[2]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
 
 
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+
+
 def first_block(page, language):
-    text = (ROOT / "docs" / page).read_text()
-    return re.search(rf"```{language}\n(.*?)```", text, re.DOTALL)[1]
+    return blocks(page, language)[0]
 
 
 def test_the_plug_in_runs_as_printed(cli, tmp_path):
@@ -35,7 +39,7 @@ def test_the_plug_in_runs_as_printed(cli, tmp_path):
 
 
 def test_the_readmes_commands_run_as_printed(cli, tmp_path):
-    """But for the main job, which has its own test, and the gate, which `.ci/run` runs."""
+    """Except the first, which has its own test, and the gate, which `.ci/run` runs."""
     commands = re.findall(r"^harness (.*?) *(?:#.*)?$", (ROOT / "README.md").read_text(), re.M)
     (tmp_path / "my-scenes").mkdir()
     np.save(tmp_path / "my-scenes" / "mine.npy", terrain(Layout((3, 96, 96), "uint16", 12)))
@@ -65,6 +69,24 @@ def test_the_published_results_are_complete_and_show_only_what_they_may():
 def test_the_python_example_runs(capsys):
     exec(first_block("python.md", "python"), {})
     assert "JPEG 2000 &" in capsys.readouterr().out
+
+
+def test_the_example_of_a_reader_reads_its_format(tmp_path):
+    exec(blocks("sensors.md", "python")[1], names := {})
+    pixels = np.arange(24, dtype="<u2").reshape(2, 3, 4)
+    content = b"CUBE" + np.array(pixels.shape, "<u4").tobytes() + pixels.tobytes()
+    (file := tmp_path / "a.cube").write_bytes(content)
+    assert np.array_equal(names["open_cube"](file).read_all(), pixels)
+
+
+def test_a_link_out_of_the_manual_leads_to_the_source_or_is_text(monkeypatch):
+    page = "[`tiny.py`](../examples/tiny.py) and [the gate](gate.md)"
+    monkeypatch.delenv("SOURCE_URL", raising=False)
+    assert on_page_markdown(page) == "`tiny.py` and [the gate](gate.md)"
+    monkeypatch.setenv("SOURCE_URL", "https://example.org/main")
+    assert on_page_markdown(page).startswith(
+        "[`tiny.py`](https://example.org/main/examples/tiny.py)"
+    )
 
 
 def test_the_settings_files_are_valid(tmp_path):

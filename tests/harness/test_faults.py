@@ -9,6 +9,11 @@ import pytest
 import harness
 
 
+@pytest.fixture(scope="module")
+def honest(plugin, unchanged_scenes):
+    return harness.evaluate(plugin("Deflate"), unchanged_scenes, quality=[3, 1], workers=1)
+
+
 @pytest.mark.parametrize(
     ("fault", "reason"),
     [
@@ -22,12 +27,11 @@ import harness
         ("fault=hog", "encoding: ran out of memory"),
     ],
 )
-def test_a_fault_costs_one_case(plugin, scenes, fault, reason, measured):
+def test_a_fault_costs_one_case(plugin, scenes, fault, reason, honest):
     limits = {"timeout": 2 if "hang" in fault else 60, "memory": 400, "workers": 1}
     rows = harness.evaluate(plugin(f"Faulty:{fault}"), scenes, quality=[3, 1], **limits)
     assert list(rows.status) == ["failed", *["ok"] * 5]
     assert rows.reason[0].startswith(reason)
-    honest = harness.evaluate(plugin("Deflate"), scenes, quality=[3, 1], workers=1)
     assert list(rows.stream_hash[1:]) == list(honest.stream_hash[1:])
 
 

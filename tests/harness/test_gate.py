@@ -22,10 +22,11 @@ from tests.leaderboard.generated import make_result, with_plug_in
 EXAMPLE = Path(__file__).parents[2] / "examples" / "block-dct"
 
 
-@pytest.fixture
-def result(scenes, tmp_path):
-    harness.evaluate("jpeg2000", scenes, [1, 2, 3, 4], out=tmp_path / "first", track=False)
-    return read_results([tmp_path / "first"])[0]
+@pytest.fixture(scope="module")
+def result(unchanged_scenes, tmp_path_factory):
+    out = tmp_path_factory.mktemp("first")
+    harness.evaluate("jpeg2000", unchanged_scenes, [1, 2, 3, 4], out=out, track=False)
+    return read_results([out])[0]
 
 
 def edited(result, change):

@@ -2,7 +2,7 @@ import pytest
 
 from harness_leaderboard.ranking.boards import make_boards
 from harness_leaderboard.site.leaders import leaders
-from tests.leaderboard.generated import make_result
+from tests.leaderboard.generated import fail_scene, make_result
 
 
 def on(dataset, scenes, bands, **sizes):
@@ -32,6 +32,12 @@ def test_a_kind_pools_the_scenes_of_its_boards_and_knows_what_could_fly():
     assert cubes.best.over_anchor.value == pytest.approx((3 * 8 + 9 * 4) / 12)
     assert cubes.best.equal == "multirate"  # which it beats on only three scenes of twelve
     assert (panchromatic.best.spec, panchromatic.lossless) == ("jpeg2000", None)
+
+
+def test_no_codec_leads_where_the_anchor_failed_a_scene():
+    anchor, *others = on("a", 4, 4, mine=0.5, yours=0.7)
+    found = leaders(make_boards([fail_scene(anchor, "scene 0"), *others]))
+    assert [each.best for each in found if each.best] == []
 
 
 def test_a_scene_that_is_on_two_boards_counts_once():

@@ -218,7 +218,7 @@ def has_ieee_class():
 
 
 def test_the_manuals_commands_fill_an_ieee_page_from_the_published_results(command, tmp_path):
-    page = (ROOT / "docs/leaderboard.md").read_text("utf-8").partition("## For a paper")[2]
+    page = (ROOT / "docs/publishing.md").read_text("utf-8")
     block = re.search(r"```sh\n(.*?)```", page, re.DOTALL)[1].replace("\\\n", "")
     (tmp_path / "leaderboard").symlink_to(ROOT / "leaderboard")
     table, plot = (line.removeprefix("harness ") for line in block.splitlines())

@@ -32,6 +32,15 @@ def contents(folder):
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
 
 
+def test_the_manual_is_linked_only_if_its_address_is_given(tmp_path):
+    def links(manual):
+        front = build_site([write_results(tmp_path, make_result())], tmp_path / "s", manual=manual)
+        return {link for link in page(front).xpath("//a/@href") if "/" in link}
+
+    pages = {f"../docs/{name}.html" for name in ("index", "tutorial", "claims")}
+    assert links("../docs/") - links(None) == pages
+
+
 def test_site_tables_and_result_files_agree(tmp_path):
     anchor, rival = make_result(), make_result("rival", [0.5, 0.7, 0.75])
     site = build(tmp_path, anchor, rival)

@@ -86,7 +86,7 @@ class Layout:
 
 @dataclass(frozen=True)
 class Quality:
-    """The range of a codec's own knob. `step` is its resolution, if it is not continuous."""
+    """The range of a codec's quality setting. `step` is its resolution, if it is not continuous."""
 
     worst: float
     best: float
@@ -181,14 +181,31 @@ class Codec(Stage, ABC):
 
     @abstractmethod
     def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:
-        """Compress a (bands, height, width) array, leaving it unchanged."""
+        """Compress an image.
+
+        Args:
+            pixels: An array of (bands, height, width), which must be left unchanged.
+            layout: Its shape, sample type and bit depth.
+            quality: A setting within the class's `quality`, or 0 if that is None.
+
+        Returns:
+            The stream. Its length is the rate.
+        """
 
     @abstractmethod
     def decode(self, data: bytes, layout: Layout) -> np.ndarray:
-        """Rebuild the array from the stream and the layout alone."""
+        """Rebuild an image from the stream and the layout alone.
+
+        Args:
+            data: What `encode` returned, in another process.
+            layout: The shape, sample type and bit depth of the image.
+
+        Returns:
+            An array of (bands, height, width).
+        """
 
     def encode_at_rate(self, pixels: np.ndarray, layout: Layout, bps: float) -> bytes:
-        """The stream nearest to `bps` bits per sample that the knob can give."""
+        """The stream nearest to `bps` bits per sample that the quality setting can give."""
         knob = self.quality
         if knob is None:
             return self.encode(pixels, layout, 0)

@@ -15,7 +15,7 @@ _TOP_CODE = 65535
 
 @dataclass(frozen=True)
 class Setting:
-    """A target rate, a position of the codec's knob, or neither for a single-point codec."""
+    """A target rate, a quality setting, or neither for a single-point codec."""
 
     target_bps: float | None = None
     quality: float | None = None
@@ -129,7 +129,7 @@ def fit_of(codec: Codec, layout: Layout, setting: Setting) -> Fit:
 
 
 class _BandByBand(Codec):
-    """A single-band codec on each band in turn, with one knob setting for all."""
+    """A single-band codec on each band in turn, with one quality setting for all."""
 
     def __init__(self, codec: Codec) -> None:
         self.codec, self.quality = codec, codec.quality

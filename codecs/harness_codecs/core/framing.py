@@ -9,6 +9,11 @@ def join(parts: Sequence[bytes]) -> bytes:
     return b"".join(_varint(len(part)) + part for part in parts[:-1]) + parts[-1]
 
 
+def overhead(length: int) -> int:
+    """The bytes that `join` puts before a part of this length."""
+    return len(_varint(length))
+
+
 def split(data: bytes, count: int) -> list[bytes]:
     parts, position = [], 0
     for _ in range(count - 1):

@@ -1,6 +1,7 @@
 """The source files that a file imports, found by reading them and without running any."""
 
 import ast
+import os
 from collections.abc import Iterator
 from functools import lru_cache
 from importlib.machinery import all_suffixes
@@ -21,8 +22,9 @@ def import_closure(*files: Path) -> list[Path]:
     while waiting:
         if (file := waiting.pop()) not in found and file.is_file():
             found[file] = None
+            root = import_root(file)
             for name in sorted(imported_modules(file)):
-                waiting += _files_of(name, file)
+                waiting += _files_of(name, file, root)
     return list(found)
 
 
@@ -53,15 +55,17 @@ def _imported(source: bytes, package: tuple[str, ...]) -> frozenset[str]:
     return frozenset(names)
 
 
-def _files_of(name: str, importer: Path) -> Iterator[Path]:
-    """The module's file, and those of the packages around it."""
-    parts, root = name.split("."), import_root(importer)
+def _files_of(name: str, importer: Path, root: Path) -> Iterator[Path]:
+    """The module's file, and those of the packages around it. `root` is the importer's."""
+    parts = name.split(".")
     if parts[0] == _OWN_PACKAGE.name:
         root = _OWN_PACKAGE.parent
     elif root.name in LIBRARY_FOLDERS and not importer.is_relative_to(root / parts[0]):
         return
     for part in filter(None, parts):
-        yield from (root / f"{part}{suffix}" for suffix in all_suffixes() if suffix != ".pyc")
+        # Most of these do not exist, and paths are slow to make.
+        files = (f"{root}/{part}{suffix}" for suffix in all_suffixes() if suffix != ".pyc")
+        yield from map(Path, filter(os.path.isfile, files))
         if not (root := root / part).is_dir():
             return
         yield root / "__init__.py"

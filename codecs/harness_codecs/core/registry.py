@@ -31,7 +31,14 @@ def available_codecs() -> dict[str, str]:
 
 
 def load_codec(spec: str) -> Any:
-    """The Codec or Filter of `name`, `name:key=value,...` or `file.py:Class`; `a+b` is a Codec."""
+    """Build a codec or a filter, in this process.
+
+    Args:
+        spec: `name`, `name:key=value,...` or `file.py:Class`, or a chain of these, as in `a+b`.
+
+    Returns:
+        A `Codec` or a `Filter`. A chain is a `Codec`.
+    """
     return build_chain(parse(spec))
 
 

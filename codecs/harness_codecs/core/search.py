@@ -1,4 +1,4 @@
-"""The search for the knob setting that meets a target rate."""
+"""The search for the quality setting that meets a target rate."""
 
 import math
 import time

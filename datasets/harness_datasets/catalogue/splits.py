@@ -14,6 +14,8 @@ from harness_datasets.product import Product
 
 @dataclass(frozen=True)
 class RemoteFile:
+    """A file of a standard split, which `harness data fetch` downloads and checks."""
+
     split: str
     scene: str | None
     """Files that share a scene are its bands, in order. None for what is no part of a scene,

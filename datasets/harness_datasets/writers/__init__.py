@@ -25,7 +25,12 @@ _WRITERS = {
 
 
 def write_image(path: str | Path, pixels: np.ndarray) -> None:
-    """Write (bands, height, width) in the format that the suffix names, whole or not at all."""
+    """Write an image, whole or not at all.
+
+    Args:
+        path: The file. Its suffix names the format: `.tif`, `.img` for ENVI, `.npy` or `.png`.
+        pixels: An array of (bands, height, width).
+    """
     if pixels.ndim != 3 or pixels.size == 0 or pixels.dtype.kind not in "iufc":
         raise DatasetError(f"{path}: an image is numbers in (bands, height, width)")
     bands, height, width = pixels.shape

@@ -23,6 +23,8 @@ Delta = Callable[[Curve, Curve], float]
 
 @dataclass(frozen=True)
 class Comparison:
+    """One codec against an anchor, over the rates and qualities that their curves share."""
+
     bd_rate: float | None = None
     """Change of rate at equal quality, in percent. Negative beats the anchor."""
     bd_quality: float | None = None
@@ -36,9 +38,14 @@ class Comparison:
 
 
 def compare(result: Result, anchor: Result, metric: str = "psnr") -> Comparison:
-    """Compare two results of one fingerprint.
+    """Compare two results that were measured on the same data.
 
     A scene on which the anchor itself has no curve, such as a constant tile, counts for no codec.
+
+    Args:
+        result: The codec's result.
+        anchor: The result to compare it with.
+        metric: The name of the quality metric.
     """
     if result.conditions != anchor.conditions:
         return Comparison(reason="not measured on the anchor's data, bit depth, track and tiling")

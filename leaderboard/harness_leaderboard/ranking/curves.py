@@ -73,7 +73,10 @@ def whole_scene(result: Result, scene: SceneRecord) -> str:
 def mean_curve(result: Result, metric: str = "psnr") -> list[Point]:
     """One point for each setting that ran, by rising rate.
 
-    A scene with no finite value at a setting is left out of that point's rate too.
+    Args:
+        result: One codec's result.
+        metric: The name of the quality metric. A scene with no finite value at a setting is left
+            out of that point's rate too.
     """
     return [] if result.codec.filter_only else mean_points(result, metric)
 

@@ -25,33 +25,41 @@ def build_site(
     anchor: str | None = None,
     quoted: Sequence[QuotedCurve] = (),
     rank_over: RateRange | None = None,
+    manual: str | None = None,
 ) -> Path:
-    """Build the site from result files or folders of them, and return its front page."""
+    """Build the site from result files or folders of them, and return its front page.
+
+    `manual` is the address of the manual's folder, which may be relative to the site's.
+    """
     results = read_results(sources)
     check_quoted(quoted, results)
     boards = make_boards(results, anchor, rates=rank_over)
-    publish(_site_files(boards, quoted, _find_previews(sources, results)), Path(site))
+    previews = _find_previews(sources, results)
+    publish(_site_files(_text_files(boards, quoted, previews, manual), previews), Path(site))
     return Path(site, "index.html")
 
 
 def _site_files(
-    boards: Sequence[Board], quoted: Sequence[QuotedCurve], previews: Mapping[str, Path]
+    texts: Iterator[tuple[str, str]], previews: Mapping[str, Path]
 ) -> Iterator[tuple[str, bytes]]:
     yield "assets/plotly.min.js", (files("plotly") / "package_data/plotly.min.js").read_bytes()
     for asset in (files(__package__) / "assets").iterdir():
         yield f"assets/{asset.name}", asset.read_bytes()
     for name, path in previews.items():
         yield f"previews/{name}", path.read_bytes()
-    for name, text in _text_files(boards, quoted, previews):
+    for name, text in texts:
         yield name, text.encode()
 
 
 def _text_files(
-    boards: Sequence[Board], quoted: Sequence[QuotedCurve], previews: Mapping[str, Path]
+    boards: Sequence[Board],
+    quoted: Sequence[QuotedCurve],
+    previews: Mapping[str, Path],
+    manual: str | None,
 ) -> Iterator[tuple[str, str]]:
     specs = [{entry.spec for entry in board.entries} for board in boards]
     styles = assign_styles(set().union(*specs), specs)
-    pages = Pages(boards, styles)
+    pages = Pages(boards, styles, manual)
     for board in boards:
         measured = [find_metric(name, board.results) for name in measured_names(board.results)]
         metrics = measured or board.metrics

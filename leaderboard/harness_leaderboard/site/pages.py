@@ -78,7 +78,9 @@ def _cards(
 
 
 class Pages:
-    def __init__(self, boards: Sequence[Board], styles: Mapping[str, Style]) -> None:
+    def __init__(
+        self, boards: Sequence[Board], styles: Mapping[str, Style], manual: str | None
+    ) -> None:
         self._boards = boards
         self._templates = Environment(
             loader=PackageLoader(__package__),
@@ -90,6 +92,7 @@ class Pages:
         self._templates.globals.update(
             names=names,
             styles=styles,
+            manual=manual and manual.rstrip("/"),
             tables=rate_distortion,
             previews=previews,
             sar=sar,

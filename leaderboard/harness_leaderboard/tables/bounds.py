@@ -47,11 +47,11 @@ def _ranked(entries: list[Entry], bounds: list[float]) -> list[Entry]:
 
 
 def lossless_scores(result: Result) -> Scores:
-    rates = _scene_rates(result, 0)
+    rates = scene_rates(result, 0)
     return Scores([rate for _, rate in rates], [whole_scene(result, scene) for scene, _ in rates])
 
 
-def _scene_rates(result: Result, bound: float) -> list[tuple[SceneRecord, float]]:
+def scene_rates(result: Result, bound: float) -> list[tuple[SceneRecord, float]]:
     """Each scene with its rate. Several settings may come to one bound."""
     return [
         (scene, min(rates))
@@ -61,11 +61,11 @@ def _scene_rates(result: Result, bound: float) -> list[tuple[SceneRecord, float]
 
 
 def _rate(result: Result, bound: float) -> Cell:
-    return _mean(result, [rate for _, rate in _scene_rates(result, bound)], ".3f")
+    return _mean(result, [rate for _, rate in scene_rates(result, bound)], ".3f")
 
 
 def _ratio(result: Result) -> Cell:
-    ratios = [scene.bit_depth / rate for scene, rate in _scene_rates(result, 0) if scene.bit_depth]
+    ratios = [scene.bit_depth / rate for scene, rate in scene_rates(result, 0) if scene.bit_depth]
     return _mean(result, ratios, ".2f")
 
 

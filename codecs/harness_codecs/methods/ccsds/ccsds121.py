@@ -15,7 +15,7 @@ class Ccsds121(Codec):
     Each sample is predicted by the one before it, in band-sequential order, and each block of
     errors gets the best of a few codes. The library decodes the standard's own test streams.
 
-    - It is lossless, and has no knob.
+    - It is lossless, and has no quality setting.
     - `block` is the number of samples in a block, and `interval` the number of blocks from one
       reference sample to the next.
     - The stream is the standard's bare coded data, with no header and no checksum. The decoder

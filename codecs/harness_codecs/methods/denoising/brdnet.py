@@ -25,11 +25,11 @@ class Brdnet(Learned, Filter):
     Put it after a codec, as Alves de Oliveira et al. (2022) do: `c-h+brdnet`. `a` and `b` give
     the instrument's noise, of variance a^2 + b x signal. It departs from the papers in these ways:
 
-    - Both branches have 17 layers, but are 16 wide for 64. The last layer merges the branches'
-      noise estimates, not the images less those.
-    - One model serves every codec and rate, for the paper's one each. Two more input planes tell
-      it the stream's rate, and whether the codec has already denoised.
-    - It works behind the variance-stabilising transform, which the paper does without.
+    - Both branches have 17 layers, as in the paper, but 16 channels in place of 64. The last layer
+      merges the branches' noise estimates, where the paper's merges their denoised images.
+    - One model serves every codec and rate, where the paper trains one for each. Two more input
+      planes tell it the stream's rate, and whether the codec has already denoised.
+    - The image first goes through a variance-stabilising transform, which the paper does not use.
     - It was trained briefly, from near the identity, on simulated noise after `c-h`, `c-l`, `cd-h`
       and `ccsds122` at 1 to 3.7 bps, and after no codec.
     """

@@ -59,11 +59,11 @@ class CH(NoisyCodec):
     It codes the image as it is, noise included; denoising is left to the ground: `c-h+brdnet`.
     `a` and `b` give the instrument's noise, of variance a^2 + b x signal.
 
-    - One modulated model stands for the paper's one per rate. It was trained for about 1 to 3.7
-      bps on simulated noise, briefly, starting from `multirate`, whose coding tools it shares.
-      The decoder's refining pass is part of the training.
-    - M is 320, as in the paper. The hidden layers are 24, 48 and 96 wide, for 64, and the
-      hyperprior has two layers, for three.
+    - One modulated model serves all rates, where the paper trains one for each. It started from
+      `multirate`, whose coding tools it shares, and was trained briefly on simulated noise at about
+      1 to 3.7 bps. The decoder's refining pass is part of the training.
+    - The latent has 320 channels, as in the paper. The hidden layers have 24, 48 and 96, and the
+      paper's have 64. The hyperprior has two layers, and the paper's has three.
     - Bands are normalised by the noise's deviation at their mean, which the paper does not use.
     """
 

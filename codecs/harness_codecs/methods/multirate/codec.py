@@ -18,29 +18,32 @@ DARK_SSIM_WEIGHTS = shipped("multirate-dark-ssim-v1")
 class Multirate(Modulated):
     """A learned codec for on-board use that meets any rate with one model (Mijares i Verdú 2023).
 
-    A scale-hyperprior autoencoder whose latent is scaled by a small network to set the rate. Bands
-    are coded as images, with no spectral transform. A target rate is found on one analysis pass.
-    Streams decode to the same latents on any machine. `loss=ssim` picks a model trained for SSIM:
-    one for bright scenes, or one for those that use little of their range, where SSIM weighs errors
-    in local means far more. The second was added after the first lost on the `aviris` test split.
+    It is a scale-hyperprior autoencoder, whose latent is scaled by a small network to set the rate.
+    Bands are coded as images, with no spectral transform. A target rate needs only one analysis
+    pass. Streams decode to the same latents on any machine.
+
+    `loss=ssim` picks a model that was trained for SSIM. There is one for bright scenes, and one for
+    scenes that use little of their range, where SSIM weighs errors in local means far more. The
+    second was added after the first had lost on the `aviris` test split.
 
     It departs from the paper in these ways:
 
-    - The layers are 24, 48, 96 and 256 wide and the hyperprior 64 and 32, for 64, 64, 64, 192 and
-      192. The transform is complete, and the encoder needs about half the operations.
+    - The encoder's layers have 24, 48, 96 and 256 channels, and the paper's have 64, 64, 64 and
+      192. The hyperprior's have 64 and 32, and the paper's 192. So the latent has as many values as
+      the image, and the encoder needs about half the operations.
     - Bands are normalised by mean and deviation, not by minimum and maximum. All bands of a scene
       share one step size, so the bits go where they lower the error most. Small bands are laid
       side by side, which saves their padding.
-    - The hyperprior is told the rate setting, and its side latent has a prior of the same kind as
-      the latent's: 80 scales of a bell with heavier tails than the Gaussian. The channel that
+    - The hyperprior is told the rate setting. Its side latent is coded like the main one, with one
+      of 80 scales of a distribution that has heavier tails than the Gaussian. The channel that
       holds local means is coded as differences.
     - The rate search starts from a guess and interpolates, where the paper's bisects. Small
       corrections change only the quantiser's step, and do not run the hyperprior again.
     - The encoder rounds toward zero where the bits saved outweigh the error.
     - At fine steps the decoder runs analysis and synthesis once more, to cancel their own error.
-      That triples its cost, which is counted so. Above about 4 bps in a band it does so twice.
-    - It was trained briefly on one processor core, from a wavelet, on small public datasets. It
-      was trained up to about 3 bps, and is no choice for near-lossless coding.
+      That triples its cost, and is counted. Above about 4 bps in a band it does so twice.
+    - It started as a wavelet, and was trained on one processor core, on small public datasets.
+      Training went up to about 3 bps, so it does not suit near-lossless coding.
     """
 
     method = "multirate"

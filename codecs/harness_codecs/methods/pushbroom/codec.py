@@ -13,7 +13,7 @@ class Pushbroom(Codec):
     squares that are solved again as the image goes by. The error is quantised and range-coded, with
     a model of its size that is also learned on the way. It has no trained weights.
 
-    - The knob is the absolute error limit, 0 for lossless.
+    - `--quality` is the absolute error limit, 0 for lossless.
     - It keeps four lines of each band, so its memory does not grow with the image's height.
     - It meets a target rate in one pass, by changing the limit from line to line. It then promises
       no bound, and a target above the lossless rate is missed.

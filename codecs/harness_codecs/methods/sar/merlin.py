@@ -26,9 +26,11 @@ class Merlin(Learned, Filter):
 
     It departs from the paper in these ways:
 
-    - The U-Net halves the size three times, for five, and is 16 to 48 wide, for 32 to 96.
+    - The U-Net halves the size three times, and its layers have 16 to 48 channels. The paper's does
+      so five times, and has 32 to 96.
     - Beside the log of a part's power, the network is given the logs of two local means of it.
-    - No result exceeds the brightest sample within two pixels, which stops such overshoots.
+    - No result exceeds the brightest sample within two pixels. Without that limit, a point target
+      can come out far too bright.
     - The spectrum is centred locally, by the mean phase step between neighbours.
     - Both parts of a strong scatterer are given the same power before the network sees them.
     - The estimate is lowered by its own local variance, which removes the loss's bias.

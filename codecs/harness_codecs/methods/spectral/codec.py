@@ -28,7 +28,7 @@ class Spectral(LearnedCodec):
     network takes some of the coding error off the three strongest components.
 
     - It is made for the ground, since it holds a block of up to 16 M samples.
-    - The knob is the quantiser's step, from an eighth of the samples' range to an eighth of 1.
+    - `--quality` sets the quantiser's step, from an eighth of the samples' range down to 1/8.
     - `restore=false` leaves out the second network, which makes decoding faster.
     - Solid areas of the least or greatest value are taken for fill, and sent as a mask. Pixels
       that repeat a neighbour, as in cubes mapped by nearest neighbour, are coded once. Part of

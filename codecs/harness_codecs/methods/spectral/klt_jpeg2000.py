@@ -19,7 +19,7 @@ class KltJpeg2000(Codec):
     The components go into one codestream with the 9/7 wavelet and up to six resolutions, so
     OpenJPEG's rate control shares the bits among them. The means and the basis are counted.
 
-    - The knob is the rate in bits per sample. It can fall a few per cent short on a small image.
+    - `--quality` is the rate in bits per sample. It can fall a few per cent short on a small image.
     - It is stronger than the usual form, which sends the whole basis as floats. It has the
       compact basis of `spectral`, leaves out components too weak to get any bits, and keeps up
       to 20 bits of the others.

@@ -16,7 +16,7 @@ class Htj2k(Codec):
     transform. From quality 0 to 100 the step shrinks, in equal ratios, from a quarter of the
     sample type's range to one count. There is no rate control, so a target rate is searched for.
     OpenJPH's comment is left out.
-    OpenJPEG decodes it, since the binding of OpenJPH wraps overshoot round, and turns white black.
+    OpenJPEG decodes it, since OpenJPH's Python binding wraps samples that overshoot their range.
     """
 
     quality = Quality(worst=0, best=100)

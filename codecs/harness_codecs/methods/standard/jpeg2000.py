@@ -25,7 +25,7 @@ class Jpeg2000(Codec):
     of one stream, so the rate control shares the bits among them. Three-band images get the
     colour transform; there is no other spectral transform.
 
-    - The knob is the rate in bits per sample. OpenJPEG's own rate control meets it, and can
+    - `--quality` is the rate in bits per sample. OpenJPEG's own rate control meets it, and can
       fall a few per cent short on a small image.
     - The headers take about 96 bytes, which weighs on small images coded band by band. OpenJPEG's
       comment is left out.

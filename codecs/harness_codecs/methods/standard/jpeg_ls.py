@@ -7,7 +7,7 @@ from harness_codecs.methods.standard.samples import from_unsigned, room_for, to_
 class JpegLs(Codec):
     """Lossless and near-lossless JPEG-LS through CharLS, band by band.
 
-    The knob is the largest error, 0 for lossless. The standard stops it at 255, so low rates are
+    `--quality` is the largest error, 0 for lossless. The standard stops it at 255, so low rates are
     out of reach on deep data. At 8 bits it stops at 31 here, as beyond that streams grow again.
     """
 

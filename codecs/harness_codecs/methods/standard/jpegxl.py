@@ -22,13 +22,13 @@ _CUBE_BANDS = 32
 class JpegXl(Codec):
     """JPEG XL through libjxl.
 
-    By default the knob is the Butteraugli distance, 0 for lossless. Three bands are colour; other
-    counts go band by band as grey. This lossy mode is tuned for the eye, so PSNR undersells it. It
-    sees the declared bit depth as the full range of brightness, so data that use little of that
-    range need small distances for high rates.
+    By default `--quality` is the Butteraugli distance, 0 for lossless. Three bands are colour, and
+    other counts go band by band as grey. This mode is tuned for the eye, so PSNR undersells it. It
+    takes the declared bit depth for the full range of brightness. So data that use little of that
+    range need small distances to reach high rates.
 
-    `mode=modular` suits cubes. The knob is then the largest error, 0 for lossless. The samples are
-    rounded to a uniform grid, and libjxl's modular mode codes them all as one lossless image.
+    `mode=modular` suits cubes. `--quality` is then the largest error, 0 for lossless. The samples
+    are rounded to a uniform grid, and libjxl's modular mode codes them all as one lossless image.
 
     - From 32 bands up, each band is one row of that image, so that a sample is predicted from
       the band before. Fewer bands are its channels.

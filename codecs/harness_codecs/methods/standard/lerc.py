@@ -7,7 +7,7 @@ from harness_codecs.methods.standard.samples import error_limit
 class Lerc(Codec):
     """Esri's limited-error raster compression, band by band: very fast, with a bounded error.
 
-    The knob is the largest error, 0 for lossless, and stops at an eighth of the range. There is
+    `--quality` is the largest error, 0 for lossless, and stops at an eighth of the range. There is
     no transform, so it needs more bits than the other codecs for the same PSNR.
     """
 

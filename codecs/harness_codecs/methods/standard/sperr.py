@@ -13,7 +13,7 @@ class Sperr(BoundedCodec):
     It codes a 9/7 wavelet transform with SPECK, and then corrects each sample that is further off
     than the bound.
 
-    - The knob is the largest error, 0 for lossless, and stops at an eighth of the range.
+    - `--quality` is the largest error, 0 for lossless, and stops at an eighth of the range.
     - A target rate is met by SPERR's own rate control, in one pass, and promises no bound.
     - Fewer than nine bands get no spectral transform, and there is no colour transform.
     - Three bytes of version and checksum are added to SPERR's stream.

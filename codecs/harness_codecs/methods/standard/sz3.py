@@ -9,7 +9,7 @@ class Sz3(BoundedCodec):
     It predicts each sample by interpolation or from its neighbours, whichever suits the image, and
     codes the quantised errors with Huffman codes and Zstandard.
 
-    - The knob is the largest error, 0 for lossless, and stops at an eighth of the range.
+    - `--quality` is the largest error, 0 for lossless, and stops at an eighth of the range.
     - A target rate is searched for among fractional bounds, and promises none.
     - Each band's mean is taken out and sent, with three bytes of version and checksum.
     - SZ3 reads only its own version of its format, so a stream may need the release of

@@ -14,7 +14,7 @@ class Zfp(BoundedCodec):
     It codes blocks of four samples a side independently, for speed and random access, and has no
     entropy coder. So it needs far more bits than the wavelet coders, above all with few bands.
 
-    - The knob is the largest error, 0 for lossless, and stops at an eighth of the range.
+    - `--quality` is the largest error, 0 for lossless, and stops at an eighth of the range.
     - The samples are scaled to 30-bit integers and coded at a fixed precision. That is ZFP's
       fixed-accuracy mode without an exponent in each block, and with a step of any size.
     - ZFP's own bound is several times its real error. The encoder lowers the step until the bound

@@ -25,7 +25,7 @@ class CnnJpeg(LearnedCodec):
     ComCNN, of 40,320 weights, halves an 8-bit image; the inner codec codes the result; RecCNN
     upsamples and restores it. It is for low rates: no setting brings back what halving lost.
 
-    - `inner` is `jpeg`, `jpeg2000`, `jpegxl` or `webp`, and its knob is this codec's knob. The
+    - `inner` is `jpeg`, `jpeg2000`, `jpegxl` or `webp`, and `--quality` goes to that codec. The
       networks are always trained around JPEG.
     - The stream is the inner codec's, then three bytes that name the format and the weights.
       With JPEG, any viewer shows it as a half-size preview.

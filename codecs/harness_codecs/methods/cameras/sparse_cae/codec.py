@@ -29,7 +29,7 @@ class SparseCae(OneModelCodec["Coder"]):
 
     - The hidden layers are half as wide as the paper's. The decoder, which the paper does not
       describe, mirrors the encoder with sub-pixel convolutions.
-    - One model serves all rates: the knob is the quantiser's step. Each symbol is entropy-coded
+    - One model serves all rates: `--quality` sets the quantiser's step. Each symbol is coded
       with a Laplacian whose scale follows from the channels before it, in exact arithmetic.
     - Training starts from a wavelet and minimises rate plus squared error with SOAP and weight
       decay, where the paper has a random start, the Huber loss and Adam. It lasted minutes, so

@@ -13,10 +13,10 @@ class Ccsds122(Codec):
 
     Written from the standard. Each band is one standard image, and the stream is those images
     one after another. It was checked against the University of Nebraska's BPE: with the integer
-    wavelet the streams are the same byte for byte; with the float one they part only where a
-    coefficient rounds the other way. A stop at a bit plane above 0 could not be checked so.
+    wavelet the streams are the same byte for byte; with the float one they differ only where a
+    coefficient rounds the other way. That program cannot check a stop at a bit plane above 0.
 
-    - The knob is the last bit plane coded. At 0, `wavelet=integer` is lossless. The default,
+    - `--quality` is the last bit plane coded. At 0, `wavelet=integer` is lossless. The default,
       `wavelet=float`, is better at lossy rates.
     - Byte limits meet a target rate to the byte. All segments of all bands are cut at the same
       depth, which needs the whole scene in memory. With `fixed_rate=true` each block gets the same

@@ -20,7 +20,7 @@ class Ccsds123(Codec):
     Written from the standard, with its header. The streams were checked to be those of NTNU's
     verification model, byte for byte, with both coders.
 
-    - The knob is the absolute error limit, 0 for lossless. The standard keeps it under half the
+    - `--quality` is the absolute error limit, 0 for lossless. The standard keeps it under half the
       range of the samples, so a greater one is lowered to that.
     - For a target rate, bands get one of two neighbouring limits. With few bands the steps are
       coarse, and high targets are missed.
