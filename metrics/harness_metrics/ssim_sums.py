@@ -59,8 +59,9 @@ def _terms(total: Any, error: Any, total_square: Any, error_square: Any, peak: f
     error_variance = abs(error_square - error_power)  # rounding can leave it just below zero
     brightness = total_power + error_power + 2e-4 * peak * peak
     contrast = total_square - total_power + error_variance + 18e-4 * peak * peak
-    structure = 1 - 2 * error_variance / contrast
-    return (1 - 2 * error_power / brightness) * structure, structure
+    share = 2 / (brightness * contrast)  # one division is quicker than two
+    structure = 1 - error_variance * brightness * share
+    return (1 - error_power * contrast * share) * structure, structure
 
 
 def in_numpy(x: np.ndarray, y: np.ndarray, peak: float, counted: np.ndarray) -> np.ndarray:
