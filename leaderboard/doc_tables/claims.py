@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from statistics import fmean
 
 from doc_tables.evidence import Finding, Verdict, by_scene, lead_at, value_at
 from doc_tables.published import HIGH_RATE, PER_BAND, cost, curves, known, markdown, targets
@@ -147,13 +146,13 @@ def sparse_claims() -> str:
 
 
 def sar_claims() -> str:
-    board = "sar-sim"
-    cascades = "scatterers+merlin+jpeg2000", "scatterers+merlin+log+jpeg2000"
+    board, unlisted = "sar-sim", "adam:scatterers=false"
+    cascades = "merlin+jpeg2000", "merlin+log+jpeg2000"
 
-    def lead(text: str, *controls: str) -> Claim:
+    def lead(text: str, spec: str, *controls: str) -> Claim:
         leads = {
-            (rate, control): Finding.of(by_scene([board], ("adam", control), lead_at(rate)))
-            for rate in targets(board, "adam")
+            (rate, control): Finding.of(by_scene([board], (spec, control), lead_at(rate)))
+            for rate in targets(board, spec)
             for control in controls
         }
         rate, control = min(leads, key=lambda key: leads[key].mean)
@@ -165,19 +164,22 @@ def sar_claims() -> str:
         return math.log2(known(value_at(adam, 0.3, "enl")) / known(value_at(merlin, None, "enl")))
 
     ours, theirs = (
-        fmean(by_scene([board], [spec], lambda each: value_at(each, 0.3, "delta_c_bg")))
-        for spec in ("adam", cascades[0])
+        Finding.of(by_scene([board], [spec], lambda each: value_at(each, 0.3, "delta_c_bg")))
+        for spec in (unlisted, cascades[0])
     )
-    bias = Finding.of(by_scene(["sar"], ["adam"], lambda r: known(value_at(r, 0.3, "mor")) - 1))
-    smoother = Finding.of(by_scene(["sar"], ("adam", "merlin"), looks))
+    bias = Finding.of(by_scene(["sar"], [unlisted], lambda r: known(value_at(r, 0.3, "mor")) - 1))
+    smoother = Finding.of(by_scene(["sar"], (unlisted, "merlin"), looks))
+    listed = [f"scatterers+{each}" for each in cascades]
     return _table(
-        lead("It beats MERLIN and JPEG 2000 in cascade at every rate", *cascades),
-        lead("It beats JPEG 2000 on the speckled image at every rate", "scatterers+jpeg2000"),
+        lead("It beats MERLIN and JPEG 2000 in cascade at every rate", unlisted, *cascades),
+        lead("It does so when both have the list of scatterers", "adam", *listed),
+        lead("It beats JPEG 2000 on the speckled image at every rate", unlisted, "jpeg2000"),
+        lead("It does so when both have the list", "adam", "scatterers+jpeg2000"),
         (
-            "Its network keeps a reflector's contrast within 0.61 dB, where the cascade loses 6.88",
-            f"{ours:.2f} dB, and the cascade {theirs:.2f}, at 0.3 bps",
-            "None: on both sides the list keeps the reflectors, and no network does",
-            Verdict.NOT_TESTED,
+            "It keeps a reflector's contrast within 0.61 dB, where the cascade loses 6.88",
+            f"The contrast changes by {ours.text('dB', 2)}, at 0.3 bps",
+            f"`{cascades[0]}`, where it changes by {theirs.mean:.2f} dB",
+            ours.within(high=0.61),
         ),
         (
             "It keeps the mean: MoR is within 0.04 of 1",

@@ -229,6 +229,14 @@ np.save(sys.argv[1], load_codec("adam").decode(sys.stdin.buffer.read(), layout))
 """
 
 
+def test_the_option_picks_a_model_with_or_without_the_list_and_must_suit_given_weights(adam):
+    unlisted = load_codec("adam:scatterers=false")
+    lists = [each.coder.network.architecture.lists_scatterers for each in (adam, unlisted)]
+    assert lists == [True, False]
+    with pytest.raises(CodecError, match="was trained with scatterers=true"):
+        load_codec(f"adam:weights={adam.weights.file},scatterers=false")
+
+
 def test_another_instruction_set_decodes_alike(adam, scene, tmp_path):
     stream = adam.encode(scene.pixels, layout := Layout.of(scene.pixels), 70)
     older = os.environ | {"ATEN_CPU_CAPABILITY": "default", "ONEDNN_MAX_CPU_ISA": "SSE41"}

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from harness_codecs.core.contract import Accepts, Layout, Quality
+from harness_codecs.core.contract import Accepts, CodecError, Layout, Quality
 from harness_codecs.core.search import search_rate
 from harness_codecs.learned.codec import OneModelCodec
 from harness_codecs.learned.recipe import Recipe, Start
@@ -14,7 +14,7 @@ from harness_codecs.methods.sar.preparation import require_complex
 if TYPE_CHECKING:
     from harness_codecs.methods.sar.adam_coder import Coder
 
-SHIPPED_WEIGHTS = shipped("adam-v1")
+SHIPPED_WEIGHTS, UNLISTED_WEIGHTS = shipped("adam-v2"), shipped("adam-unlisted-v1")
 LOG_GAINS = Quality(worst=-3, best=4)  # at quality 0 and 100
 
 
@@ -28,23 +28,27 @@ class Adam(OneModelCodec["Coder"]):
     It departs from the paper in these ways:
 
     - Strong scatterers are listed in the stream, to half a decibel, and do not go through the
-      autoencoder, which brief training leaves several decibels off. They are the samples 10 dB
-      over their local background, so the calibration does not matter. The stage `scatterers`
-      gives another method the same list.
-    - The layers are 16, 32, 48 and 64 wide, for 128, and the hyperprior has two layers for three.
+      autoencoder. They are the samples 10 dB over their local background, so the calibration does
+      not matter. `scatterers=false` picks a model with no such list, as in the paper. The stage
+      `scatterers` gives another method the same list.
+    - The layers have 16, 32, 48 and 64 channels, and the paper's have 128. The hyperprior has two
+      layers, and the paper's has three.
     - Beside the log of a part's power, the network is given the logs of two local means of it.
     - One model serves all rates, through its quantiser step. The channel that holds local means
       is coded as differences, and the encoder rounds toward zero where that pays.
     - The spectrum is centred locally, by the mean phase step between neighbours.
-    - It was trained briefly on one processor core, on simulated scenes, not on TerraSAR-X.
+    - It was trained on one processor core, on simulated scenes and four real sites. The paper
+      trains on TerraSAR-X.
     """
 
     method = "adam"
     accepts = Accepts(floats=True, complex=True)
     quality = Quality(worst=0, best=100)
 
-    def __init__(self, weights: Path = SHIPPED_WEIGHTS) -> None:
-        super().__init__(weights)
+    def __init__(self, weights: Path | None = None, scatterers: bool | None = None) -> None:
+        super().__init__(weights or (UNLISTED_WEIGHTS if scatterers is False else SHIPPED_WEIGHTS))
+        if scatterers not in (None, lists := self.weights.card["architecture"]["lists_scatterers"]):
+            raise CodecError(f"{weights} was trained with scatterers={str(lists).lower()}")
 
     def output_layout(self, layout: Layout) -> Layout:
         return Layout(layout.shape, np.dtype(np.float32), None)
