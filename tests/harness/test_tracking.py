@@ -153,3 +153,9 @@ def test_a_mistyped_database_is_not_created(tmp_path):
     with pytest.raises(ValueError, match="no such MLflow database"):
         download_results(f"sqlite:///{tmp_path}/typo.db", tmp_path)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_copy_of_a_blank_database_keeps_no_path_of_its_origin(empty_database, tmp_path):
+    (tracker := Tracker(tmp_path)).start_from(Database(empty_database))
+    [default] = connect(tracker.uri).search_experiments()
+    assert default.artifact_location == (tmp_path / "mlflow-artifacts").as_uri()

@@ -23,7 +23,6 @@ from harness.run.tracking.client import (
 )
 from harness.run.tracking.database import Database
 from harness.run.tracking.runs import RANKING_VIEW, RESULT_TAG, VIEW_TAGS, ResultRun, result_runs
-from harness_codecs.core.storage import write_atomically
 
 __all__ = ["Tracker", "TrackingError", "download_results"]
 
@@ -91,7 +90,7 @@ class Tracker:
         if database := Database.at(self.uri):
             with self._locked():
                 if not database.file.exists():
-                    write_atomically(database.file, blank.file.read_bytes())
+                    database.copy_from(blank)
 
     def start_training(self, name: str, parameters: Mapping[str, object]) -> str:
         with self._client() as client:

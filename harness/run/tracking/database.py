@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any, Self
 from urllib.parse import unquote
 
+from harness_codecs.core.storage import write_atomically
+
 _SCHEME = "sqlite:///"
 _ARTIFACTS = "mlflow-artifacts"
 _ACTIVE = "lifecycle_stage = 'active'"
@@ -31,6 +33,11 @@ class Database:
     def artifacts(self) -> Path:
         """Beside the database, so that the two move together, whoever writes to them."""
         return self.file.absolute().with_name(_ARTIFACTS)
+
+    def copy_from(self, blank: "Database") -> None:
+        """The default experiment's artifacts would otherwise go to where the blank was made."""
+        write_atomically(self.file, blank.file.read_bytes())
+        self._run("UPDATE experiments SET artifact_location = ?", self.artifacts.as_uri())
 
     def experiment(self, name: str) -> str | None:
         """Its ID, unless it is missing or deleted."""
