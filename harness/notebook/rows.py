@@ -47,7 +47,8 @@ def to_results(rows: Rows) -> list[Result]:
             found += [part] if isinstance(part, Result) else _of_frame(part)
     if not found:
         raise UsageError("there are no rows")
-    return merged((result, f"an earlier run of {result.codec.spec}") for result in found)
+    runs = ((result, f"an earlier run of {result.codec.spec}") for result in found)
+    return merged(runs, lambda result: result.conditions)
 
 
 def _of_frame(frame: "pd.DataFrame") -> list[Result]:

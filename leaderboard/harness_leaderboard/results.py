@@ -71,7 +71,8 @@ def read_results(paths: Iterable[str | Path]) -> list[Result]:
     the same code and weights add their other settings to it. Runs at error bounds are kept apart.
     """
     files = {file.resolve(): file for path in paths for file in result_files(Path(path))}
-    return merged((read_result(file), str(file)) for file in files.values())
+    runs = ((read_result(file), str(file)) for file in files.values())
+    return merged(runs, lambda result: result.protocol.fingerprint)
 
 
 def result_files(path: Path) -> list[Path]:

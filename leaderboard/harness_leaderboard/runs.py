@@ -1,8 +1,9 @@
 """Runs add up: one codec's results at different settings, or with different metrics, make one."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from itertools import pairwise
+from operator import attrgetter
 
 from harness_leaderboard.records import Result, Row, SceneRecord
 
@@ -13,17 +14,19 @@ _CIRCUMSTANCES = "processor", "system", "python", "measuring_code", "rs-codec-ha
 _log = logging.getLogger(__name__)
 
 
-def merged(runs: Iterable[tuple[Result, str]]) -> list[Result]:
-    """One result for each codec and fingerprint, sorted by those. Each run comes with its name,
-    for the warning if it is left out. Runs at error bounds are kept apart."""
-    newest: dict[tuple[str, str, bool], Result] = {}
+def merged(runs: Iterable[tuple[Result, str]], data: Callable[[Result], Hashable]) -> list[Result]:
+    """One result for each codec and `data`, sorted by codec and fingerprint. Each run comes with
+    its name, for the warning if it is left out. Runs at error bounds are kept apart."""
+    newest: dict[Hashable, Result] = {}
     for result, name in sorted(runs, key=lambda run: run[0].created_at, reverse=True):
-        key = result.codec.spec, result.protocol.fingerprint, result.is_bounded
+        key = result.codec.spec, data(result), result.is_bounded
         kept = newest.setdefault(key, result)
         newest[key] = extended(kept, result)
         if newest[key] is kept and kept != result:
             _log.warning("%s is left out: there is a newer result of that codec and data", name)
-    return [newest[key] for key in sorted(newest)]
+    return sorted(
+        newest.values(), key=attrgetter("codec.spec", "protocol.fingerprint", "is_bounded")
+    )
 
 
 def extended(newer: Result, older: Result) -> Result:

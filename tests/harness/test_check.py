@@ -86,7 +86,7 @@ def test_data_passed_through_a_fixed_folder_beats_shannon_and_is_caught(plugin, 
 
 
 def test_the_command_and_the_function_agree(cli, plugin):
-    """The manual's plug-in shows the command's success."""
+    assert cli("check", plugin("Deflate")).returncode == 0
     assert cli("check", plugin("Flawed:flaw=random")).returncode == 1
     assert cli("check", plugin("Absent")).returncode == 2
     with pytest.raises(AssertionError, match="streams repeat"):

@@ -26,10 +26,10 @@ def rows_of(done):
 
 def test_the_main_job_meets_its_five_rates_by_real_bytes(cli):
     main_job = "eval", "--codec", "multirate", "--dataset", "aviris"
-    rows = rows_of(cli(*main_job, "--bands", "1-20", "--json", "--no-track"))
+    rows = rows_of(cli(*main_job, "--bands", "1-60", "--json", "--no-track"))
     assert [row["target_bps"] for row in rows] == [0.1, 0.25, 0.5, 1, 2]
     for row in rows:
-        assert 8 * row["bytes"] / (20 * 145 * 145) == pytest.approx(row["target_bps"], abs=0.005)
+        assert 8 * row["bytes"] / (60 * 145 * 145) == pytest.approx(row["target_bps"], abs=0.005)
         assert not row["seen_in_training"]
     assert [row["psnr"] for row in rows] == sorted(row["psnr"] for row in rows)
 
