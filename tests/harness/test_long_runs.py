@@ -63,5 +63,5 @@ def test_a_case_leaves_only_a_few_bytes_in_memory(tmp_path, every_run_is_long):
         return kept, len(result.rows)
 
     every_run_is_long()
-    _, (few_bytes, few), (many_bytes, many) = kept_by(80), kept_by(40), kept_by(16)
-    assert (many_bytes - few_bytes) / (many - few) < 800  # a row and its scene take about 5,000
+    _, (few_bytes, few), (many_bytes, many) = kept_by(80), kept_by(40), kept_by(10)
+    assert (many_bytes - few_bytes) / (many - few) < 400  # a row and its scene take about 5,000
