@@ -128,6 +128,10 @@ def test_the_controls_remove_residual_branches_or_whole_filters():
     deleted = Sparsity("no-residuals", ("encoder",), 0.7).masks(dense)
     assert all(mask.all() != ("branch" in name) for name, mask in deleted.items())
     assert not any(mask.any() for name, mask in deleted.items() if "branch" in name)
+    halved = Sparsity("no-residuals", ("encoder",), 1 / 3).masks(dense)
+    zeros = torch.cat([~mask.flatten() for name, mask in halved.items() if "weight" in name])
+    assert zeros.float().mean() == pytest.approx(1 / 3, abs=0.004)
+    assert all(mask.all() for name, mask in halved.items() if "branch" not in name)
     kept = Sparsity("magnitude", ("encoder",), 0.5).masks(dense)["encoder.4.branch.0.bias"]
     norms = dense.encoder[4].branch[0].weight.abs().sum((1, 2, 3))
     assert norms[kept].min() > norms[~kept].max()

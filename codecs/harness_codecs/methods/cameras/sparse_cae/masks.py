@@ -37,10 +37,7 @@ class Sparsity:
         """By layer, at the largest radius that gives the share."""
         kernels = {name: each.weight.detach().double() for name, each in _layers(part).items()}
         if self.constraint == "no-residuals":
-            return {
-                name: torch.full_like(each, "branch" not in name).bool()
-                for name, each in kernels.items()
-            }
+            return _on_a_path(part, _without_branches(kernels, self.share))
         allowed = (1 - self.share) * sum(kernel.numel() for kernel in kernels.values())
         high = sum(float(kernel.abs().sum()) for kernel in kernels.values())
         low, survivors = 1e-6 * high, {}
@@ -71,6 +68,19 @@ class Sparsity:
             projected[name] = rows[: len(kernel), : kernel[0].numel()].reshape(kernel.shape)
             rows = rows[len(kernel) :]
         return projected
+
+
+def _without_branches(kernels: State, share: float) -> State:
+    """Cut residual branches, the last first and a channel at a time, until the share is gone."""
+    kept = {name: torch.ones_like(kernel) for name, kernel in kernels.items()}
+    owed = share * sum(kernel.numel() for kernel in kernels.values())
+    for name in reversed(kept):
+        if name.endswith("branch.0"):
+            each = 2 * kept[name][0].numel()  # the weights that feed a channel, and that read it
+            channels = min(math.ceil(owed / each), len(kept[name]))
+            kept[name][:channels] = 0
+            owed -= channels * each
+    return kept
 
 
 @torch.enable_grad()
