@@ -93,7 +93,7 @@ def evaluate(
         raise UsageError(f"the anchor {anchor} must be one of the codecs; add --codec {anchor}")
     limits, store = isolation.limits(), Store(out)
     with nullcontext() if no_track else tracker_in_background(store.folder) as tracker:
-        is_loading = tracker.is_loading if tracker else bool
+        is_loading = tracker.is_loading if tracker else None
         with (
             resumable(),
             open_pool(workers, scheduler, isolation.device, is_loading) as pool,

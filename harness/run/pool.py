@@ -3,8 +3,8 @@
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from harness.errors import ClusterLost, UsageError
@@ -30,8 +30,8 @@ class Pool:
     run: str
     executor: Executor
     capacity: Callable[[], int]  # a cluster can grow while the run is on
-    lends_a_core: Callable[[], bool] = bool
-    """Whether other work of the run needs one of the workers' cores just now."""
+    needs_a_core: Callable[[], bool] | None = None
+    """Whether other work, such as loading MLflow, needs one of the workers' cores just now."""
 
     def call(self, task: Callable[[Item], Answer], item: Item) -> Answer:
         return self.executor.submit(task, item).result()
@@ -58,34 +58,35 @@ class Pool:
             yield from ended()
 
     def _most_in_flight(self) -> int:
-        return max(self.capacity() - 1, 1) if self.lends_a_core() else 2 * self.capacity()
+        if self.needs_a_core and self.needs_a_core():
+            return max(self.capacity() - 1, 1)
+        return 2 * self.capacity()
 
 
-@contextmanager
 def open_pool(
     workers: int | None,
     scheduler: str | None,
     device: str = "cpu",
-    needs_a_core: Callable[[], bool] = bool,
-) -> Iterator[Pool]:
+    needs_a_core: Callable[[], bool] | None = None,
+) -> AbstractContextManager[Pool]:
     """While other work `needs_a_core`, and the workers have them all, one worker waits."""
     if scheduler and workers:
         raise UsageError("a cluster has its own workers; give --workers or --scheduler, not both")
     if workers is not None and workers < 1:
         raise UsageError(f"--workers must be 1 or more, not {workers}")
     run = uuid.uuid4().hex
+    if scheduler:
+        return _cluster(run, scheduler)
     workers = workers or default_workers(device)
-    has_all_cores = not scheduler and workers >= default_workers("cpu")
-    with _cluster(run, scheduler) if scheduler else _threads(run, workers) as pool:
-        yield replace(pool, lends_a_core=needs_a_core) if has_all_cores else pool
+    return _threads(run, workers, needs_a_core if workers >= default_workers("cpu") else None)
 
 
 @contextmanager
-def _threads(run: str, workers: int) -> Iterator[Pool]:
+def _threads(run: str, workers: int, needs_a_core: Callable[[], bool] | None) -> Iterator[Pool]:
     """Threads will do: the codecs run in processes, and the metrics release the interpreter."""
     executor = ThreadPoolExecutor(workers)
     try:
-        yield Pool(run, executor, lambda: workers)
+        yield Pool(run, executor, lambda: workers, needs_a_core)
     finally:
         worker.end_run(run)
         executor.shutdown(cancel_futures=True)
