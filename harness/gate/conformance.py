@@ -43,13 +43,13 @@ def odd_and_tiny_images(codec: CodecUnderTest) -> None:
         for height, width in ODD_SIZES:
             layout = replace(kind, shape=(kind.bands, height, width))
             trip = codec.at_best(pixels := codec.image(layout), layout)
+            if min(height, width) <= 16:  # too few samples to judge, so it need only run
+                continue
             # Held against the codec's own error on an ordinary size, so that weakness is no fault.
-            if min(height, width) > 16 and not (error := unlikeness(codec, pixels, trip)) < max(
-                1, 1.5 * usual
-            ):
+            if not (error := unlikeness(codec, pixels, trip)) < max(1, 1.5 * usual):
                 raise CodecFault(
-                    f"{describe(layout)} comes back garbled, with {error / usual:.2g} times the "
-                    f"error of {describe(kind)}; check padding and cropping"
+                    f"{describe(layout)} comes back garbled, with a relative error of {error:.2g} "
+                    f"against {usual:.2g} for {describe(kind)}; check padding and cropping"
                 )
 
 

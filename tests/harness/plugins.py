@@ -36,6 +36,12 @@ class Lossless(Deflate):
     quality = None
 
 
+class LosslessOnEvenSizes(Lossless):
+    def decode(self, data, layout):
+        pixels = super().decode(data, layout)
+        return pixels[:, ::-1, ::-1] if layout.width % 2 else pixels
+
+
 class Padded(Deflate):
     def __init__(self, extra: int = 0, pause: float = 0):
         self.extra, self.pause = extra, pause

@@ -63,6 +63,12 @@ def test_each_flaw_fails_its_own_check_with_advice(plugin, codec, check, advice)
     assert len(found) == 1 or codec.endswith(("blank", "flat"))
 
 
+def test_a_lossless_codec_that_garbles_odd_sizes_fails_that_check(plugin):
+    found = failures(plugin("LosslessOnEvenSizes"))
+    assert list(found) == ["odd and tiny images"]
+    assert "against 0 for" in found["odd and tiny images"]
+
+
 @pytest.mark.parametrize(("flaw", "advice"), [("weak", "train it longer"), ("axes", "axis order")])
 def test_a_weak_model_is_told_its_error_and_only_a_scrambled_one_its_axes(plugin, flaw, advice):
     verdicts = list(
