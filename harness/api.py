@@ -16,7 +16,7 @@ from harness.notebook.trip import round_trip
 from harness.run.pool import open_pool
 from harness.run.request import Request
 from harness.run.runner import Runner
-from harness.run.store import Store
+from harness.run.store import Store, require_writable_file
 from harness.run.tracking import Tracker
 from harness.tools.choose.review import Reviewer
 from harness_datasets.memory import Imagery
@@ -112,7 +112,7 @@ def evaluate(
     """
     refs = _portable(codec, device)
     request = Request.given(locals())
-    store = None if out is None else Store(Path(out))
+    store = _store(out)
     results, files = [], []
     with open_pool(workers, scheduler, device) as pool:
         limits, progress = Limits.given(timeout, memory), notebook_progress()
@@ -151,18 +151,19 @@ def choose(
     for unknown in options.keys() - (inspect.signature(evaluate).parameters.keys() - {"quality"}):
         raise TypeError(f"choose() got an unexpected keyword argument {unknown!r}")
     get, device = options.get, options.get("device", "cpu")
-    store = None if get("out") is None else Store(Path(options["out"]))
+    if report_file := Path(report).expanduser() if report else None:
+        require_writable_file(report_file, "--report", "review.html")
     limits = Limits.given(get("timeout"), get("memory"))
-    reviewer = Reviewer(store, limits, get("workers"), get("scheduler"), device)
+    reviewer = Reviewer(_store(get("out")), limits, get("workers"), get("scheduler"), device)
     review = reviewer.review(
         _portable(codec, device),
         Request.given(options | {"dataset": dataset}),
         [require] if isinstance(require, str) else require,
     )
-    if report:
+    if report_file:
         from harness.tools.choose.report import write_report
 
-        write_report(review, reviewer, Path(report))
+        write_report(review, reviewer, report_file)
     return pd.DataFrame(review.records())
 
 
@@ -179,6 +180,10 @@ def check(codec: AnyCodec, *, timeout: float | None = None) -> None:
     verdicts = run_checks(PortableCodec.to(codec), Limits.given(timeout, None))
     if failures := [f"{each.name}: {each.detail}" for each in verdicts if each.has_failed]:
         raise AssertionError("\n".join(failures))
+
+
+def _store(out: str | Path | None) -> Store | None:
+    return None if out is None else Store(Path(out).expanduser())
 
 
 def _portable(codec: AnyCodec | Sequence[AnyCodec], device: str) -> list[PortableCodec]:

@@ -1,7 +1,5 @@
 """The errors that `harness` itself detects."""
 
-DECIMAL_POINT = "write a decimal point, not a decimal comma, as in 0.5"
-
 
 class UsageError(ValueError):
     """The request cannot be carried out as given; the message names the cause and the remedy."""

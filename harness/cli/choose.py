@@ -56,21 +56,19 @@ def choose(
     """Find each codec's lowest rate that meets your requirements."""
     from harness.isolation.portable import PortableCodec
     from harness.run.request import Request
-    from harness.run.store import Store, require_writable
+    from harness.run.store import Store, require_writable_file
     from harness.tools.choose.review import Reviewer
     from harness.tools.choose.summary import caveats
 
     if len(set(dataset)) > 1:
         raise UsageError("choose answers for one --dataset at a time")
-    if report and (report.suffix.lower() not in (".html", ".htm") or report.is_dir()):
+    if report and report.suffix.lower() not in (".html", ".htm"):
         raise UsageError(f"--report names an HTML file, as in review.html, not {report}")
-    options = vars(imagery) | measuring.options()
-    options |= {"dataset": dataset[0], "split": split, "keep": keep}
-    options |= {"rates": shared.numbers(rates, "--rates")}
-    request = Request.given(options | {"ratios": shared.numbers(ratios, "--ratios")})
+    given = {"dataset": dataset[0], "split": split, "rates": rates, "ratios": ratios, "keep": keep}
+    request = Request.given(vars(imagery) | measuring.options() | given)
     codecs = [PortableCodec.to(spec, isolation.device) for spec in codec or ()]
     if report:
-        require_writable(report.parent, "--report")
+        require_writable_file(report, "--report", "review.html")
     with resumable(), progress_bar("Codecs") as progress:
         reviewer = Reviewer(
             Store(out), isolation.limits(), workers, scheduler, isolation.device, progress

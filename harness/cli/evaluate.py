@@ -72,10 +72,8 @@ def evaluate(
     from harness_codecs.core.registry import canonical_spec
     from harness_datasets.lazy import chained
 
-    settings = {"rates": rates, "ratios": ratios, "quality": quality}
-    options = vars(imagery) | measuring.options() | {"split": split, "dataset": ""}
-    options |= {key: shared.numbers(value, f"--{key}") for key, value in settings.items()}
-    request = Request.given(options)
+    given = {"dataset": "", "split": split, "rates": rates, "ratios": ratios, "quality": quality}
+    request = Request.given(vars(imagery) | measuring.options() | given)
     if config and (codec or dataset or request != Request("")):
         raise UsageError("--config says what to measure; move the other such options into it")
     if not config and not (codec and dataset and all(dataset)):

@@ -9,7 +9,7 @@ import typer
 
 from harness.cli import options as shared
 from harness.cli.console import print_json, print_table, stderr, stdout
-from harness.errors import UsageError
+from harness.option_values import numbers
 
 
 def export(
@@ -38,16 +38,14 @@ def export(
 ) -> None:
     """Write a learned encoder's transform as ONNX, checked in ONNX Runtime against torch."""
     from harness.run.protocol import Sweep
-    from harness.run.store import require_writable
+    from harness.run.store import require_writable_file
     from harness_codecs import load_codec
     from harness_codecs.core.storage import write_atomically
 
-    targets = Sweep(shared.numbers(rates, "--rates"), None).rates or ()
+    targets = Sweep(numbers(rates, "--rates"), None).rates or ()
     codec = load_codec(spec)
     out = out or Path(re.sub(r"[^\w.-]+", "-", spec).strip("-.") + "-int8" * int8 + ".onnx")
-    if out.is_dir():
-        raise UsageError(f"--out {out} is a folder; name a file, such as encoder.onnx")
-    require_writable(out.parent)
+    require_writable_file(out, "--out", "encoder.onnx")
     imagery = shared.Imagery(**vars(reading), data=data)
     sources = imagery.open_for_training(dataset).sources if dataset else None
 

@@ -9,6 +9,7 @@ from harness.cli import options as shared
 from harness.cli.console import stderr
 from harness.cli.verdicts import exit_by, shown
 from harness.errors import UsageError
+from harness.option_values import numbers
 
 
 def gate(
@@ -55,9 +56,7 @@ def gate(
     if reproduce:
         verdicts = run.of_result(reproduce, codec, given)
     elif codec:
-        verdicts = run.of_codec(
-            codec, policy, given | {"split": split}, shared.numbers(rates, "--rates")
-        )
+        verdicts = run.of_codec(codec, policy, given | {"split": split}, numbers(rates, "--rates"))
     else:
         raise UsageError("give --codec, or --reproduce with a result file")
     reached, title = list(shown(verdicts)), str(codec or reproduce)

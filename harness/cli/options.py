@@ -1,9 +1,7 @@
 """Options that several commands share. Each is declared once, here."""
 
 import inspect
-import re
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import dataclass, is_dataclass
 from functools import wraps
 from pathlib import Path
@@ -11,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from harness.errors import DECIMAL_POINT, UsageError
+from harness.option_values import number
 
 if TYPE_CHECKING:
     from harness.isolation.process import Limits
@@ -246,27 +244,3 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     vars(flat)["__signature__"] = inspect.Signature(spread)
     flat.__annotations__ = {each.name: each.annotation for each in spread}
     return flat
-
-
-def numbers(given: str | Sequence[str] | None, option: str) -> tuple[float, ...] | None:
-    """Those of a list with commas, or of an option that was given several such lists."""
-    texts = [given] if isinstance(given, str) else given or []
-    return tuple(each for text in texts for each in _listed(text, option)) if texts else None
-
-
-def number(text: str | None, option: str) -> float | None:
-    try:
-        return None if text is None else float(text)
-    except ValueError:
-        hint = f"; {DECIMAL_POINT}" * ("," in str(text))
-        raise UsageError(f"{option} takes one number, not {text!r}{hint}") from None
-
-
-def _listed(text: str, option: str) -> list[float]:
-    # No number in a list is written 05, and no rate or ratio is 0, though a quality may be.
-    is_cut = re.search(r"\d,0\d" if option == "--quality" else r"\d,0\d|(?<![\d.])0,\d", text)
-    with suppress(ValueError):
-        if not is_cut:
-            return [float(item) for item in text.split(",")]
-    hint = f"; {DECIMAL_POINT}" * bool(is_cut or re.search(r"\d,\d+[; ]+\d", text))
-    raise UsageError(f"{option} takes numbers with commas between, not {text!r}{hint}")

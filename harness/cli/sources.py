@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from harness.cli.options import numbers
 from harness.errors import UsageError
+from harness.option_values import numbers
 
 if TYPE_CHECKING:
     from harness_leaderboard import Result

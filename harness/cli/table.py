@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 
 from harness.cli.console import as_shown, stdout
-from harness.cli.options import numbers
 from harness.cli.sources import Anchor, RankOver, Shown, Sources, local_paths, read_range
 from harness.errors import UsageError
+from harness.option_values import numbers
 
 
 class Format(StrEnum):

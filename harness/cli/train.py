@@ -9,7 +9,7 @@ import typer
 
 from harness.cli.console import progress_bar, stderr, stdout
 from harness.cli.options import Device, Imagery, NoTrack
-from harness.errors import UsageError
+from harness.option_values import require_positive
 
 DEFAULT_MINUTES = 30
 
@@ -53,15 +53,12 @@ def train(
     no_track: NoTrack = False,
 ) -> None:
     """Train a learned method. The same command goes on from where it was stopped."""
-    from harness.run.store import require_writable
+    from harness.run.store import require_writable_file
     from harness_codecs.core.registry import canonical_spec
     from harness_codecs.core.spec import Spec
 
-    if minutes is not None and not 0 < minutes < float("inf"):
-        raise UsageError(f"--minutes must be above zero, not {minutes:g}")
-    if out.is_dir():
-        raise UsageError(f"--out {out} is a folder; name a file, such as weights.safetensors")
-    require_writable(out.parent)
+    require_positive("--minutes", minutes)
+    require_writable_file(out, "--out", "weights.safetensors")
     datasets = [imagery.open_for_training(name) for name in dataset]
 
     from harness.run.tracking import Tracker
@@ -91,5 +88,5 @@ def train(
 
         tool.train(job, tracker, report)
     stdout.print(f"Use it as --codec {shlex.quote(job.trained_spec)}")
-    if tracker:
-        stdout.print(f"MLflow: {tracker.how_to_view}")
+    if tracker and tracker.page:  # it has none if MLflow could not be reached
+        stdout.print(f"MLflow:  {tracker.how_to_view}")

@@ -23,6 +23,7 @@ from harness.isolation.child import Reply, prepare
 from harness.isolation.description import Description, describe
 from harness.isolation.portable import PortableCodec
 from harness.machine import memory_bytes
+from harness.option_values import require_positive
 
 LOADING_SECONDS = 60  # the least that loading may take, whatever the limit for a case
 _POLL_SECONDS = 0.05
@@ -50,9 +51,8 @@ class Limits:
 
     @classmethod
     def given(cls, timeout: float | None, memory: float | None) -> "Limits":
-        for option, value in ("--timeout", timeout), ("--memory", memory):
-            if value is not None and not 0 < value < math.inf:
-                raise UsageError(f"{option} must be above zero, not {value:g}")
+        require_positive("--timeout", timeout)
+        require_positive("--memory", memory)
         return cls(timeout or cls.seconds, memory)
 
 

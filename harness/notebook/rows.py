@@ -4,6 +4,7 @@ import json
 import logging
 import os
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from pydantic import ValidationError
@@ -40,7 +41,7 @@ def to_frame(results: Sequence[Result]) -> "pd.DataFrame":
 def to_results(rows: Rows) -> list[Result]:
     """As between result files, runs add up, and the later of two at one setting is kept."""
     parts = rows if isinstance(rows, list | tuple) else [rows]
-    paths = [os.fspath(part) for part in parts if isinstance(part, str | os.PathLike)]
+    paths = [Path(part).expanduser() for part in parts if isinstance(part, str | os.PathLike)]
     found = read_results(paths)
     for part in parts:
         if not isinstance(part, str | os.PathLike):

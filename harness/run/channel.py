@@ -1,13 +1,12 @@
 """A noisy link: what it does to a stream between the encoder and the decoder."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from harness.errors import UsageError
+from harness.option_values import require_whole
 from harness_leaderboard.results import ChannelRecord
 
 MOST_TRIALS = 1000
@@ -33,12 +32,6 @@ def channel_of(options: Mapping[str, Any]) -> ChannelRecord | None:
     require_whole("--trials", given.get("trials"), 1, MOST_TRIALS)
     require_whole("--seed", given.get("seed"), 0, 2**63)
     return ChannelRecord(**given)
-
-
-def require_whole(option: str, value: object, least: int, most: float = math.inf) -> None:
-    if value is not None and not (isinstance(value, Integral) and least <= int(value) <= most):
-        span = f"{least} or more" if most == math.inf else f"from {least} to {most}"
-        raise UsageError(f"{option} must be a whole number, {span}, not {value!r}")
 
 
 def transmit(stream: bytes, channel: ChannelRecord, key: Sequence[int]) -> bytes:

@@ -10,7 +10,7 @@ import numpy as np
 
 from harness.errors import UsageError
 from harness.isolation.description import Description
-from harness.run.channel import require_whole
+from harness.option_values import require_positive, require_whole
 from harness.run.store import digest
 from harness_codecs.core.fitting import Setting
 from harness_datasets import Scene
@@ -58,8 +58,7 @@ class Sweep:
         for rate in self.rates or ():
             if not 0 < rate <= MAX_RATE:
                 raise UsageError(f"a rate must be above zero and at most {MAX_RATE}, not {rate:g}")
-        if self.peak is not None and not 0 < self.peak < math.inf:
-            raise UsageError(f"--peak must be above zero, not {self.peak:g}")
+        require_positive("--peak", self.peak)
 
     def targets(self, label: str, codec: Description) -> list[Target]:
         """`settings`, with the ratios, whose rate depends on the scene."""

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from harness.errors import UsageError
+from harness.option_values import numbers
 from harness.run.channel import channel_of
 from harness.run.chosen_metrics import choose_metrics
 from harness.run.protocol import Sweep
@@ -41,11 +42,11 @@ class Request:
             options["dataset"],
             options=ReadOptions.given(options),
             sweep=Sweep(
-                _numbers(options.get("rates")),
-                _numbers(options.get("quality")),
+                numbers(options.get("rates"), "--rates"),
+                numbers(options.get("quality"), "--quality"),
                 bool(options.get("per_band")),
                 options.get("peak"),
-                _numbers(options.get("ratios")),
+                numbers(options.get("ratios"), "--ratios"),
                 options.get("strip"),
                 channel_of(options),
             ),
@@ -124,12 +125,6 @@ class Request:
         """A path that was typed in a file starts from that file's folder."""
         is_typed = self.folder and isinstance(path, str | Path)
         return (self.folder or Path()) / Path(path).expanduser() if is_typed else path
-
-
-def _numbers(values: Iterable[float] | float | None) -> tuple[float, ...] | None:
-    if values is None:
-        return None
-    return tuple(map(float, values if isinstance(values, Iterable) else [values]))
 
 
 def _two_bands(given: Iterable[int] | str | None) -> tuple[int, ...] | None:

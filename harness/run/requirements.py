@@ -7,7 +7,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import permutations
 
-from harness.errors import DECIMAL_POINT, UsageError
+from harness.errors import UsageError
+from harness.option_values import DECIMAL_POINT
 from harness.run.chosen_metrics import metric_name
 from harness.run.request import Request
 from harness.run.summary import RATE_AND_COST

@@ -29,6 +29,12 @@ def require_writable(folder: Path, option: str = "--out") -> None:
         ) from error
 
 
+def require_writable_file(file: Path, option: str, example: str) -> None:
+    if file.is_dir():
+        raise UsageError(f"{option} {file} is a folder; name a file, such as {example}")
+    require_writable(file.parent, option)
+
+
 @dataclass(frozen=True)
 class Store:
     folder: Path

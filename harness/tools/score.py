@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from harness.errors import UsageError
+from harness.option_values import require_positive
 from harness.run.assumptions import Reading, announce
 from harness.run.measurement import score
-from harness.run.protocol import Sweep, peak_of
+from harness.run.protocol import peak_of
 from harness.run.radiometry import sar_record
 from harness.run.sar_targets import read_sar_targets
 from harness.run.science import Science
@@ -30,6 +31,7 @@ def score_files(
     is_intensity: bool = False,
     science: Science | None = None,
 ) -> dict[str, Any]:
+    require_positive("--peak", peak)
     scene = read_scene(original, options)
     if reference:
         pairs = open_dataset(original, options=options, reference=reference).sources
@@ -51,7 +53,7 @@ def score_files(
     if is_intensity:
         values = np.sqrt(np.maximum(values, 0.0))
     pixels = Layout.of(scene.pixels if is_complex else amplitude(scene.pixels)).cast(values)
-    peak = peak_of(scene, Sweep(peak=peak).peak)
+    peak = peak_of(scene, peak)
     announce(scene.name, [Reading.of(scene, peak)])
     chosen = (science or Science()).on(source, scene, peak)
     if record := chosen.record():

@@ -9,8 +9,8 @@ import pytest
 from typer.testing import CliRunner
 
 from harness.cli import app
-from harness.cli.options import numbers
 from harness.errors import UsageError
+from harness.option_values import numbers
 from harness_leaderboard import read_results
 
 RESUMES = "the finished cases are stored, and the same command resumes the run"

@@ -80,6 +80,13 @@ def test_training_takes_names_in_any_letter_case(monkeypatch, tmp_path):
     assert jobs[0].datasets == ["train"]
 
 
+def test_training_that_mlflow_did_not_take_points_to_no_page(monkeypatch, tmp_path):
+    monkeypatch.setattr(Imagery, "open", lambda *_: None)
+    monkeypatch.setattr("harness.tools.train.train", lambda *_: None)
+    done = invoke("train", "multirate", "--dataset", "bsds", "--out", tmp_path / "w")
+    assert (done.exit_code, "MLflow" in done.stdout) == (0, False)
+
+
 @pytest.mark.parametrize("width", [30, 44, 80])
 def test_figures_stay_whole_in_a_narrow_terminal(terminal, width):
     rows = [

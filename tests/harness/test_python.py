@@ -15,7 +15,9 @@ import torch
 import xarray as xr
 
 import harness
+from harness.errors import UsageError
 from harness.notebook.rows import to_frame
+from harness.run.request import Request
 from harness.synthetic import terrain
 from harness_codecs import Layout
 from harness_leaderboard import read_results
@@ -158,3 +160,24 @@ def test_the_package_shows_its_version_and_its_few_names():
     project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
     assert harness.__version__ == project["version"]
     assert {"evaluate", "rank", "plot", "table", "round_trip"} <= set(dir(harness))
+
+
+def test_numbers_given_as_text_are_not_read_digit_by_digit():
+    sweep = Request.given({"dataset": CUBE, "ratios": "16", "rates": "0.5,1"}).sweep
+    assert (sweep.ratios, sweep.rates) == ((16,), (0.5, 1))
+    with pytest.raises(UsageError, match="decimal point"):
+        Request.given({"dataset": CUBE, "rates": "0,5"})
+
+
+def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    monkeypatch.chdir(tmp_path)
+    harness.evaluate("jpeg2000", CUBE, 2, workers=1, out="~/runs", track=False)
+    assert (tmp_path / "home/runs/results").is_dir()
+    assert list(harness.rank("~/runs").codec) == ["jpeg2000"]
+
+
+def test_choose_refuses_a_report_that_it_cannot_write_before_it_searches(tmp_path):
+    (tmp_path / "taken").touch()
+    with pytest.raises(UsageError, match="cannot write to the folder"):
+        harness.choose(tmp_path / "absent.npy", "psnr>=30", report=tmp_path / "taken/review.html")
