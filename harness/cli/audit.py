@@ -16,7 +16,7 @@ def audit(
     *,
     workers: shared.Workers = None,
     isolation: shared.Isolation,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Gets audit.md.")] = Path("harness-runs"),
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Gets audit.md.")] = shared.RUNS_FOLDER,
 ) -> None:
     """Reproduce the result files that a change adds, and show how the rankings move."""
     from harness.gate.procedures import GateRun

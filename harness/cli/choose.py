@@ -46,7 +46,7 @@ def choose(
     isolation: shared.Isolation,
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="The folder of the cache, as for eval.")
-    ] = Path("harness-runs"),
+    ] = shared.RUNS_FOLDER,
     keep: shared.Keep = None,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Write a page for a design review.")

@@ -35,10 +35,8 @@ def compress(
     from harness.tools.archive.compress import compress as compress_image
 
     sweep = Sweep(None if rate is None else [rate], None if quality is None else [quality])
-    portable, options = (
-        PortableCodec.to(codec, isolation.device),
-        replace(reading.options(), tile=tile),
-    )
+    portable = PortableCodec.to(codec, isolation.device)
+    options = replace(reading.options(), tile=tile)
     with progress_bar("Tiles") as progress:
         made = compress_image(
             image, out, portable, sweep, options, isolation.limits(), workers, progress

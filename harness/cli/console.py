@@ -16,7 +16,7 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 
-_GAP = 3  # between columns
+COLUMN_GAP = 3
 _NUMBER = re.compile(r"(?<![^\s(\[])[-+*]?\d[\d.,e+-]*(?![\w/])")
 _SPELT_OUT = "harness-spelt-out"
 _IN_ASCII = {
@@ -97,11 +97,11 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
 
 def _parts(columns: list[list[str]], text_columns: int, width: int) -> list[list[list[str]]]:
     """Runs of columns that fit the width. Each starts with those that tell the rows apart."""
-    sizes = [max(map(cell_len, "\n".join(column).split("\n"))) + _GAP for column in columns]
+    sizes = [max(map(cell_len, "\n".join(column).split("\n"))) + COLUMN_GAP for column in columns]
     keys = max(text_columns, 1)
     if len(set(zip(*columns[:keys], strict=True))) < len(columns[0]):
         keys += 1
-    taken = min(sum(sizes[:text_columns]), width // 2) + sum(sizes[text_columns:keys]) - _GAP
+    taken = min(sum(sizes[:text_columns]), width // 2) + sum(sizes[text_columns:keys]) - COLUMN_GAP
     parts, used = [columns[:keys]], taken
     for column, size in zip(columns[keys:], sizes[keys:], strict=True):
         if used > taken and used + size > width:

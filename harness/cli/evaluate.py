@@ -52,7 +52,7 @@ def evaluate(
     workers: shared.Workers = None,
     scheduler: shared.Scheduler = None,
     isolation: shared.Isolation,
-    out: shared.Out = Path("harness-runs"),
+    out: shared.Out = shared.RUNS_FOLDER,
     keep: shared.Keep = None,
     previews: Annotated[
         bool, typer.Option("--previews", help="Keep crops for the site's visual comparison.")

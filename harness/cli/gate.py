@@ -35,7 +35,7 @@ def gate(
     isolation: shared.Isolation,
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="Gets the results, gate.xml and gate.md.")
-    ] = Path("harness-runs"),
+    ] = shared.RUNS_FOLDER,
     no_track: shared.NoTrack = False,
 ) -> None:
     """Check a codec, evaluate it and hold it to a policy. The exit status decides the build."""

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from harness.isolation.process import Limits
     from harness_datasets import Dataset, ReadOptions
 
+RUNS_FOLDER = Path("harness-runs")
 SPEC_HELP = "name, name:key=value,..., file.py:Class, or a chain a+b. See `harness list codecs`."
 
 SpecArgument = Annotated[str, typer.Argument(metavar="SPEC", help=SPEC_HELP)]

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from harness.cli.console import print_table, stderr, stdout
+from harness.cli.console import COLUMN_GAP, print_table, stderr, stdout
 from harness.run.summary import MeanRow, mean_rows, summarised
 from harness_leaderboard import Result
 from harness_leaderboard.ranking.boards import Board, Entry, describe_downlink, make_boards
@@ -13,7 +13,6 @@ from harness_leaderboard.spool import grouped
 from harness_metrics import Metric
 
 MOST_REASONS = 8
-_GAP = 3  # between columns
 _QUALITY = "psnr", "ssim_db", "spectral_angle", "max_error"
 _SAR_QUALITY = "psnr", "mor", "vor", "enl", "delta_c_nn", "delta_c_bg"
 _SPARED_WHEN_NARROW = "decode_s", "encode_s", "ssim_db"  # rather than fold names and figures
@@ -60,7 +59,7 @@ def _print_means(means: Sequence[tuple[str, MeanRow]], metrics: Sequence[Metric]
     } | {m.name: [_heading(m), *(_cell(mean, m) for _, mean in means)] for m in metrics}
     for name in _SPARED_WHEN_NARROW:
         widths = [max(map(len, "\n".join(cells).splitlines())) for cells in columns.values()]
-        if stdout.is_terminal and sum(widths) + _GAP * (len(widths) - 1) > stdout.width:
+        if stdout.is_terminal and sum(widths) + COLUMN_GAP * (len(widths) - 1) > stdout.width:
             columns.pop(name, None)
     headers, *rows = zip(*columns.values(), strict=True)
     print_table(headers, rows)
@@ -83,9 +82,10 @@ def _print_ranking(board: Board) -> None:
 
 
 def _print_link_ranking(board: Board) -> None:
-    if board.ranked:
-        stdout.print(f"\nGain in PSNR over {board.anchor.codec.spec}, {board.scoring.span}:")
-    for entry in board.entries if board.ranked else ():
+    if not board.ranked:
+        return
+    stdout.print(f"\nGain in PSNR over {board.anchor.codec.spec}, {board.scoring.span}:")
+    for entry in board.entries:
         gain = board.gain(entry)
         standing = _figure(gain.value, gain.interval, 2, "dB") if gain else "no figure"
         standing = "the anchor" if entry is board.anchor_entry else standing

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from harness.cli.options import RUNS_FOLDER
 from harness.errors import UsageError
 from harness.option_values import numbers
 
@@ -112,7 +113,7 @@ def local_paths(sources: list[str] | None) -> Iterator[list[Path]]:
 
 
 def _default_source() -> str:
-    runs, published = "harness-runs", "leaderboard/results"
+    runs, published = str(RUNS_FOLDER), "leaderboard/results"
     return published if Path(published).is_dir() and not Path(runs).exists() else runs
 
 

@@ -13,7 +13,7 @@ def track(
     results: Annotated[
         list[Path] | None, typer.Argument(metavar="[RESULTS]...", help="Default: those in --out.")
     ] = None,
-    out: shared.Out = Path("harness-runs"),
+    out: shared.Out = shared.RUNS_FOLDER,
 ) -> None:
     """Send result files to MLflow. Those that it already has are passed over."""
     from harness.run.tracking import Tracker

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from harness.cli.console import progress_bar, stderr, stdout
-from harness.cli.options import Device, Imagery, NoTrack
+from harness.cli.options import RUNS_FOLDER, Device, Imagery, NoTrack
 from harness.option_values import require_positive
 
 DEFAULT_MINUTES = 30
@@ -49,7 +49,7 @@ def train(
     device: Device = "cpu",
     runs: Annotated[
         Path, typer.Option(metavar="DIR", help="The folder of the MLflow database.")
-    ] = Path("harness-runs"),
+    ] = RUNS_FOLDER,
     no_track: NoTrack = False,
 ) -> None:
     """Train a learned method. The same command goes on from where it was stopped."""

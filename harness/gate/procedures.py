@@ -54,10 +54,8 @@ class GateRun:
         policy = read_toml(policy_file, Policy) if policy_file else Policy()
         folder = policy_file.absolute().parent if policy_file else Path()
         baseline = read_result(folder / policy.baseline) if policy.baseline else None
-        codec, anchor = (
-            PortableCodec.to(spec, self.device),
-            PortableCodec.to(policy.anchor, folder=folder),
-        )
+        codec = PortableCodec.to(spec, self.device)
+        anchor = PortableCodec.to(policy.anchor, folder=folder)
         if not (policy_file or given["dataset"] or given["data"]):
             policy = policy.model_copy(update=_default_data(codec, self.limits))
         request = _request(policy, folder, given, rates)
@@ -66,10 +64,8 @@ class GateRun:
         anchor_request = replace(request, sweep=replace(request.sweep, qualities=None))
         with open_pool(self.workers, None, self.device) as pool:
             runner = Runner(pool, limits=self.limits)
-            plan, [loaded_anchor] = (
-                runner.plan([codec], request),
-                runner.plan([anchor], anchor_request).codecs,
-            )
+            plan = runner.plan([codec], request)
+            [loaded_anchor] = runner.plan([anchor], anchor_request).codecs
             if not (yield from _conforms(codec, self.limits)):
                 return
             results = list(runner.run(plan, loaded_anchor))

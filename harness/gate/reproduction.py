@@ -11,7 +11,7 @@ from harness.run.benchmark import Conditions
 from harness.run.request import Request
 from harness.run.sar_targets import SarTargetRule
 from harness_codecs.core.registry import is_installed
-from harness_leaderboard.results import ChannelRecord, Result, Row
+from harness_leaderboard.results import ChannelRecord, Result, Row, first_fault
 from harness_metrics.declaration import LOOSE_TOLERANCE, USUAL_TOLERANCE, Tolerance
 from harness_metrics.registry import built_in_metrics
 from harness_metrics.science import SCIENCE_METRICS
@@ -66,10 +66,7 @@ def request_of(
     try:
         conditions = Conditions.model_validate(given, strict=False)
     except ValidationError as error:
-        fault = error.errors()[0]
-        raise UsageError(
-            f"the result's options cannot be run: {fault['loc']} {fault['msg']}"
-        ) from error
+        raise UsageError(f"the result's options cannot be run: {first_fault(error)}") from error
     request = conditions.request(dataset or claimed.dataset.name, None)
     return replace(request, targets=_sar_targets(claimed))
 

@@ -102,6 +102,12 @@ class Pair:
         return RoundTrip(first.value, second.value, first.peak_mb, second.peak_mb, loaded)
 
 
+def broken_bound(bound: float, error: float) -> CodecFault:
+    return CodecFault(
+        f"the codec promises an error of at most {bound:g}, and made one of {error:g}"
+    )
+
+
 @contextmanager
 def _during(stage: str) -> Iterator[None]:
     try:

@@ -56,6 +56,11 @@ class Limits:
         return cls(timeout or cls.seconds, memory)
 
 
+def python_path() -> str:
+    """The PYTHONPATH with which another process, in any folder, imports what this one does."""
+    return os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
+
+
 class CodecProcess:
     """Has its own working folder, temporary folder and environment, and outlives no parent."""
 
@@ -165,7 +170,7 @@ class CodecProcess:
             **os.environ,
             **dict.fromkeys(_THREAD_VARIABLES, str(self.threads)),
             **dict.fromkeys(("TMPDIR", "TEMP", "TMP", "PWD"), str(folder)),
-            "PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path),
+            "PYTHONPATH": python_path(),
         }
 
     def _exchange(self, request: object, seconds: float, megabytes: float = math.inf) -> Reply:

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from harness.isolation.pair import RoundTrip
+from harness.isolation.pair import RoundTrip, broken_bound
 from harness.run.protocol import is_missed
 from harness.run.radiometry import Radiometry, measure_radiometry
 from harness.run.science import SceneScience
@@ -150,9 +150,7 @@ def judge(
     if scores.metrics["max_error"] is None:
         return Measurement.failed("the reconstruction holds NaN or infinity")
     if bound is not None and not (error := _change(scene, trip.decoded.pixels)) <= bound:
-        return Measurement.failed(
-            f"the codec promises an error of at most {bound:g}, and made one of {error:g}"
-        )
+        return Measurement.failed(broken_bound(bound, error))
     return Measurement(
         status="ok",
         scores=scores,

@@ -10,6 +10,7 @@ from functools import reduce
 from pathlib import Path
 
 from harness.errors import UsageError
+from harness.run.summary import with_curves
 from harness_leaderboard import Result
 from harness_leaderboard.ranking.metrics import chosen_metrics
 
@@ -67,7 +68,7 @@ class Store:
 
     def plot(self, results: Sequence[Result]) -> Path | None:
         """The curves of one dataset's results; named by content, so drawn only once."""
-        drawn = [each for each in results if any(row.bps and row.psnr for row in each.rows)]
+        drawn = with_curves(results)
         if not drawn:
             return None
         rows = (row for result in drawn for row in result.rows)

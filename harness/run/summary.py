@@ -46,6 +46,11 @@ def summarised(results: Sequence[Result]) -> dict[str, Metric]:
     return {metric.name: metric for metric in RATE_AND_COST + metrics}
 
 
+def with_curves(results: Sequence[Result]) -> list[Result]:
+    """The results that have a point to draw in a plot of PSNR against rate."""
+    return [each for each in results if any(row.bps and row.psnr for row in each.rows)]
+
+
 def mean_rows(result: Result) -> list[MeanRow]:
     means, metrics = [], summarised([result]).values()
     names = [*(metric.name for metric in metrics), "missed", "lossless"]

@@ -114,14 +114,9 @@ class _Worker:
         """What the bands cost whatever they hold: each the stream of a small constant band."""
         if not case.sweep.per_band:
             return None
-        small, knob = (
-            replace(layout, shape=(1, _HEADER_SIDE, _HEADER_SIDE)),
-            case.description.quality,
-        )
-        flat, setting = (
-            np.ones(small.shape, small.dtype),
-            Setting(quality=knob.worst if knob else None),
-        )
+        small = replace(layout, shape=(1, _HEADER_SIDE, _HEADER_SIDE))
+        flat, knob = np.ones(small.shape, small.dtype), case.description.quality
+        setting = Setting(quality=knob.worst if knob else None)
         try:
             [stream] = self.pair.encoder.call(child.encode, flat, small, setting).value.streams
         except CodecFault:
@@ -204,10 +199,8 @@ def _measure(worker: _Worker, case: Case) -> Outcome[Measurement]:
     )
     encoding, worst, pixels = None, None, coded.trip.decoded.pixels
     if case.description.has_rate:
-        headers, is_segmented = (
-            worker.header_bytes(case, layout),
-            bool(sweep.strip or sweep.channel),
-        )
+        headers = worker.header_bytes(case, layout)
+        is_segmented = bool(sweep.strip or sweep.channel)
         encoding = encoding_of(record, coded, case.setting, headers, is_segmented)
     science = case.science.on(case.source, scene, record.peak)
     found = judge(scene, record, coded.trip, encoding, science)

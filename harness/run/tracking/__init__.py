@@ -28,6 +28,7 @@ __all__ = ["Tracker", "TrackingError", "download_results"]
 
 EXPERIMENT = "rs-codec-harness"
 TRAINING_EXPERIMENT = "rs-codec-harness training"
+_EXPERIMENTS = EXPERIMENT, TRAINING_EXPERIMENT
 _LOCAL_UI = "http://127.0.0.1:5000"
 
 _logger = logging.getLogger(__name__)
@@ -69,7 +70,7 @@ class Tracker:
         if database := Database.at(self.uri):
             # Asking SQLite itself spares a repeated run the seconds that importing MLflow takes.
             with self._locked():
-                database.follow_move([EXPERIMENT, TRAINING_EXPERIMENT])
+                database.follow_move(_EXPERIMENTS)
                 experiment = database.experiment(EXPERIMENT)
                 runs = [run for run in runs if not database.has_run(run.marks)]
         if runs or not experiment:
@@ -95,7 +96,7 @@ class Tracker:
     def start_training(self, name: str, parameters: Mapping[str, object]) -> str:
         with self._client() as client:
             if database := Database.at(self.uri):
-                database.follow_move([EXPERIMENT, TRAINING_EXPERIMENT])
+                database.follow_move(_EXPERIMENTS)
             experiment = open_experiment(client, self.uri, TRAINING_EXPERIMENT, {})
             run: str = client.create_run(experiment, run_name=name).info.run_id
             log(client, run, parameters, ())
@@ -135,7 +136,7 @@ def download_results(uri: str, folder: Path) -> Path:
         if not database.file.is_file():
             raise UsageError(f"no such MLflow database: {database.file}")
         with suppress(TrackingError), reporting(uri):  # it may be somebody else's, and read-only
-            database.follow_move([EXPERIMENT, TRAINING_EXPERIMENT])
+            database.follow_move(_EXPERIMENTS)
     with reporting(uri):
         client = connect(uri)
         experiment = client.get_experiment_by_name(EXPERIMENT)

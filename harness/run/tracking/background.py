@@ -23,6 +23,7 @@ from pathlib import Path
 from platformdirs import user_cache_path
 
 from harness.isolation.child import end_with_parent
+from harness.isolation.process import python_path
 from harness.run.tracking import Tracker, TrackingError
 from harness.run.tracking.client import connect
 from harness.run.tracking.database import Database
@@ -64,9 +65,8 @@ def _is_ready(process: subprocess.Popen[str], patience: float) -> bool:
 def tracker_in_background(out: Path) -> Iterator[BackgroundTracker]:
     lifeline, held = os.pipe()
     with os.fdopen(lifeline), os.fdopen(held, "w"), tempfile.TemporaryDirectory() as folder:
-        path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
         command = [sys.executable, "-P", "-m", __name__, str(out), folder, str(lifeline)]
-        pipe, environment = subprocess.PIPE, os.environ | {"PYTHONPATH": path}
+        pipe, environment = subprocess.PIPE, os.environ | {"PYTHONPATH": python_path()}
         with subprocess.Popen(
             command,
             stdin=pipe,

@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from harness.run.summary import RATE_AND_COST, mean_rows
+from harness.run.summary import RATE_AND_COST, mean_rows, with_curves
 from harness.run.tracking.client import LONGEST_VALUE, Measurement, as_key, log
 from harness_leaderboard import Result, read_result
 from harness_leaderboard.ranking.boards import Board, like_with_like, make_boards
@@ -148,7 +148,7 @@ def _log_dataset(client: Any, run: str, result: Result) -> None:
 def _log_plot(client: Any, run: str, results: list[Result], name: str) -> None:
     from harness_leaderboard.figures import plot_curves
 
-    if drawn := [each for each in results if any(row.bps and row.psnr for row in each.rows)]:
+    if drawn := with_curves(results):
         with tempfile.TemporaryDirectory() as folder:
             plot_curves(drawn, plot := Path(folder, name))
             client.log_artifact(run, str(plot))

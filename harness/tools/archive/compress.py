@@ -11,9 +11,9 @@ import numpy as np
 
 from harness.errors import UsageError
 from harness.isolation import child
-from harness.isolation.pair import Pair
+from harness.isolation.pair import Pair, broken_bound
 from harness.isolation.portable import PortableCodec
-from harness.isolation.process import CodecFault, Limits
+from harness.isolation.process import Limits
 from harness.run.assumptions import Reading, announce
 from harness.run.protocol import Sweep
 from harness.tools.archive import samples
@@ -64,10 +64,8 @@ def compress(
     product = find_product(path, options)
     check_destination(out, [path, *product.paths])
     image = open_lazily(product, options, Sensor())
-    layout, stored = (
-        Layout(image.shape, image.samples.dtype, image.samples.bit_depth),
-        image.samples.stored,
-    )
+    layout = Layout(image.shape, image.samples.dtype, image.samples.bit_depth)
+    stored = image.samples.stored
     with Pair(codec, limits) as pair:
         description = pair.encoder.describe()
         if not description.has_rate:
@@ -149,12 +147,9 @@ def _coded(
     pair.start()
     trip = pair.round_trip(pixels, layout, setting, valid=valid)
     if (error := max_error(pixels, trip.decoded.pixels, 1.0, valid)) > bound:
-        raise CodecFault(
-            f"the codec promises an error of at most {bound:g}, and made one of {error:g}"
-        )
-    if (
-        header.fill is not None and not header.is_split
-    ):  # stepping off the fill could break the bound
+        raise broken_bound(bound, error)
+    if header.fill is not None and not header.is_split:
+        # The decoder moves data off the fill value, which could break the bound.
         exact |= (trip.decoded.pixels == header.fill) & (True if valid is None else valid)
     return samples.coded_tile(trip.encoded.streams[0], stored, exact, scene.masked)
 

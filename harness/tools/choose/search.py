@@ -17,9 +17,8 @@ PRECISION = 1.02  # the search ends when a rate that fails and one that passes a
 _STRIDE = 1.019  # a little less, since targets are rounded
 _ROUNDING = 1.001
 _SLOPES = 0.25, 4  # how far a curve is believed to depart from the model's
-_FAR = (
-    1.2  # a target this far from the rate that it gives lies beyond the knob's end, or a wide step
-)
+# A target this far from the rate that it gives lies beyond the knob's end, or in a wide step.
+_FAR = 1.2
 _RATES = np.geomspace(LOWEST_RATE / 10, 256, 2000)
 _OCTAVES = [2.0**power for power in range(-5, 7)]
 
