@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from harness_datasets.errors import DatasetError
 from harness_datasets.options import ReadOptions
 from harness_datasets.product import Product, open_product
-from harness_datasets.samples import Sensor, assumed_depth, settle
+from harness_datasets.samples import Sensor, assumed_depth, is_narrow_integer, settle
 
 
 @dataclass(frozen=True)
@@ -29,8 +29,8 @@ def depth_of(product: Product, options: ReadOptions, sensor: Sensor) -> Depth | 
             stated = settle(raster, options, replace(sensor, border_fills=())).bit_depth
     except DatasetError:
         return None
-    is_narrow_integer = raster.dtype.kind in "iu" and raster.dtype.itemsize <= 2
-    return Depth(assumed or stated, raster.shape[0], bool(assumed) and not is_narrow_integer)
+    is_guessed = bool(assumed) and not is_narrow_integer(raster.dtype)
+    return Depth(assumed or stated, raster.shape[0], is_guessed)
 
 
 def shared_depths(depths: Sequence[Depth | None]) -> list[int | None]:

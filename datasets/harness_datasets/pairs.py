@@ -9,7 +9,7 @@ import numpy as np
 
 from harness_datasets.errors import DatasetError, listing
 from harness_datasets.scene import Scene
-from harness_datasets.source import Source
+from harness_datasets.source import Source, failing_source
 
 
 def paired(sources: Sequence[Source], references: Sequence[Source]) -> tuple[Source, ...]:
@@ -34,7 +34,8 @@ def _by_scene(sources: Sequence[Source]) -> dict[str, list[Source]]:
 def _pairs(tiles: Sequence[Source], references: Sequence[Source]) -> list[Source]:
     if [each.corner for each in tiles] != [each.corner for each in references]:
         scene = tiles[0].scene
-        return [Source(scene, scene, partial(_refuse, tiles[0], references[0]))]
+        problem = f"{scene}: its reference has another size; they must be the same"
+        return [failing_source(scene, problem, [tiles[0], references[0]])]
     return [
         replace(tile, read=partial(_read_pair, tile, reference))
         for tile, reference in zip(tiles, references, strict=True)
@@ -47,9 +48,3 @@ def _read_pair(source: Source, reference: Source) -> Scene:
     if clean.valid is not None and not np.array_equal(clean.valid, np.asarray(scene.valid)):
         image = np.where(clean.valid, image.astype(np.result_type(image, np.float32)), np.nan)
     return replace(scene, reference=image, notes=(*scene.notes, "reference: given by --reference"))
-
-
-def _refuse(source: Source, reference: Source) -> Scene:
-    for each in source, reference:
-        each.read()  # one that is unreadable gives its own reason
-    raise DatasetError(f"{source.scene}: its reference has another size; they must be the same")

@@ -81,6 +81,14 @@ class Raster:
     def whole(self) -> Window:
         return slice(0, self.shape[1]), slice(0, self.shape[2])
 
+    def middle(self, side: int) -> Window:
+        """The central window, of at most `side` pixels a side."""
+        rows, columns = (
+            slice(max(length - side, 0) // 2, (length + min(length, side)) // 2)
+            for length in self.shape[1:]
+        )
+        return rows, columns
+
     def read_all(self) -> np.ndarray:
         return self.read(range(self.shape[0]), *self.whole)
 
@@ -134,8 +142,7 @@ class Raster:
         if numbers is None:
             return self
         count = self.shape[0]
-        if max(numbers) > count:
-            raise DatasetError(f"{self.name}: --bands asks for band {max(numbers)} of {count}")
+        check_bands(self.name, numbers, count)
         subset = self.of_bands([number - 1 for number in numbers])
         return subset.noting(f"{len(numbers)} of {count} bands: given by --bands")
 
@@ -204,15 +211,30 @@ def stack(name: str, layers: Sequence[Raster]) -> Raster:
 
 def windows(height: int, width: int, rows: int, columns: int) -> Iterator[Window]:
     """Cover an image in reading order; windows at the right and bottom edges are smaller."""
-    for top in range(0, height, rows):
-        for left in range(0, width, columns):
-            yield slice(top, min(top + rows, height)), slice(left, min(left + columns, width))
+    for number in range(window_count(height, width, rows, columns)):
+        yield nth_window(height, width, rows, columns, number)
+
+
+def window_count(height: int, width: int, rows: int, columns: int) -> int:
+    return math.ceil(height / rows) * math.ceil(width / columns)
+
+
+def nth_window(height: int, width: int, rows: int, columns: int, number: int) -> Window:
+    """One of `windows`, counted from 0."""
+    down, across = divmod(number, math.ceil(width / columns))
+    top, left = down * rows, across * columns
+    return slice(top, min(top + rows, height)), slice(left, min(left + columns, width))
 
 
 def overlap(window: slice, start: int, length: int) -> tuple[slice, slice]:
     """What a window shares with a tile along one axis, counted in the tile and in the window."""
     low, high = max(window.start, start), min(window.stop, start + length)
     return slice(low - start, high - start), slice(low - window.start, high - window.start)
+
+
+def check_bands(name: str, numbers: Sequence[int], count: int) -> None:
+    if max(numbers) > count:
+        raise DatasetError(f"{name}: --bands asks for band {max(numbers)} of {count}")
 
 
 def check_size(name: str, shape: Sequence[int], remedy: str) -> None:

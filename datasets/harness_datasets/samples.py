@@ -51,8 +51,6 @@ class SampleType:
     warnings: tuple[str, ...]
     stored: np.dtype
     """The type in the file."""
-    depth_is_assumed: bool = False
-    """Nothing stated a depth, so it is the width of `dtype`."""
 
 
 def settle(raster: Raster, options: ReadOptions, sensor: Sensor) -> SampleType:
@@ -60,8 +58,7 @@ def settle(raster: Raster, options: ReadOptions, sensor: Sensor) -> SampleType:
     fill, fill_note = _choose_fill(raster, options, sensor)
     depth, origin = _declared_depth(raster, options, sensor)
     dtype = _choose_type(raster, depth, fill, sensor.least_depth)
-    assumed = depth is None and dtype.kind in "iu"
-    if assumed:
+    if depth is None and dtype.kind in "iu":
         depth, origin = _bits(dtype), f"the width of {dtype}; --bit-depth declares another"
     if dtype.kind in "fc":
         kind = "complex samples" if dtype.kind == "c" else "true floats"
@@ -78,14 +75,14 @@ def settle(raster: Raster, options: ReadOptions, sensor: Sensor) -> SampleType:
         fill_note = f"no fill value: none is declared; --fill{value} declares one"
     warnings = (*raster.warnings, *doubts, *band_warnings(raster.metadata, options.bands))
     all_notes = (*raster.notes, *notes, fill_note)
-    return SampleType(dtype, depth, fill, all_notes, warnings, raster.dtype, assumed)
+    return SampleType(dtype, depth, fill, all_notes, warnings, raster.dtype)
 
 
 def assumed_depth(raster: Raster, options: ReadOptions, sensor: Sensor) -> int | None:
     """The depth that `settle` would assume, if any. It reads no 8- or 16-bit integers."""
     if _declared_depth(raster, options, sensor)[0] is not None:
         return None
-    if _is_narrow_integer(raster.dtype):
+    if is_narrow_integer(raster.dtype):
         return _bits(raster.dtype)
     dtype = _choose_type(raster, None, _choose_fill(raster, options, sensor)[0], sensor.least_depth)
     return _bits(dtype) if dtype.kind in "iu" else None
@@ -103,7 +100,7 @@ def check_depth(name: str, pixels: np.ndarray, depth: int, valid: np.ndarray | N
     if depth == _bits(pixels.dtype):
         return
     signal = pixels if valid is None else pixels[valid]
-    least, most = _limits(pixels.dtype, depth)
+    least, most = sample_range(pixels.dtype, depth)
     if signal.size and not least <= int(signal.min()) <= int(signal.max()) <= most:
         raise DatasetError(
             f"{name}: samples run from {signal.min()} to {signal.max()}, beyond the {least} to "
@@ -115,6 +112,16 @@ def narrowest_type(low: int, high: int, depth: int | None = None) -> np.dtype | 
     """The first integer type that is `depth` bits wide or more and holds `low` to `high`."""
     wide_enough = (dtype for dtype in _INTEGER_TYPES if _bits(dtype) >= (depth or 1))
     return next((dtype for dtype in wide_enough if _holds(dtype, _bits(dtype), low, high)), None)
+
+
+def is_narrow_integer(dtype: np.dtype) -> bool:
+    return dtype.kind in "iu" and _bits(dtype) <= 16
+
+
+def sample_range(dtype: np.dtype, depth: int) -> tuple[int, int]:
+    """The least and greatest integers of `depth` bits, signed if `dtype` is."""
+    least = -(1 << depth - 1) if dtype.kind == "i" else 0
+    return least, least + (1 << depth) - 1
 
 
 def _choose_fill(
@@ -207,7 +214,7 @@ def _choose_type(
     stored = raster.dtype
     if stored.kind == "c":
         return np.dtype(np.complex64)
-    keepable = _is_narrow_integer(stored) and (depth or 1) <= _bits(stored)
+    keepable = is_narrow_integer(stored) and (depth or 1) <= _bits(stored)
     if keepable and (stored.kind == "u" or depth in (None, _bits(stored))):
         return stored
     span, everything = _whole_number_spans(raster, fill)
@@ -250,19 +257,10 @@ def _ends(values: np.ndarray) -> list[int]:
     return [int(values.min()), int(values.max())] if values.size else []
 
 
-def _is_narrow_integer(dtype: np.dtype) -> bool:
-    return dtype.kind in "iu" and _bits(dtype) <= 16
-
-
 def _bits(dtype: np.dtype) -> int:
     return 8 * dtype.itemsize
 
 
-def _limits(dtype: np.dtype, depth: int) -> tuple[int, int]:
-    least = -(1 << depth - 1) if dtype.kind == "i" else 0
-    return least, least + (1 << depth) - 1
-
-
 def _holds(dtype: np.dtype, depth: int, low: int, high: int) -> bool:
-    least, most = _limits(dtype, depth)
+    least, most = sample_range(dtype, depth)
     return least <= low and high <= most

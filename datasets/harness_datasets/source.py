@@ -15,7 +15,14 @@ from harness_datasets.lazy import mapped
 from harness_datasets.metadata import Metadata
 from harness_datasets.options import ReadOptions
 from harness_datasets.product import Product, open_product
-from harness_datasets.raster import Raster, Window, check_size
+from harness_datasets.raster import (
+    Raster,
+    Window,
+    check_bands,
+    check_size,
+    nth_window,
+    window_count,
+)
 from harness_datasets.readers.arrays import in_memory
 from harness_datasets.samples import SampleType, Sensor, settle
 from harness_datasets.scene import Scene, make_scene
@@ -74,7 +81,7 @@ def file_sources(product: Product, options: ReadOptions, sensor: Sensor) -> Sequ
         parts = _parts(scene, opener().name, opener().shape, options.tile)
         whole = _settled(scene, opener, options, sensor)
     except DatasetError as error:
-        return [Source(scene, scene, partial(_refuse, str(error)))]
+        return [failing_source(scene, str(error))]
     return _sources(scene, parts, lambda name, window: partial(whole.read, *window, name))
 
 
@@ -99,10 +106,15 @@ def generated_sources(
 ) -> Sequence[Source]:
     """The bands and tiles of a scene that `make` builds whole, with its reference if it has one.
     `make` must be picklable, and is called for each tile, so let it cache its last scene."""
-    if options.bands and max(options.bands) > shape[0]:
-        raise DatasetError(f"{scene}: --bands asks for band {max(options.bands)} of {shape[0]}")
+    if options.bands:
+        check_bands(scene, options.bands, shape[0])
     parts = _parts(scene, scene, shape, options.tile)
     return _sources(scene, parts, lambda name, at: partial(_cut, make, name, options.bands, at))
+
+
+def failing_source(scene: str, message: str, suspects: Sequence[Source] = ()) -> Source:
+    """A source whose `read` raises `message`, or the error of the first unreadable suspect."""
+    return Source(scene, scene, partial(_refuse, message, suspects))
 
 
 def read_whole(product: Product, options: ReadOptions, sensor: Sensor) -> Scene:
@@ -145,15 +157,15 @@ def _parts(
         return [(scene, (slice(0, height), slice(0, width)))]
     largest = (bands, min(tile, height), min(tile, width))
     check_size(origin, largest, _SMALLER_TILES)
-    if (count := math.ceil(height / tile) * (across := math.ceil(width / tile))) > MAX_TILES:
+    if (count := window_count(height, width, tile, tile)) > MAX_TILES:
         raise DatasetError(
             f"{origin}: --tile {tile} makes {count:,} tiles, over the limit of "
             f"{MAX_TILES:,}; give a larger --tile"
         )
 
     def part(number: int) -> tuple[str, Window]:
-        top, left = (tile * each for each in divmod(number, across))
-        window = slice(top, min(top + tile, height)), slice(left, min(left + tile, width))
+        window = nth_window(height, width, tile, tile, number)
+        top, left = _corner(window)
         return f"{scene}@{top},{left}", window
 
     return mapped(part, range(count))
@@ -203,5 +215,7 @@ def _kept_open(product: Product, options: ReadOptions, sensor: Sensor, reader: o
     return _open(product, options, sensor)
 
 
-def _refuse(message: str) -> Scene:
+def _refuse(message: str, suspects: Sequence[Source]) -> Scene:
+    for source in suspects:
+        source.read()
     raise DatasetError(message)

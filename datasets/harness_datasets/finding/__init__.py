@@ -39,6 +39,12 @@ def by_general_rules(paths: Sequence[Path]) -> list[Product]:
     return sorted(stacks + one_scene_a_file(singles), key=lambda product: product.paths[0])
 
 
+def passing_over(side_file: re.Pattern[str], paths: Sequence[Path]) -> list[Product]:
+    """The general rules, without the files whose names match. A lone file is always kept."""
+    kept = [path for path in paths if len(paths) == 1 or not side_file.search(path.name)]
+    return by_general_rules(kept)
+
+
 def is_on_disk(location: str | Path) -> bool:
     return next(matches(location), None) is not None
 

@@ -15,6 +15,7 @@ from harness_datasets.readers import (
     images_in,
     is_folder_image,
     is_image,
+    is_picture,
     parts_of,
 )
 from harness_datasets.readers.archives import is_archive, members
@@ -57,10 +58,6 @@ def matches(location: str | Path) -> Iterator[Path]:
 def is_folder(path: Path) -> bool:
     """Whether it holds images, as a folder or an archive does, and is none itself."""
     return not is_folder_image(path) if path.is_dir() else is_archive(path)
-
-
-def is_picture(path: Path) -> bool:
-    return path.suffix.lower() in (".jpg", ".jpeg", ".png")
 
 
 def files_in(locations: Iterable[Path]) -> Files:

@@ -8,10 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from harness_datasets.errors import DatasetError
-from harness_datasets.finding.files import is_picture
 from harness_datasets.options import ReadOptions
-from harness_datasets.raster import Raster, Window
-from harness_datasets.readers import bare_name, open_raster
+from harness_datasets.readers import bare_name, is_picture, open_raster
 from harness_datasets.readers.archives import is_archive
 
 _PROBE = 256  # the side of the window that is looked at
@@ -100,17 +98,8 @@ def _holds_classes(path: Path) -> bool:
     """Whether it has few values, or else wide areas of one value, as a map of objects does."""
     try:
         raster = open_raster(path, ReadOptions())
-        window = raster.read([raster.shape[0] // 2], *middle(raster, _PROBE))[0]
+        window = raster.read([raster.shape[0] // 2], *raster.middle(_PROBE))[0]
     except DatasetError:
         return False  # it stays a scene, and is reported when it is read
     few = len(np.unique(window)) <= min(_MOST_CLASSES, window.size // 4)
     return few or np.count_nonzero(window[1:] != window[:-1]) < window.size / 10
-
-
-def middle(raster: Raster, side: int) -> Window:
-    """A window of at most `side` pixels a side."""
-    rows, columns = (
-        slice(max(length - side, 0) // 2, (length + min(length, side)) // 2)
-        for length in raster.shape[1:]
-    )
-    return rows, columns

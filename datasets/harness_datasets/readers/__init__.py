@@ -15,7 +15,6 @@ from harness_datasets.readers import archives, dimap, formats, headers, sources
 from harness_datasets.readers.process import call, open_apart
 
 _ALWAYS_IMAGES = (".img", ".raw", ".bsq", ".bil", ".bip", ".dim")
-_PREVIEWS = (".png", ".jpg", ".jpeg")
 _LABELS = (".lbl", ".ers")
 
 
@@ -53,6 +52,10 @@ def is_image(path: Path) -> bool:
         return bool(dimap.DIMAP_PRODUCT.search(path.name))
     header = None if headers.is_header(path) else headers.header_of(path)
     return path in headers.binaries_of(header) if header else is_folder_image(path)
+
+
+def is_picture(path: Path) -> bool:
+    return path.suffix.lower() in (".jpg", ".jpeg", ".png")
 
 
 def is_folder_image(path: Path) -> bool:
@@ -106,7 +109,7 @@ def _open_archive(archive: Path, options: ReadOptions) -> Raster:
     else:
         parts = {part for image in images for part in parts_of(image)}
         wholes = [name for name, image in named.items() if image not in parts]
-        wholes = [name for name in wholes if not name.lower().endswith(_PREVIEWS)] or wholes
+        wholes = [name for name in wholes if not is_picture(named[name])] or wholes
         if not wholes:
             raise DatasetError(f"{archive}: is an archive that holds no image")
         if len(wholes) > 1:

@@ -44,7 +44,7 @@ _PER_BAND = {
     "fwhm": "fwhm",
     "bbl": "good_bands",
 }
-_PLACE_KEYS = ("map info", "projection info", "coordinate system string", "geo points", "rpc info")
+PLACE_KEYS = ("map info", "projection info", "coordinate system string", "geo points", "rpc info")
 _ONE_BYTE = "ENVI\nsamples = 1\nlines = 1\nbands = 1\ndata type = 1\n"
 
 
@@ -113,7 +113,7 @@ def _described(raster: Raster, header: Header) -> Raster:
         fields["scales"] = finite([1 / factor[0]] * count)
     if kind := re.search("classification|spectral library", header.text("file type").lower()):
         raster = raster.warning(f"The header calls it a {kind[0]}, which is no imagery.")
-    place = "".join(f"{k} = {{{header.text(k)}}}\n" for k in _PLACE_KEYS if header.text(k))
+    place = "".join(f"{k} = {{{header.text(k)}}}\n" for k in PLACE_KEYS if header.text(k))
     if place:
         raster = georeferenced(raster, header.path, "ENVI", {".hdr": _ONE_BYTE + place})
     return replace(raster.describing(**fields), fill=header.number("data ignore value"))

@@ -25,7 +25,7 @@ class Format:
     """A pattern for the file's first bytes."""
     reader: _Reader | str
     """One that needs a native library is given by name, and runs in the reader process."""
-    always_signed: bool = True
+    needs_signature: bool = True
     in_place: bool = False
     """Whether it can be read where it lies in an archive."""
 
@@ -51,7 +51,7 @@ OTHER = Format(
     ".grib .grib2",
     rb"EHFA_HEADER_TAG|PDS_VERSION_ID|LBLSIZE=",
     "gdal:open_other",
-    always_signed=False,
+    needs_signature=False,
 )
 _FORMATS = (
     _by_gdal("TIFF", ".tif .tiff .gtif", rb"II[*+]\0|MM\0[*+]", "tiff:open_tiff"),
@@ -63,13 +63,13 @@ _FORMATS = (
     Format("ERDAS LAN", ".lan .gis", rb"HEAD74|HEADER", _fixed(lan.open_lan)),
     Format("Netpbm", ".pgm .ppm .pnm", rb"P[2356][\s#]", _fixed(pnm.open_pnm)),
     Format("FITS", ".fits .fts", rb"SIMPLE  =", fits.open_fits),
-    Format("MATLAB", ".mat", rb"MATLAB", "matlab:open_matlab", always_signed=False),
+    Format("MATLAB", ".mat", rb"MATLAB", "matlab:open_matlab", needs_signature=False),
     Format(
         "HDF5",
         ".h5 .hdf5 .he5 .hdf .nc .nc4",
         rb"\x89HDF|CDF[\x01\x02\x05]",
         "hdf5:open_hdf5",
-        always_signed=False,
+        needs_signature=False,
     ),
     Format("NumPy .npy", ".npy", rb"\x93NUMPY", npy.open_npy),
     Format("zip (.npz)", ".npz", rb"PK(\x03\x04|\x05\x06)", npy.open_npz),
@@ -89,7 +89,7 @@ def open_file(path: Path, options: ReadOptions) -> Raster:
     format = identify(path)
     if format is None and (raw := _open_raw(path, header or headers.header_of(path))):
         return with_fixed_axes(raw, options)
-    return (format or signed(path) or OTHER).open(path, options)
+    return (format or by_signature(path) or OTHER).open(path, options)
 
 
 def is_zarr(path: Path) -> bool:
@@ -98,7 +98,7 @@ def is_zarr(path: Path) -> bool:
 
 def identify(path: Path) -> Format | None:
     """The format that the suffix names, if the content agrees. None leaves it to a raw header."""
-    named, found = BY_SUFFIX.get(path.suffix.lower()), signed(path)
+    named, found = BY_SUFFIX.get(path.suffix.lower()), by_signature(path)
     if named is None or found is OTHER:
         # Raw samples may begin like any format, but not with a signature as long as these.
         return found if found is OTHER else None
@@ -107,7 +107,7 @@ def identify(path: Path) -> Format | None:
             f"{path}: holds {found.name} data, which is not what its name says; "
             f"rename it to {found.suffixes.split()[0]}"
         )
-    if not found and named.always_signed:
+    if not found and named.needs_signature:
         raise DatasetError(
             f"{path}: is not {named.name} data: it starts with {first_bytes(path)[:12]!r}; "
             "it is mislabelled or damaged"
@@ -115,7 +115,7 @@ def identify(path: Path) -> Format | None:
     return named
 
 
-def signed(path: Path) -> Format | None:
+def by_signature(path: Path) -> Format | None:
     start = first_bytes(path)
     return next((each for each in _FORMATS if re.match(each.signature, start, re.DOTALL)), None)
 

@@ -29,7 +29,7 @@ def _check_sources(vrt: Path, checked: set[Path], depth: int = 0) -> None:
             continue
         if not archives.is_file(source):
             raise DatasetError(f"{vrt}: names {source}, which is not on disk; copy it too")
-        format = formats.signed(source)
+        format = formats.by_signature(source)
         if format is formats.VRT:
             _check_sources(source, checked, depth + 1)
         elif format is None and source.is_file() and headers.header_of(source):

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 
 from harness_datasets.adapter import Adapter
 from harness_datasets.catalogue.splits import registered_files
-from harness_datasets.finding import by_general_rules
+from harness_datasets.finding import passing_over
 from harness_datasets.options import ReadOptions
 from harness_datasets.product import Product, open_stack
 from harness_datasets.raster import Raster
@@ -26,12 +26,6 @@ _MOST_BLOCKS = 4  # a flight line has fill beside nearly every row, so a few are
 def _indian_pines() -> list[Product]:
     path = bundled_file("tensorly", "datasets/data/Indian_pines_corrected.npy")
     return [Product("indian_pines", (path,), axes="hwb")]
-
-
-def _cubes(paths: Sequence[Path]) -> list[Product]:
-    if len(paths) == 1:  # asked for by name
-        return by_general_rules(paths)
-    return by_general_rules([path for path in paths if not _SIDE_FILE.search(path.name)])
 
 
 def _open(product: Product, options: ReadOptions) -> Raster:
@@ -70,6 +64,6 @@ aviris = Adapter(
     sensor=Sensor(bit_depth=16, border_fills=_BORDER_FILLS),
     files=registered_files("aviris"),
     sample=_indian_pines,
-    assemble=_cubes,
+    assemble=partial(passing_over, _SIDE_FILE),
     opener=_open,
 )

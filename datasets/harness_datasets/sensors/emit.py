@@ -3,12 +3,12 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 
 from harness_datasets.adapter import Adapter
-from harness_datasets.finding import by_general_rules
+from harness_datasets.finding import passing_over
 from harness_datasets.options import ReadOptions
 from harness_datasets.product import Product, open_stack
 from harness_datasets.raster import Raster
@@ -20,12 +20,6 @@ from harness_datasets.sensors import read_card
 _SIDE_FILE = re.compile(r"_(L2B|OBS|LOC|GLT|(BAND)?MASK|RFLUNCERT)[_.]|\.(png|jpe?g)$", re.I)
 _CUBES = ("radiance", "reflectance")
 _NOT_ESTIMATED = -0.01  # Level 2A's reflectance in the bands that water vapour absorbs
-
-
-def _cubes(paths: Sequence[Path]) -> list[Product]:
-    if len(paths) == 1:  # asked for by name
-        return by_general_rules(paths)
-    return by_general_rules([path for path in paths if not _SIDE_FILE.search(path.name)])
 
 
 def _open(product: Product, options: ReadOptions) -> Raster:
@@ -62,4 +56,9 @@ def _with_bad_bands(raster: Raster, good: np.ndarray) -> Raster:
     return raster.describing(good_bands=tuple(good.tolist())).masking(mask, note)
 
 
-emit = Adapter(read_card("emit"), Sensor(fill=-9999), assemble=_cubes, opener=_open)
+emit = Adapter(
+    card=read_card("emit"),
+    sensor=Sensor(fill=-9999),
+    assemble=partial(passing_over, _SIDE_FILE),
+    opener=_open,
+)

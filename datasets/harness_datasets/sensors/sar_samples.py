@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from harness_datasets.errors import DatasetError
-from harness_datasets.finding.side_files import middle
 from harness_datasets.options import ReadOptions
 from harness_datasets.product import Product, open_stack
 from harness_datasets.raster import Raster
@@ -82,7 +81,7 @@ def _with_four_axes(product: Product, options: ReadOptions) -> Iterator[Raster]:
 
 
 def _probe(raster: Raster) -> np.ndarray:
-    return raster.read(range(raster.shape[0]), *middle(raster, _PROBE))
+    return raster.read(range(raster.shape[0]), *raster.middle(_PROBE))
 
 
 def _swing_evenly(parts: np.ndarray) -> bool:

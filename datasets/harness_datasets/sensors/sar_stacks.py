@@ -12,7 +12,7 @@ from harness_datasets.product import Product
 from harness_datasets.raster import size_text
 from harness_datasets.samples import Sensor
 from harness_datasets.scene import Scene
-from harness_datasets.source import Source, file_sources
+from harness_datasets.source import Source, failing_source, file_sources
 
 
 def sar_sources(product: Product, options: ReadOptions, sensor: Sensor) -> Sequence[Source]:
@@ -23,7 +23,8 @@ def sar_sources(product: Product, options: ReadOptions, sensor: Sensor) -> Seque
     if len(dates) == 1:
         return dates[0]
     if len({tuple(tile.corner for tile in tiles) for tiles in dates}) > 1:
-        return [Source(product.name, product.name, partial(_refuse, [each[0] for each in dates]))]
+        problem = f"{product.name}: its dates differ in size; a stack must be co-registered"
+        return [failing_source(product.name, problem, [tiles[0] for tiles in dates])]
     by_tile = zip(*dates, strict=True)
     return [replace(tiles[0], read=partial(_read_stack, tiles)) for tiles in by_tile]
 
@@ -44,9 +45,3 @@ def _read_stack(dates: Sequence[Source]) -> Scene:
     amplitude = np.sqrt(total / np.maximum(count, 1)).astype(np.float32)
     note = f"the first of {len(dates)} dates; the root of their mean intensity is the reference"
     return replace(first, reference=amplitude, notes=(*first.notes, note))
-
-
-def _refuse(dates: Sequence[Source]) -> Scene:
-    for date in dates:
-        date.read()  # one that is unreadable gives its own reason
-    raise DatasetError(f"{dates[0].scene}: its dates differ in size; a stack must be co-registered")

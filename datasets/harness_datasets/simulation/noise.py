@@ -9,6 +9,7 @@ import numpy as np
 
 from harness_datasets.errors import DatasetError
 from harness_datasets.raster import windows
+from harness_datasets.samples import sample_range
 from harness_datasets.scene import Scene
 from harness_datasets.source import Source
 
@@ -53,8 +54,7 @@ def _read_noisy(source: Source, noise: Noise, bands: Sequence[int] | None) -> Sc
     if clean.bit_depth is None:
         raise DatasetError(f"{clean.name}: instrument noise is simulated on integer samples only")
     count, height, width = clean.pixels.shape
-    low = -(2 ** (clean.bit_depth - 1)) if clean.pixels.dtype.kind == "i" else 0
-    high = low + 2**clean.bit_depth - 1
+    low, high = sample_range(clean.pixels.dtype, clean.bit_depth)
     noisy, (top, left) = np.empty_like(clean.pixels), source.corner
     for index, band in enumerate(bands or range(1, count + 1)):
         for window in windows(height, width, _BLOCK_SIDE, _BLOCK_SIDE):

@@ -13,12 +13,11 @@ import numpy as np
 from harness_datasets.errors import DatasetError, listing
 from harness_datasets.metadata import Metadata
 from harness_datasets.raster import Window
-from harness_datasets.readers.envi import DATA_TYPES, parse_header
+from harness_datasets.readers.envi import DATA_TYPES, PLACE_KEYS, parse_header
 from harness_datasets.readers.headers import binaries_of, header_of, is_header, tiffs_of
 from harness_datasets.writers.gdal import envi_georeferencing
 from harness_datasets.writers.image import CannotHold, Image, WriteWindow
 
-_PLACE_KEYS = "map info", "projection info", "coordinate system string", "geo points", "rpc info"
 _HEADER_SYNTAX = str.maketrans("{}", "()")
 
 
@@ -120,7 +119,7 @@ def _georeferencing(metadata: Metadata) -> list[str]:
         rpcs=metadata.rpcs and tuple((key, _one_line(text)) for key, text in metadata.rpcs),
     )
     header = parse_header(Path("header"), envi_georeferencing(safe))
-    return [f"{key} = {{{header.text(key)}}}" for key in _PLACE_KEYS if header.text(key)]
+    return [f"{key} = {{{header.text(key)}}}" for key in PLACE_KEYS if header.text(key)]
 
 
 def _one_line(text: str) -> str:
