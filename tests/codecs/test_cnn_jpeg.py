@@ -87,11 +87,11 @@ def test_the_stream_opens_as_a_half_size_preview(codec, photo):
 
 def test_tiles_leave_no_seams(codec, monkeypatch):
     pixels = terrain(layout := Layout((3, 131, 150), np.dtype("uint8"), 8))
-    compact = codec.resampler.shrink(pixels)
-    whole = codec.resampler.restore(compact, layout)
+    compact = codec.coder.shrink(pixels)
+    whole = codec.coder.restore(compact, layout)
     monkeypatch.setattr(tiling, "TILE", 4)
-    np.testing.assert_allclose(codec.resampler.shrink(pixels).astype(int), compact, atol=1)
-    assert np.mean(codec.resampler.restore(compact, layout) != whole) < 1e-3
+    np.testing.assert_allclose(codec.coder.shrink(pixels).astype(int), compact, atol=1)
+    assert np.mean(codec.coder.restore(compact, layout) != whole) < 1e-3
 
 
 @pytest.mark.parametrize(

@@ -36,7 +36,7 @@ def test_balle2018_has_the_weights_of_table_1():
 @torch.no_grad()
 def test_a_grown_network_starts_as_its_parent_at_that_level(hyper_layers):
     codec = load_codec("multirate")
-    parent, level = codec.coder(codec.weights).network, torch.tensor([3.0])
+    parent, level = codec.coder.network, torch.tensor([3.0])
     shape = Architecture(Widths((24, 64, 96), 256, 64, 128), False, (3.0, 3.0), hyper_layers)
     x = torch.from_numpy(0.2 * (IMAGE - IMAGE.mean()) / IMAGE.std()).float()[None]
 
@@ -52,7 +52,7 @@ def test_a_grown_network_starts_as_its_parent_at_that_level(hyper_layers):
 
 def test_three_exact_layers_follow_the_trained_ones():
     codec = load_codec("balle2018")
-    layers = codec.coder(codec.weights).network.hyper_synthesis
+    layers = codec.coder.network.hyper_synthesis
     side = torch.randint(-2, 3, (1, 192, 2, 2), generator=torch.Generator().manual_seed(0))
     assert (ExactNetwork(layers)(side) / ONE**2 - layers(side.float())).abs().max() < 0.1
 

@@ -34,7 +34,7 @@ def codec():
 
 @pytest.fixture(scope="module")
 def coder(codec):
-    return codec.coder(codec.weights)
+    return codec.coder
 
 
 @pytest.fixture(scope="module")
@@ -156,7 +156,7 @@ torch.set_num_threads(3)
 codec, layout = load_codec("multirate"), Layout((8, 145, 145), np.dtype("uint16"), 16)
 stream = sys.stdin.buffer.read()
 header, rest = Header.unpack(stream[3:], layout, 2), stream[3 + Header.size(layout) :]
-read = codec.coder(codec.weights).read_latents(header, rest)
+read = codec.coder.read_latents(header, rest)
 latents = np.concatenate([each.ravel() for *_, each in read])
 capability = torch.backends.cpu.get_cpu_capability()
 np.savez(sys.argv[1], latents, codec.decode(stream, layout), capability)

@@ -1,4 +1,4 @@
-"""What a method with trained weights tells of itself, and what a codec puts in its streams."""
+"""The base classes of methods with trained weights, and the stamp that names those in a stream."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -26,11 +26,9 @@ class Learned(Stage):
         if "recipe" in vars(cls) and not hasattr(cls, "method"):
             cls.method = cls.__name__
 
-    def __init__(self, weights: Path, retired: Sequence[Path] = ()) -> None:
-        """`retired` are weights that it no longer encodes with, but whose files still open. The
-        earlier versions of shipped weights always are."""
+    def __init__(self, weights: Path) -> None:
         self.weights = Weights.open(Path(weights).expanduser().absolute(), self.method)
-        retired = *retired, *earlier_versions(self.weights.file)
+        retired = earlier_versions(self.weights.file)
         self.retired = [Weights.open(file, self.method) for file in retired]
 
     @classmethod
@@ -94,26 +92,51 @@ class Decoder(Protocol):
     def networks(self, height: int, width: int) -> Networks: ...
 
 
-Coder = TypeVar("Coder", bound=Decoder)
+Coder = TypeVar("Coder")
+WholeCoder = TypeVar("WholeCoder", bound=Decoder)
 
 
-class OneModelCodec(LearnedCodec, Generic[Coder]):
-    """Its streams are the stamp, then what its `coder` writes. That holds torch, so loads late."""
+class CodecWithCoders(LearnedCodec, Generic[Coder]):
+    """A codec that builds a coder from each weights file on first use, since that is slow.
+
+    It encodes with its `models`, of which `weights` is the first. It also decodes the streams of
+    its retired weights.
+    """
+
+    def __init__(self, weights: Path, *others: Path) -> None:
+        super().__init__(weights)
+        self.models = [self.weights, *(Weights.open(file, self.method) for file in others)]
+        self._coders: dict[Weights, Coder] = {}
 
     @abstractmethod
     def load_coder(self, weights: Weights) -> Coder: ...
 
-    @cached_property
+    @property
     def coder(self) -> Coder:
-        return self.load_coder(self.weights)
+        return self.coder_of(self.weights)
 
-    def decode(self, data: bytes, layout: Layout) -> np.ndarray:
-        weights = self.weights_named(data[:STAMP_SIZE])
-        coder = self.coder if weights is self.weights else self.load_coder(weights)
-        return coder.decode(data[STAMP_SIZE:], layout)
+    def coder_of(self, weights: Weights) -> Coder:
+        if weights not in self._coders:
+            self._coders[weights] = self.load_coder(weights)
+        return self._coders[weights]
+
+    def coder_named(self, stamp: bytes) -> Coder:
+        """Check a stream's stamp, and return the coder of the weights that it names."""
+        return self.coder_of(self.weights_named(stamp, self.models))
 
     def prepare(self) -> None:
-        _ = self.coder
+        for weights in self.models:
+            self.coder_of(weights)
+
+    def files(self) -> Sequence[Path]:
+        return [each.file for each in self.models]
+
+
+class OneModelCodec(CodecWithCoders[WholeCoder]):
+    """A codec whose streams are the stamp, and then what its coder writes."""
+
+    def decode(self, data: bytes, layout: Layout) -> np.ndarray:
+        return self.coder_named(data[:STAMP_SIZE]).decode(data[STAMP_SIZE:], layout)
 
     def networks(self, height: int, width: int) -> Networks:
         return self.coder.networks(height, width)

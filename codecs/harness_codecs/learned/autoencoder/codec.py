@@ -1,14 +1,12 @@
 """What the codecs made of this autoencoder share."""
 
-from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from harness_codecs.core.contract import Layout, Networks, Quality
 from harness_codecs.core.search import search_rate
-from harness_codecs.learned.codec import STAMP_SIZE, LearnedCodec
+from harness_codecs.learned.codec import STAMP_SIZE, CodecWithCoders
 from harness_codecs.learned.weights import Weights
 
 if TYPE_CHECKING:
@@ -16,39 +14,22 @@ if TYPE_CHECKING:
     from harness_codecs.learned.autoencoder.coder import Coder
 
 
-class Autoencoder(LearnedCodec):
-    """It encodes with its `models`, and still decodes the streams of its retired weights."""
-
+class Autoencoder(CodecWithCoders["Coder"]):
     stream_version = 2
-    # Above these log gains the transforms' own error shows, and then what refining leaves of it.
+    # The decoder makes one refining pass for each of these that a sheet's log gain exceeds.
     refined_above: tuple[float, ...] = 2.75, 5.3
-
-    def __init__(self, models: Sequence[Path]) -> None:
-        super().__init__(models[0])
-        self.models = [self.weights, *(Weights.open(file, self.method) for file in models[1:])]
-        self._coders: dict[Weights, Coder] = {}
 
     def decode(self, data: bytes, layout: Layout) -> np.ndarray:
         stamp, rest = data[:STAMP_SIZE], data[STAMP_SIZE:]
-        coder = self.coder(self.weights_named(stamp, self.models))
-        return coder.decode(rest, layout, version=stamp[0])
-
-    def prepare(self) -> None:
-        for weights in self.models:
-            self.coder(weights)
-
-    def files(self) -> Sequence[Path]:
-        return [each.file for each in self.models]
+        return self.coder_named(stamp).decode(rest, layout, version=stamp[0])
 
     def networks(self, height: int, width: int) -> Networks:
-        return self.coder(self.weights).networks(height, width)
+        return self.coder.networks(height, width)
 
-    def coder(self, weights: Weights) -> "Coder":
+    def load_coder(self, weights: Weights) -> "Coder":
         from harness_codecs.learned.autoencoder.coder import Coder
 
-        if weights not in self._coders:
-            self._coders[weights] = Coder(weights, self.device, self.refined_above)
-        return self._coders[weights]
+        return Coder(weights, self.device, self.refined_above)
 
 
 class Modulated(Autoencoder):
@@ -59,9 +40,8 @@ class Modulated(Autoencoder):
 
     def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:
         weights = self.weights_for(pixels, layout)
-        return self.stamp_of(weights) + self.analyse(pixels, weights).code(
-            self.log_gains.at(quality / 100)
-        )
+        analysis = self.analyse(pixels, weights)
+        return self.stamp_of(weights) + analysis.code(self.log_gains.at(quality / 100))
 
     def encode_at_rate(self, pixels: np.ndarray, layout: Layout, bps: float) -> bytes:
         from harness_codecs.learned.autoencoder.header import Header
@@ -72,9 +52,8 @@ class Modulated(Autoencoder):
         rates = analysis.guessed_rates(np.array([self.log_gains.at(share) for share in shares]))
         log_rates = np.log(rates + header_bps)
         start = float(np.interp(np.log(bps), log_rates, shares))
-        analysis.run_prior(
-            self.log_gains.at(start)
-        )  # any one encoding needs it, so not in the search
+        # Every encoding needs this once, so its time must not be discarded with a trial's.
+        analysis.run_prior(self.log_gains.at(start))
         return search_rate(
             lambda log_gain: self.stamp_of(weights) + analysis.code(log_gain),
             self.log_gains.at,
@@ -90,4 +69,4 @@ class Modulated(Autoencoder):
     def analyse(self, pixels: np.ndarray, weights: Weights) -> "Analysis":
         from harness_codecs.learned.autoencoder.analysis import Analysis
 
-        return Analysis(self.coder(weights), pixels)
+        return Analysis(self.coder_of(weights), pixels)

@@ -25,13 +25,13 @@ class NoisyCodec(Modulated):
     def __init__(
         self, weights: Path | None = None, a: float | None = None, b: float | None = None
     ) -> None:
-        super().__init__([weights or shipped(f"{self.method}-v1")])
+        super().__init__(weights or shipped(f"{self.method}-v1"))
         self.noise = NoiseModel.of(self.weights, a, b)
 
     def analyse(self, pixels: np.ndarray, weights: Weights) -> "Analysis":
         from harness_codecs.learned.autoencoder.analysis import Analysis
 
-        return Analysis(self.coder(weights), pixels, self.noise.spread)
+        return Analysis(self.coder_of(weights), pixels, self.noise.spread)
 
     @classmethod
     def architectures(cls) -> dict[str, "Architecture"]:
@@ -65,6 +65,7 @@ class CH(NoisyCodec):
     - The latent has 320 channels, as in the paper. The hidden layers have 24, 48 and 96, and the
       paper's have 64. The hyperprior has two layers, and the paper's has three.
     - Bands are normalised by the noise's deviation at their mean, which the paper does not use.
+      A band whose own deviation is over 96 times that is scaled down further.
     """
 
     method = "c-h"

@@ -24,7 +24,8 @@ class Multirate(Modulated):
 
     `loss=ssim` picks a model that was trained for SSIM. There is one for bright scenes, and one for
     scenes that use little of their range, where SSIM weighs errors in local means far more. The
-    second was added after the first had lost on the `aviris` test split.
+    second was added after the first had lost on the `aviris` test split. If `weights` is given,
+    `loss` has no effect on coding.
 
     It departs from the paper in these ways:
 
@@ -41,7 +42,8 @@ class Multirate(Modulated):
       corrections change only the quantiser's step, and do not run the hyperprior again.
     - The encoder rounds toward zero where the bits saved outweigh the error.
     - At fine steps the decoder runs analysis and synthesis once more, to cancel their own error.
-      That triples its cost, and is counted. Above about 4 bps in a band it does so twice.
+      That triples its cost, and is counted. Above about 4 bps in a band it makes a second such
+      pass, which is not counted.
     - It started as a wavelet, and was trained on one processor core, on small public datasets.
       Training went up to about 3 bps, so it does not suit near-lossless coding.
     """
@@ -50,11 +52,11 @@ class Multirate(Modulated):
 
     def __init__(self, weights: Path | None = None, loss: Loss = "mse") -> None:
         if weights:
-            super().__init__([weights])
+            super().__init__(weights)
         elif loss == "ssim":
-            super().__init__([SSIM_WEIGHTS, DARK_SSIM_WEIGHTS])
+            super().__init__(SSIM_WEIGHTS, DARK_SSIM_WEIGHTS)
         else:
-            super().__init__([MSE_WEIGHTS])
+            super().__init__(MSE_WEIGHTS)
 
     def weights_for(self, pixels: np.ndarray, layout: Layout) -> Weights:
         return self.models[-1] if self.models[1:] and _is_dark(pixels, layout) else self.weights

@@ -22,15 +22,15 @@ class FixedRate(Autoencoder):
 
     def __init__(self, weights: Path | None = None) -> None:
         numbers = range(1, len(LOG_GAINS) + 1)
-        super().__init__(
-            [weights] if weights else [shipped(f"{self.method}-{n}-v1") for n in numbers]
-        )
+        files = [weights] if weights else [shipped(f"{self.method}-{n}-v1") for n in numbers]
+        super().__init__(*files)
         self.quality = None if weights else Quality(worst=1, best=len(self.models), step=1)
 
     def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:
         from harness_codecs.learned.autoencoder.analysis import Analysis
 
-        coder = self.coder(weights := self.models[round(quality) - 1 if self.quality else 0])
+        weights = self.models[round(quality) - 1 if self.quality else 0]
+        coder = self.coder_of(weights)
         log_gain, _ = coder.network.architecture.log_gains
         return self.stamp_of(weights) + Analysis(coder, pixels).code(log_gain)
 
@@ -38,7 +38,8 @@ class FixedRate(Autoencoder):
     def recipe(cls, start: Start, *, level: float | None = None, grown: bool = True) -> Recipe[Any]:
         """`level` is a new model's log gain: each unit more makes the step e times finer.
 
-        It is `grown` from multirate's weights, or else starts as a wavelet, which is fairer.
+        A new model starts from `multirate`'s weights. With `grown=false` or the paper's
+        architecture it starts as a wavelet, which a fair comparison with `multirate` needs.
         """
         from harness_codecs.learned.autoencoder.recipe import AutoencoderRecipe
 
@@ -64,7 +65,9 @@ class Reduced(FixedRate):
     `--quality 1,2,3` picks the model; a target rate gets the nearest of the three. Each band is
     normalised and coded on its own, as in the multirate paper, whose baseline this is.
 
-    It has the widths and the coding tools of `multirate`, so the same departures from the paper.
+    The widths, the normalisation, the priors, the rounding and the decoder's refinement are
+    `multirate`'s, whose card says how they depart from the paper.
+
     Each model began as `multirate` at its rate, and was then trained briefly for that rate alone.
     So the shipped models are no evidence on what `multirate` loses by serving all rates.
     """
@@ -79,8 +82,9 @@ class Balle2018(FixedRate):
     normalised and coded on its own, as in the multirate paper, whose Table I gives the layers.
 
     The normalisation, the priors, the rounding and the decoder's refinement are `multirate`'s.
-    Each model began as `multirate`, widened, and was then trained briefly for one rate. Most of
-    its width is therefore idle: it shows this architecture's cost, not the best that it can do.
+    Each model began as `multirate`, with wider hidden layers and its latent cut to 192 channels,
+    and was then trained briefly for one rate. Most of its width is therefore idle: it shows this
+    architecture's cost, not the best that it can do.
     """
 
     method = "balle2018"

@@ -1,4 +1,3 @@
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -7,7 +6,7 @@ import numpy as np
 from harness_codecs.core.contract import Accepts, Layout, Networks
 from harness_codecs.core.fitting import Setting, decode_image, encode_image
 from harness_codecs.core.registry import load_codec
-from harness_codecs.learned.codec import STAMP_SIZE, LearnedCodec
+from harness_codecs.learned.codec import STAMP_SIZE, CodecWithCoders
 from harness_codecs.learned.recipe import Recipe, Start
 from harness_codecs.learned.weights import Weights, shipped
 
@@ -19,7 +18,7 @@ Inner = Literal["jpeg", "jpeg2000", "jpegxl", "webp"]
 SHIPPED_WEIGHTS = shipped("cnn-jpeg-v2")
 
 
-class CnnJpeg(LearnedCodec):
+class CnnJpeg(CodecWithCoders["Resampler"]):
     """JPEG at half the size, between a small encoder and a restoring network (Goodwill 2020).
 
     ComCNN, of 40,320 weights, halves an 8-bit image; the inner codec codes the result; RecCNN
@@ -31,9 +30,10 @@ class CnnJpeg(LearnedCodec):
       With JPEG, any viewer shows it as a half-size preview.
     - The shipped RecCNN has 8 layers of 32 channels, where the thesis has 20 of 64.
     - The colour networks also serve grey images, as three equal bands.
-    - Training keeps the thesis's turns. It differs in the optimiser (SOAP, its rate decaying), in
-      JPEG qualities from 20 to 85, in batch statistics that are fixed after the first turn, and in
-      the loss: each patch counts by its PSNR, and an estimate of the file's size is added.
+    - The two networks are trained in turns, as in the thesis. Training differs in the optimiser
+      (SOAP, with a decaying learning rate), in JPEG qualities from 20 to 85, and in batch
+      statistics that are fixed after the first turn. Half of the patches are recoloured at random.
+      In the loss, each patch counts by the logarithm of its error plus an estimate of its size.
     - The loss and the recolouring of patches were chosen after earlier weights had been measured
       on `iss` and `kodak` test. No test scene was trained on, but figures there are not blind.
     """
@@ -47,29 +47,29 @@ class CnnJpeg(LearnedCodec):
         self.quality = self.inner.quality
 
     def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:
-        return self._code(self.resampler.shrink(pixels), Setting(quality=quality))
+        return self._code(self.coder.shrink(pixels), Setting(quality=quality))
 
     def encode_at_rate(self, pixels: np.ndarray, layout: Layout, bps: float) -> bytes:
-        compact = self.resampler.shrink(pixels)
+        compact = self.coder.shrink(pixels)
         return self._code(compact, Setting((bps * layout.samples - 8 * STAMP_SIZE) / compact.size))
 
     def decode(self, data: bytes, layout: Layout) -> np.ndarray:
-        weights = self.weights_named(data[-STAMP_SIZE:])
-        resampler = self.resampler if weights is self.weights else self._resampler_of(weights)
+        resampler = self.coder_named(data[-STAMP_SIZE:])
         inner = resampler.compact_layout(layout)
         compact = inner.cast(decode_image(self.inner, data[:-STAMP_SIZE], inner))
         return resampler.restore(compact, layout)
 
     def prepare(self) -> None:
-        _ = self.resampler
+        super().prepare()
         self.inner.prepare()
 
     def networks(self, height: int, width: int) -> Networks:
-        return self.resampler.networks(height, width)
+        return self.coder.networks(height, width)
 
-    @cached_property
-    def resampler(self) -> "Resampler":
-        return self._resampler_of(self.weights)
+    def load_coder(self, weights: Weights) -> "Resampler":
+        from harness_codecs.methods.cameras.cnn_jpeg.resampler import Resampler
+
+        return Resampler(weights, self.device)
 
     @classmethod
     def recipe(cls, start: Start) -> Recipe[Any]:
@@ -77,11 +77,6 @@ class CnnJpeg(LearnedCodec):
         from harness_codecs.methods.cameras.cnn_jpeg.recipe import CnnJpegRecipe
 
         return CnnJpegRecipe(start.network(Network), is_fine_tuning=start.weights is not None)
-
-    def _resampler_of(self, weights: Weights) -> "Resampler":
-        from harness_codecs.methods.cameras.cnn_jpeg.resampler import Resampler
-
-        return Resampler(weights, self.device)
 
     def _code(self, compact: np.ndarray, setting: Setting) -> bytes:
         return encode_image(self.inner, compact, Layout.of(compact), setting) + self.stamp
