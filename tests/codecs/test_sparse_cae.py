@@ -270,6 +270,13 @@ def test_fine_tuning_keeps_the_zeros(codecs, train):
     assert not after[before == 0].any()
 
 
+def test_fine_tuning_refuses_another_constraint_than_that_of_its_weights(codecs, train):
+    dense, sparse = codecs["none"].weights, codecs["l1"].weights
+    with pytest.raises(CodecError, match="was trained with constraint=none, not l1"):
+        train(f"sparse-cae:constraint=l1,weights={dense.file}", fine_tune=True)
+    assert SparseCae.recipe(Start(sparse)).card() == {"constraint": "l1"}
+
+
 def test_newly_trained_weights_code_a_picture_through_subbands(train):
     codec = SparseCae(weights=train("sparse-cae").file)
     assert isinstance(codec.coder.planes, Subbands)

@@ -49,6 +49,12 @@ class Weights:
     def _digest(self) -> str:
         return hashlib.sha256(self.file.read_bytes()).hexdigest()
 
+    def check_option(self, name: str, given: object, trained: object) -> None:
+        """Refuse an option that contradicts how the weights were trained. None means not given."""
+        if given not in (None, trained):
+            difference = f"{name}={trained}, not {given}".lower()
+            raise CodecError(f"{self.file} was trained with {difference}")
+
     def seen_with(self, card: dict[str, Any]) -> dict[str, list[str]]:
         """The datasets and scenes behind weights that build on these, and add those of `card`."""
         return {
@@ -72,7 +78,7 @@ def shipped(name: str) -> Path:
 
 
 def earlier_versions(file: Path) -> list[Path]:
-    """Of shipped weights: `NAME-v2` took the place of `NAME-v1`."""
+    """The shipped files that this one replaces, as `NAME-v2` does `NAME-v1`. Others have none."""
     name, _, version = file.stem.rpartition("-v")
     is_shipped = file == shipped(file.stem).absolute() and version.isdigit()
     return [shipped(f"{name}-v{each}") for each in range(1, int(version))] if is_shipped else []

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from harness_codecs.core.contract import Accepts, CodecError, Layout, Quality
+from harness_codecs.core.contract import Accepts, Layout, Quality
 from harness_codecs.core.search import search_rate
 from harness_codecs.learned.codec import OneModelCodec
 from harness_codecs.learned.recipe import Recipe, Start
@@ -29,8 +29,8 @@ class Adam(OneModelCodec["Coder"]):
 
     - Strong scatterers are listed in the stream, to half a decibel, and do not go through the
       autoencoder. They are the samples 10 dB over their local background, so the calibration does
-      not matter. `scatterers=false` picks a model with no such list, as in the paper. The stage
-      `scatterers` gives another method the same list.
+      not matter. Below quality 23 the faintest are dropped. `scatterers=false` picks a model with
+      no such list, as in the paper. The stage `scatterers` gives another method the same list.
     - The layers have 16, 32, 48 and 64 channels, and the paper's have 128. The hyperprior has two
       layers, and the paper's has three.
     - Beside the log of a part's power, the network is given the logs of two local means of it.
@@ -47,8 +47,8 @@ class Adam(OneModelCodec["Coder"]):
 
     def __init__(self, weights: Path | None = None, scatterers: bool | None = None) -> None:
         super().__init__(weights or (UNLISTED_WEIGHTS if scatterers is False else SHIPPED_WEIGHTS))
-        if scatterers not in (None, lists := self.weights.card["architecture"]["lists_scatterers"]):
-            raise CodecError(f"{weights} was trained with scatterers={str(lists).lower()}")
+        is_listed = self.weights.card["architecture"]["lists_scatterers"]
+        self.weights.check_option("scatterers", scatterers, is_listed)
 
     def output_layout(self, layout: Layout) -> Layout:
         return Layout(layout.shape, np.dtype(np.float32), None)
@@ -74,7 +74,7 @@ class Adam(OneModelCodec["Coder"]):
 
     @classmethod
     def recipe(cls, start: Start, *, scatterers: bool | None = None) -> Recipe[Any]:
-        """`scatterers` says whether the stream lists them, in place of the start's choice."""
+        """`scatterers` says whether the model's streams list them. By default the start decides."""
         from harness_codecs.methods.sar.adam_network import Network
         from harness_codecs.methods.sar.adam_recipe import AdamRecipe
 

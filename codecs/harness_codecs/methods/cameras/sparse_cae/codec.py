@@ -49,8 +49,7 @@ class SparseCae(OneModelCodec["Coder"]):
         if constraint in _CONTROLS and not weights:
             raise CodecError(f"no {constraint} model is shipped; train one, and give weights=FILE")
         super().__init__(weights or shipped(f"sparse-cae-{constraint or 'none'}-v1"))
-        if constraint not in (None, trained := self.weights.card.get("constraint")):
-            raise CodecError(f"{weights} was trained with constraint={trained}, not {constraint}")
+        self.weights.check_option("constraint", constraint, self.weights.card.get("constraint"))
 
     def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:
         return self.stamp + self.coder.analyse(pixels)(_step_at(quality / 100))
@@ -75,7 +74,7 @@ class SparseCae(OneModelCodec["Coder"]):
         cls,
         start: Start,
         *,
-        constraint: Constraint = "none",
+        constraint: Constraint | None = None,
         part: Literal["encoder", "decoder", "both"] | None = None,
         sparsity: float | None = None,
         dense: Path | None = None,
@@ -87,10 +86,13 @@ class SparseCae(OneModelCodec["Coder"]):
 
         if sparsity is not None and not 0 < sparsity < 1:
             raise CodecError(f"sparsity is a share between 0 and 1, such as 0.83, not {sparsity:g}")
+        if start.weights:
+            start.weights.check_option("constraint", constraint, start.weights.card["constraint"])
+        constraint = constraint or "none"
         if (part or sparsity or dense) and (start.weights or constraint == "none"):
             raise CodecError(
                 "part, sparsity and dense set up a double descent, which needs "
-                "constraint=l1, l11 or l1inf and no --fine-tune"
+                "constraint=l1, l11, l1inf, magnitude or no-residuals, and no --fine-tune"
             )
         if start.weights:
             return recipe.FineTuning(start.weights)
