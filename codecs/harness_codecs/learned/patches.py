@@ -73,6 +73,12 @@ def turned(patch: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return np.rot90(patch, int(rng.integers(4)), (-2, -1))[..., :: rng.choice([-1, 1]), :]
 
 
+def mirror_padded(patch: np.ndarray, size: int) -> np.ndarray:
+    """The patch, continued by its mirror image until its last two axes have this size."""
+    padding = [(0, 0)] * (patch.ndim - 2) + [(0, size - length) for length in patch.shape[-2:]]
+    return np.pad(patch, padding, "symmetric")
+
+
 def draw_picture(corpus: Corpus, rng: np.random.Generator) -> Picture:
     """Datasets have equal shares; within one, a scene's share goes with the length of its side."""
     pictures = corpus[int(rng.integers(len(corpus)))]
@@ -80,14 +86,19 @@ def draw_picture(corpus: Corpus, rng: np.random.Generator) -> Picture:
     return pictures[int(rng.choice(len(pictures), p=sides / sides.sum()))]
 
 
+def draw_window(pixels: np.ndarray, size: int, rng: np.random.Generator) -> tuple[slice, slice]:
+    """The rows and columns of a random square. It is cut short only where the image is smaller."""
+    top, left = (rng.integers(max(length - size, 0) + 1) for length in pixels.shape[-2:])
+    return slice(top, top + size), slice(left, left + size)
+
+
 def crop(
     pixels: np.ndarray, size: int, rng: np.random.Generator, halved: float = 0.2
 ) -> np.ndarray:
-    """A share of the crops is `halved` in size, which stands in for sharper sensors."""
+    """A random square. The share `halved` is shrunk from twice the size, as if it were sharper."""
     shrink = 2 if min(pixels.shape[-2:]) >= 2 * size and rng.random() < halved else 1
-    side = shrink * size
-    top, left = (rng.integers(max(length - side, 0) + 1) for length in pixels.shape[-2:])
-    patch = pixels[..., top : top + side, left : left + side].astype(np.float64)
+    rows, columns = draw_window(pixels, shrink * size, rng)
+    patch = pixels[..., rows, columns].astype(np.float64)
     if shrink == 1:
         return patch
     return np.asarray(patch.reshape(*patch.shape[:-2], size, 2, size, 2).mean((-3, -1)))

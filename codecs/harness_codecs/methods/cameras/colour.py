@@ -5,7 +5,7 @@ import torch
 from torch import Tensor
 
 from harness_codecs.core.contract import Layout
-from harness_codecs.learned.patches import Corpus, crop, draw_picture, turned
+from harness_codecs.learned.patches import Corpus, crop, draw_picture, mirror_padded, turned
 
 PEAK = 255
 HALVED_SHARE = 0.35  # most photographs were JPEG files; halving hides their blocks and soft colour
@@ -37,10 +37,7 @@ def _draw_patch(corpus: Corpus, side: int, rng: np.random.Generator) -> np.ndarr
     pixels = draw_picture(corpus, rng).pixels
     if len(pixels) != 3 or rng.random() < 0.1:
         pixels = np.broadcast_to(pixels[rng.integers(len(pixels))], (3, *pixels.shape[1:]))
-    patch = crop(pixels, side, rng, HALVED_SHARE)
-    return turned(
-        np.pad(patch, [(0, 0), *((0, side - n) for n in patch.shape[1:])], "symmetric"), rng
-    )
+    return turned(mirror_padded(crop(pixels, side, rng, HALVED_SHARE), side), rng)
 
 
 def psnr(x: Tensor, reconstruction: Tensor) -> Tensor:

@@ -5,7 +5,14 @@ import math
 import numpy as np
 
 from harness_codecs.core.contract import CodecError
-from harness_codecs.learned.patches import Corpus, crop, draw_picture, turned
+from harness_codecs.learned.patches import (
+    Corpus,
+    crop,
+    draw_picture,
+    draw_window,
+    mirror_padded,
+    turned,
+)
 from harness_codecs.methods.denoising.noise import NoiseModel
 
 
@@ -24,8 +31,7 @@ def draw_pair(
         )
     band = rng.integers(len(picture.pixels))
     clean = _filled(crop(picture.reference[band], size, rng), size, rng)
-    top, left = (rng.integers(max(side - size, 0) + 1) for side in picture.pixels.shape[1:])
-    there = band, slice(top, top + size), slice(left, left + size)
+    there = band, *draw_window(picture.pixels, size, rng)
     signal = picture.reference[there].astype(np.float64)
     unit_noise = _filled((picture.pixels[there] - signal) / noise.deviation(signal), size, rng)
     exposure, contrast = math.exp(rng.uniform(-0.5, 0.7)), math.exp(rng.uniform(-0.5, 0.2))
@@ -36,4 +42,4 @@ def draw_pair(
 
 
 def _filled(patch: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
-    return turned(np.pad(patch, [(0, size - side) for side in patch.shape], "symmetric"), rng)
+    return turned(mirror_padded(patch, size), rng)

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from harness_codecs.learned.patches import Corpus, draw_picture
+from harness_codecs.learned.patches import Corpus, draw_picture, draw_window, turned
 from harness_codecs.learned.recipe import Network, Recipe
 from harness_codecs.methods.sar.preparation import UNIT, normalised, view_of
 
@@ -56,11 +56,9 @@ def draw_samples(corpus: Corpus, size: int, rng: np.random.Generator) -> np.ndar
     """A square patch, flipped and turned. A new phase splits it into two new parts."""
     pixels = draw_picture(corpus, rng).pixels
     band = pixels[rng.integers(len(pixels))]
-    top, left = (rng.integers(max(length - size, 0) + 1) for length in band.shape)
-    patch = band[top : top + size, left : left + size]
+    patch = band[draw_window(band, size, rng)]
     if rng.random() < _FILL_SHARE:
         patch = patch[rng.integers(len(patch) // 2 + 1) :]
-    patch = np.pad(patch, [(0, size - length) for length in patch.shape])
-    patch = np.rot90(patch, int(rng.integers(4)))[:: rng.choice([-1, 1])]
+    patch = turned(np.pad(patch, [(0, size - length) for length in patch.shape]), rng)
     gain = np.exp(rng.normal(0, 0.35) + 2j * np.pi * rng.random())
     return np.ascontiguousarray(patch * np.complex64(gain))
