@@ -233,7 +233,7 @@ def test_the_option_picks_a_model_with_or_without_the_list_and_must_suit_given_w
     unlisted = load_codec("adam:scatterers=false")
     lists = [each.coder.network.architecture.lists_scatterers for each in (adam, unlisted)]
     assert lists == [True, False]
-    with pytest.raises(CodecError, match="was trained with scatterers=true"):
+    with pytest.raises(CodecError, match="was trained with scatterers=true, not false"):
         load_codec(f"adam:weights={adam.weights.file},scatterers=false")
 
 
@@ -293,3 +293,13 @@ def test_lone_zeros_on_dark_ground_do_not_brighten_it():
     intensity = Merlin().apply(speckle, Layout.of(speckle)) ** 2
     assert (speckle == 0).mean() > 0.005
     assert intensity[speckle == 0].mean() == pytest.approx(2 * 4**2, rel=0.08)
+
+
+def test_building_a_method_loads_neither_opencv_nor_torch():
+    script = """
+import sys, harness_codecs
+for name in "adam", "merlin", "sar-bm3d", "scatterers":
+    harness_codecs.load_codec(name)
+assert not {"cv2", "torch"} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)

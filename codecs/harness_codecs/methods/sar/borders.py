@@ -1,6 +1,5 @@
 """Areas of fill, which come back as zeros."""
 
-import cv2
 import numpy as np
 
 from harness_codecs.methods.sar.sparse import pack_sparse, unpack_sparse
@@ -8,6 +7,8 @@ from harness_codecs.methods.sar.sparse import pack_sparse, unpack_sparse
 
 def border_of(samples: np.ndarray) -> np.ndarray:
     """Zeros in blocks of 3 x 3 or more. A lone one, as integer products have, is speckle."""
+    import cv2  # here, so that listing the codecs does not load it
+
     zeros = (samples == 0).view(np.uint8)
     return np.asarray(cv2.morphologyEx(zeros, cv2.MORPH_OPEN, np.ones((3, 3), np.uint8)), bool)
 

@@ -68,7 +68,8 @@ class Merlin(Learned, Filter):
 
     @classmethod
     def recipe(cls, start: Start) -> Recipe[Any]:
-        from harness_codecs.methods.sar.unet import MerlinRecipe, UNet
+        from harness_codecs.methods.sar.merlin_recipe import MerlinRecipe
+        from harness_codecs.methods.sar.unet import UNet
 
         network = start.network(UNet)
         if network.architecture.local_means:

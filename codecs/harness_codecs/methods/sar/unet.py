@@ -1,4 +1,4 @@
-"""MERLIN's residual U-Net, how it is trained, and how it is run."""
+"""MERLIN's residual U-Net, which despeckles one band."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -10,15 +10,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from harness_codecs.learned.networks import StoredNetwork, low_precision
-from harness_codecs.learned.patches import Corpus
+from harness_codecs.learned.networks import StoredNetwork
 from harness_codecs.learned.tiling import run_in_tiles
 from harness_codecs.methods.sar.borders import border_of
 from harness_codecs.methods.sar.preparation import UNIT, merged_amplitude, normalised, view_of
-from harness_codecs.methods.sar.scatterers import TRAINING_THRESHOLD_DB, set_apart
-from harness_codecs.methods.sar.supervision import Batch, SarRecipe, draw_samples
-
-BATCH, PATCH = 4, 64
+from harness_codecs.methods.sar.scatterers import set_apart
 
 
 @dataclass(frozen=True)
@@ -94,25 +90,6 @@ def _excess(logs: np.ndarray) -> np.ndarray:
     part, so each exceeds the truth by its own relative variance, which their difference tells."""
     variance = cv2.GaussianBlur(np.minimum(np.square(logs[0] - logs[1]) / 2, 1), (0, 0), 6)
     return np.asarray(np.minimum(variance, 0.1))
-
-
-class MerlinRecipe(SarRecipe[UNet]):
-    learning_rates: ClassVar = {"": 1.5e-3}
-    fine_tuning_pace = 0.2
-
-    def losses(self, corpus: Corpus, rng: np.random.Generator) -> dict[str, Tensor]:
-        network, device = self.network, self.network.device
-        patches = [draw_samples(corpus, PATCH, rng) for _ in range(BATCH)]
-        if network.architecture.evens_scatterers:
-            # Half are as the stage `scatterers` leaves them, so that one model serves both ways.
-            patches = [
-                set_apart(each, listed=bool(index % 2), threshold_db=TRAINING_THRESHOLD_DB)[0]
-                for index, each in enumerate(patches)
-            ]
-        batch = Batch.of(patches, device, local_means=network.architecture.local_means)
-        with low_precision(batch.views, enabled=network.training):
-            estimates = network(batch.views)
-        return {"loss": batch.misfit(estimates).mean()}
 
 
 def _convolutions(inputs: int, widths: tuple[int, ...]) -> nn.Sequential:
