@@ -23,7 +23,7 @@ from harness_codecs.learned import (
 )
 
 STRIDE, PATCH, BATCH = 4, 48, 8
-DEVIATION = 0.2  # that every band is scaled to
+DEVIATION = 0.2  # every band is scaled to this standard deviation
 HEADER = struct.Struct("<fff")  # the band's mean and scale, and the gain
 
 
@@ -41,7 +41,7 @@ class TinyNetwork(Hyperprior):
 
 class TinyRecipe(Recipe):
     def losses(self, corpus, rng):
-        """Bits a sample, plus the squared error in quantiser steps, at a random gain a patch."""
+        """Bits per sample plus the squared error in steps. Each patch gets a random gain."""
         network = self.network
         patches = [_padded(draw_patch(corpus, rng, PATCH), PATCH) for _ in range(BATCH)]
         x = DEVIATION * torch.stack(patches).to(network.device)

@@ -1,7 +1,7 @@
 """Entropy coding of integer latents with constriction, from integer probability tables.
 
-Table k is a zero-mean bell whose deviation is about exp(LOG_SCALES[k]). Its two end symbols stand
-for all larger magnitudes; the excess follows as an Exp-Golomb code.
+Each table is a zero-mean bell. Its two end symbols stand for all larger magnitudes; the excess
+follows as an Exp-Golomb code. Under a hyperprior, table k has a deviation near exp(LOG_SCALES[k]).
 """
 
 from collections.abc import Iterator

@@ -111,7 +111,7 @@ class LatentCoder:
         return Side(symbols, tables, self.prior.latent_tables(symbols, log_gains, grid))
 
     def write(self, writer: Writer, latent: Tensor, side: Side, exact: slice = slice(0)) -> None:
-        """Values are rounded toward zero where that pays, but those of the `exact` channels."""
+        """Values are rounded toward zero where that pays, except in the `exact` channels."""
         values = latent.numpy()
         symbols = self.tables.quantise(values, side.latent_tables, ROUNDING_WEIGHT)
         symbols[:, exact] = values[:, exact]

@@ -6,7 +6,8 @@ from torch import Tensor
 
 def differenced(latent: Tensor) -> Tensor:
     """The latent as it is coded. Channel 0 starts as the local mean and stays so. A zero-mean
-    prior suits it badly, so each value is taken from its left neighbour, or else the one above."""
+    prior suits it badly, so from each value its left neighbour is subtracted, or in the first
+    column the one above."""
     means = latent[:, :1]
     first = means[..., :1].diff(dim=2, prepend=torch.zeros_like(means[..., :1, :1]))
     return torch.cat([torch.cat([first, means.diff(dim=3)], 3), latent[:, 1:]], 1)

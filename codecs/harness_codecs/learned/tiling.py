@@ -9,7 +9,7 @@ from torch.nn import functional as F
 from harness_codecs.core.tiling import halo_tiles
 
 TILE = 32  # cells a side
-HALO = 2  # cells that any of the backbone's networks can see beyond the one it computes
+HALO = 2  # cells of overlap; callers choose cells so large that their network sees no farther
 
 
 def in_tiles(

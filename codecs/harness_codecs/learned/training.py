@@ -161,4 +161,5 @@ class Training:
             raise CodecError(f"{self.checkpoint} is not a checkpoint; {remedy}") from error
         self.step, self.seconds = position["step"], position["seconds"]
         self.missed |= position.get("missed", {})
-        self.phase = int(position.get("phase", position.get("is_rewound", 0)))  # as 0.2 named it
+        # Checkpoints of version 0.2 hold the phase as `is_rewound`.
+        self.phase = int(position.get("phase", position.get("is_rewound", 0)))

@@ -38,7 +38,7 @@ class Analysis:
         return header.pack() + writer.finish()
 
     def run_prior(self, log_gain: float) -> Header:
-        """It does not run again for a log gain near the last."""
+        """The header at this log gain. The prior does not run again for one near the last."""
         header, coder = Header.at(log_gain, self.ranges, self.sheets, self._top), self.coder.latents
         if header.top != self._top:
             self._top, self._sides = header.top, []

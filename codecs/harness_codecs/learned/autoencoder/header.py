@@ -17,8 +17,11 @@ _TOP_UNIT, _TRIM_UNIT = ONE // 16, ONE // 1024
 
 @dataclass(frozen=True)
 class Header:
-    """`top` is the log gain at which the prior sees the widest sheet. The quantiser's is `trim`
-    more, so a rate can be met exactly without running the prior again. Both count in 1 / ONE."""
+    """`top` is the log gain at which the prior sees the widest sheet: the one of greatest spread.
+
+    The quantiser's is `trim` more, so a rate can be met exactly without running the prior again.
+    Both count in 1 / ONE.
+    """
 
     top: int
     trim: int
@@ -56,7 +59,5 @@ class Header:
         what shares the bits among bands at equal slope."""
         widest = max((sheet.code for sheet in self.sheets), default=0)
         log_gains = {s: self.top - (widest - s.code) * (ONE // CODES_PER_NAT) for s in self.sheets}
-        heard = [sheet for sheet, log_gain in log_gains.items() if log_gain > SILENT_LOG_GAIN * ONE]
-        return [
-            (batch, np.array([log_gains[sheet] for sheet in batch])) for batch in batches(heard)
-        ]
+        sent = [sheet for sheet, log_gain in log_gains.items() if log_gain > SILENT_LOG_GAIN * ONE]
+        return [(batch, np.array([log_gains[sheet] for sheet in batch])) for batch in batches(sent)]

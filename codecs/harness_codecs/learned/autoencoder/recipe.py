@@ -69,10 +69,13 @@ class AutoencoderRecipe(Recipe[Network]):
         return x.float()
 
     def emphasis(self, log_gains: Tensor, bps: Tensor, error: Tensor) -> Tensor:
-        """BD-rate counts a share of the bits, not their number; and the error's gradient grows
-        with the log gain. Either would let high rates drown out the low ones."""
+        """Each patch's weight in the loss, which keeps high rates from drowning out the low ones.
+
+        BD-rate counts a share of the bits, not their number, and the error's gradient grows with
+        the log gain.
+        """
         weights = torch.exp(-0.5 * (log_gains - 2.5).relu()) / (0.4 + bps)
-        # So would the few varied patches that the network fails on at first.
+        # The few varied patches that the network fails on at first would dominate too.
         return weights / (error / _USUAL_ERROR).clamp(min=1) if self.augments else weights
 
     def card(self) -> dict[str, Any]:

@@ -31,7 +31,7 @@ class Brdnet(Learned, Filter):
       planes tell it the stream's rate, and whether the codec has already denoised.
     - The image first goes through a variance-stabilising transform, which the paper does not use.
     - It was trained briefly, from near the identity, on simulated noise after `c-h`, `c-l`, `cd-h`
-      and `ccsds122` at 1 to 3.7 bps, and after no codec.
+      and `ccsds122` at 0.9 to 3.8 bps, and after no codec.
     """
 
     method = "brdnet"

@@ -22,7 +22,7 @@ class NoiseModel:
 
     @classmethod
     def of(cls, weights: Weights | None, a: float | None, b: float | None) -> "NoiseModel":
-        """The noise that `weights` were trained on, but for what is given."""
+        """The noise that `weights` were trained on, with `a` and `b` in its place if given."""
         trained = cls(**weights.card["noise"]) if weights else cls()
         return cls(trained.a if a is None else a, trained.b if b is None else b)
 

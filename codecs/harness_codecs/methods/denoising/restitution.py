@@ -14,7 +14,7 @@ class DeadZone:
     zeroed: np.ndarray
     """Which of each block's 63 detail coefficients the codec set to zero."""
     step: float
-    """Of its quantiser, whose first level is at 1.5 steps."""
+    """The step of the codec's quantiser, whose first level is at 1.5 steps."""
 
     @classmethod
     def of(cls, decoded: np.ndarray) -> "DeadZone | None":

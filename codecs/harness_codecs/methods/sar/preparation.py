@@ -1,4 +1,4 @@
-"""From a band of complex samples to what the networks see. Zero is fill in all of that."""
+"""From a band of complex samples to what the networks see. Throughout, zero means fill."""
 
 import numpy as np
 
@@ -66,7 +66,10 @@ def merged_amplitude(estimates: np.ndarray, log_scale: float) -> np.ndarray:
 
 def _is_faint(amplitude: np.ndarray, count: float) -> np.ndarray:
     """The zeros that are signal: on dark ground, whole counts round some samples to nothing.
-    Taken for fill, each would pass for a scatterer that was set apart, and brighten its place."""
+    Taken for fill, each would pass for a scatterer that was set apart, and brighten its place.
+
+    `count` is the amplitude of one digital count.
+    """
     from scipy.ndimage import uniform_filter
 
     is_dark = uniform_filter(amplitude, 3) < _DARK_COUNTS * count

@@ -67,7 +67,10 @@ class SarBm3d(Filter):
 
 
 def _correlation(amplitude: np.ndarray) -> tuple[float, ...]:
-    """Down the columns, from relative differences, which bright targets cannot dominate."""
+    """The speckle's correlation at lags 0 to 2 down the columns.
+
+    It is measured on relative differences, which bright targets cannot dominate.
+    """
 
     def difference(lag: int) -> float:
         first, second = amplitude[lag:], amplitude[:-lag]

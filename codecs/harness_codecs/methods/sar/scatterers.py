@@ -51,7 +51,8 @@ def set_apart(
 ) -> tuple[np.ndarray, Scatterers]:
     """What the autoencoder gets of a normalised band, and what is sent beside it.
 
-    Listed scatterers leave fill behind. The others share their power evenly between both parts.
+    Listed scatterers leave fill behind. If they are not `listed`, each stays, with its power
+    shared evenly between the real and the imaginary part.
     """
     amplitude = np.abs(samples)
     logs = np.log(np.square(amplitude).clip(*RANGE))

@@ -34,9 +34,8 @@ class Coder:
     def analyse(self, pixels: np.ndarray) -> Callable[[float], bytes]:
         """Run the encoder once; return what codes its result at a step, in grey levels."""
         x = to_tensor(pixels, STRIDE)
-        latent = run_in_tiles(self.encoder, x, cell_in=CELL, cell_out=CELL // STRIDE)[
-            0
-        ].contiguous()
+        batch = run_in_tiles(self.encoder, x, cell_in=CELL, cell_out=CELL // STRIDE)
+        latent = batch[0].contiguous()
 
         def code(step: float) -> bytes:
             gain_code, writer = round(GAIN_UNIT * PEAK / step), Writer(self.tables)

@@ -19,7 +19,7 @@ BLOCKS = 3
 class Architecture:
     half: int  # channels at half the resolution
     quarter: int
-    has_subbands: bool = False  # the first weights code their means as differences instead
+    has_subbands: bool = False  # or else the means are coded as differences
 
 
 class Residual(nn.Module):

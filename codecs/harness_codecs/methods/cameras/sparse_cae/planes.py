@@ -83,7 +83,7 @@ class Subbands:
 
 
 class Differences:
-    """The details, and then the means less their prediction, as the first weights have them."""
+    """The details, and then the means less their prediction. The `-v1` weights code these."""
 
     count = LATENT
     exact = range(DETAILS, LATENT)

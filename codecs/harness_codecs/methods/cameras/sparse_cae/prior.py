@@ -1,4 +1,4 @@
-"""The entropy model: a Laplacian per symbol, as wide as the planes before it are busy there.
+"""The entropy model: a Laplacian for each symbol, whose scale follows from the earlier planes.
 
 A scale is a weighted sum of those planes' magnitudes, at the same place and in the 3 x 3 around it.
 """
@@ -46,8 +46,8 @@ class ExactPrior:
 
     def __init__(self, trained: Prior, thresholds: np.ndarray) -> None:
         self.trained = trained
-        self._weights = _fixed(torch.stack([trained.root_here, trained.root_around], 1), ONE)
-        self._of_gain = _fixed(trained.root_of_gain, ONE)
+        self._weights = _fixed(torch.stack([trained.root_here, trained.root_around], 1))
+        self._of_gain = _fixed(trained.root_of_gain)
         self._thresholds = torch.tensor(thresholds.astype(np.float64))
 
     def walk(
@@ -104,5 +104,6 @@ def _sum_3x3(x: Tensor) -> Tensor:
     return rows[..., :-2] + rows[..., 1:-1] + rows[..., 2:]
 
 
-def _fixed(roots: Tensor, unit: int) -> Tensor:
-    return (roots.detach().cpu().double().square() * unit).round()
+def _fixed(roots: Tensor) -> Tensor:
+    """The weights whose square roots these are, in units of 1 / ONE."""
+    return (roots.detach().cpu().double().square() * ONE).round()

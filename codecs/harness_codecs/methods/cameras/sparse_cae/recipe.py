@@ -101,7 +101,7 @@ class BothDescents(Descent):
 
 
 class SecondDescent(Descent):
-    """The same, where a dense model's training was the first descent."""
+    """The paper's Algorithm 2, with a dense model's training as the first descent."""
 
     def __init__(self, dense: Weights, sparsity: Sparsity) -> None:
         trained = Network.load(dense)
