@@ -118,7 +118,7 @@ def _named_order(image: Images) -> str:
 
 
 def _arranged(image: Images, original: Images, order: str) -> np.ndarray:
-    """With bands, height and width as its last axes. `order` is that of the original's."""
+    """The image with bands, height and width as its last axes. `order` is the original's."""
     dims = getattr(original, "dims", ())
     if dims and set(getattr(image, "dims", ())) == set(dims):
         image = image.transpose(*dims)

@@ -72,8 +72,8 @@ def quality_at(curve: Curve, rate: float) -> float:
 def mean_quality(curve: Curve, low: float, high: float) -> float:
     """The mean of a curve's quality between two rates, in log rate.
 
-    Where it stops short of either, it goes on at its overall slope, which is fair only for a
-    small gap. Past a point that more bits did not improve on, it is level.
+    A curve that stops short of either rate is extended at its overall slope, which is fair only
+    for a small gap. If its highest rates brought no better quality, its top end is extended flat.
     """
     points = _points(curve)
     rates, qualities = _frontier(points, _FEWEST_POINTS)
@@ -108,7 +108,7 @@ def _numbers(column: Any) -> list[float]:
 def _two_columns(frame: Any) -> tuple[Any, Any]:
     for key in "codec", "scene":
         if key in frame.columns and frame[key].nunique() > 1:
-            raise CurveError(f"the rows are of more than one {key}, so are not one curve")
+            raise CurveError(f"the rows are of more than one {key}, so they are not one curve")
     if {"bps", "psnr"} <= set(frame.columns):
         return frame["bps"], frame["psnr"]
     if len(frame.columns) != 2:

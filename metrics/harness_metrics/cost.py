@@ -67,11 +67,11 @@ class _Counter(TorchDispatchMode):
     def __init__(self) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
         self.cost = Cost()
-        self._constant: dict[Tensor, Tensor] = {}  # the channels that dead filters made
+        self._constant: dict[Tensor, Tensor] = {}  # masks of the channels from all-zero filters
 
     @classmethod
     def _should_skip_dynamo(cls) -> bool:
-        """Or torch imports its compiler, which takes seconds, only to keep it out of this class."""
+        """Otherwise torch spends seconds importing its compiler, only to disable it here."""
         return False
 
     def __torch_dispatch__(self, op: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:

@@ -1,4 +1,4 @@
-"""What a metric says of itself. Reports, tables, plots and the gate all read this."""
+"""How a metric is printed, ranked and combined. Reports, tables, plots and the gate read this."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -54,7 +54,7 @@ class Metric:
     """With "neither" it ranks nothing: blur raises ENL, and a signed bias should be 0."""
     over_scenes: Literal["mean", "median", "worst"] = "mean"
     digits: int = 4
-    """After the point; with the notation "g", in all."""
+    """Digits after the decimal point, or significant digits with the notation "g"."""
     notation: Literal["f", "g"] = "f"
     tolerance: Tolerance = USUAL_TOLERANCE
     """What `harness gate --reproduce` allows."""

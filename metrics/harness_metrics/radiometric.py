@@ -13,7 +13,7 @@ import numpy as np
 
 from harness_metrics.arrays import Images, one_image
 from harness_metrics.declaration import LOOSE_TOLERANCE, Metric, Tolerance
-from harness_metrics.samples import decibels
+from harness_metrics.samples import decibels, mean_or_nan
 from harness_metrics.targets import REACH, Reflector, Region, Targets, intensity
 
 _of_regions = partial(Metric, better="neither", digits=2)
@@ -58,7 +58,7 @@ OF_REFLECTORS = {
 }
 SAR_METRICS = OF_REGIONS | OF_REFLECTORS
 MAX_RATIO = 1000  # far beyond any speckle; one black pixel must not make a mean infinite
-_ROUNDING = 1e-20
+_ROUNDING = 1e-20  # a relative variance below this is rounding error in a flat region
 
 
 def radiometry(speckled: Images, result: Images, targets: Targets) -> dict[str, float]:
@@ -73,9 +73,9 @@ def radiometry(speckled: Images, result: Images, targets: Targets) -> dict[str, 
     pairs = [(before, after) for before, after in pairs if before.size]
     ratios = [ratio_image(before, after) for before, after in pairs]
     scores = {
-        "moi": _mean(intensity(after).mean() for _, after in pairs),
-        "mor": _mean(ratio.mean() for ratio in ratios),
-        "vor": _mean(ratio.var() for ratio in ratios),
+        "moi": mean_or_nan(intensity(after).mean() for _, after in pairs),
+        "mor": mean_or_nan(ratio.mean() for ratio in ratios),
+        "vor": mean_or_nan(ratio.var() for ratio in ratios),
         "enl": _looks(after for _, after in pairs),
     }
     contrasts = {
@@ -85,8 +85,8 @@ def radiometry(speckled: Images, result: Images, targets: Targets) -> dict[str, 
         ],
     }
     for name, found in contrasts.items():
-        scores[name] = _mean(after for _, after in found)
-        scores[f"delta_{name}"] = _mean(abs(after - before) for before, after in found)
+        scores[name] = mean_or_nan(after for _, after in found)
+        scores[f"delta_{name}"] = mean_or_nan(abs(after - before) for before, after in found)
     return {name: scores[name] for name in SAR_METRICS}
 
 
@@ -98,7 +98,10 @@ def ratio_image(speckled: np.ndarray, result: np.ndarray) -> np.ndarray:
 
 
 def enl(image: Images, regions: Iterable[Region]) -> float:
-    """Squared mean over variance: the median over regions, so that one flat one cannot win."""
+    """The equivalent number of looks: the squared mean of the intensity over its variance.
+
+    It is the median over the regions, so that one flat region cannot dominate.
+    """
     pixels = one_image(image)
     return _looks(region.of(pixels) for region in regions)
 
@@ -107,6 +110,11 @@ def c_nn(image: Images, reflector: Reflector) -> float:
     """The reflector over the mean of its eight neighbours, in dB."""
     around = Region(reflector.row - 1, reflector.column - 1, 3, 3, reflector.band)
     power = intensity(around.of(one_image(image))).ravel()
+    if power.size != 9:
+        raise ValueError(
+            f"the reflector at row {reflector.row}, column {reflector.column} and its eight"
+            " neighbours must lie inside the image"
+        )
     return decibels(float(power[4]), float(np.delete(power, 4).mean()))
 
 
@@ -131,8 +139,8 @@ def range_profile(
         row = np.pad(intensity(result[each.band, each.row]), REACH, constant_values=np.nan)
         if peak := intensity(speckled[each.band, each.row, each.column]):
             lines.append(row[each.column : each.column + 2 * REACH + 1] / peak)
-    means = (_mean(power for power in column if power >= 0) for column in zip(*lines, strict=True))
-    return [decibels(mean, 1) for mean in means]
+    columns = zip(*lines, strict=True)
+    return [decibels(mean_or_nan(power for power in each if power >= 0), 1) for each in columns]
 
 
 def _kept(speckled: np.ndarray, result: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -146,8 +154,3 @@ def _looks(areas: Iterable[np.ndarray]) -> float:
     ]
     spread = statistics.median(spreads) if spreads else math.nan
     return math.inf if spread < _ROUNDING else 1 / spread
-
-
-def _mean(values: Iterable[float]) -> float:
-    listed = [float(value) for value in values]
-    return sum(listed) / len(listed) if listed else math.nan

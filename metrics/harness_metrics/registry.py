@@ -91,7 +91,7 @@ def measure_scene(
 def measure_plug_in(
     name: str, metric: Callable[..., float], *arguments: object, **labels: np.ndarray
 ) -> float:
-    """It gets read-only arrays. If it raises, that gives NaN and a logged warning."""
+    """Call a plug-in on read-only arrays. If it raises, log a warning and return NaN."""
     given = [_read_only(each) if isinstance(each, np.ndarray) else each for each in arguments]
     try:
         return float(metric(*given, **{key: _read_only(each) for key, each in labels.items()}))

@@ -1,7 +1,7 @@
 """What the metrics share: the check of their arguments, and the walk over an image's bands."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -51,10 +51,14 @@ def decibels(signal_power: float, noise_power: float) -> float:
     return -math.inf if ratio == 0 else 10 * math.log10(ratio)
 
 
-def over_scenes(figures: Sequence[float]) -> float:
-    """The mean of those that are defined."""
-    defined = [figure for figure in figures if not math.isnan(figure)]
-    return sum(defined) / len(defined) if defined else math.nan
+def mean_or_nan(values: Iterable[float]) -> float:
+    listed = [float(value) for value in values]
+    return sum(listed) / len(listed) if listed else math.nan
+
+
+def over_scenes(figures: Iterable[float]) -> float:
+    """The mean of the figures that are not NaN."""
+    return mean_or_nan(figure for figure in figures if not math.isnan(figure))
 
 
 def check_peak(peak: float) -> None:

@@ -33,6 +33,8 @@ def ndvi_error(original: Images, reconstruction: Images, valid: Images = None) -
 def _ndvi_error(
     original: np.ndarray, reconstruction: np.ndarray, valid: np.ndarray | None
 ) -> float:
+    if len(original) != 2:
+        raise ValueError(f"NDVI takes two bands, red and then near infrared, not {len(original)}")
     counted = original.sum(axis=0, dtype=np.float64) > 0
     if valid is not None:
         counted &= valid.all(axis=0)
@@ -44,8 +46,7 @@ def _ndvi_error(
 @Metric("Anomaly AUC", better="higher", tolerance=Tolerance(absolute=0.005))
 def anomaly_auc(image: Images, labels: Images, valid: Images = None) -> float:
     """Area under the ROC curve of the RX detector, against a map of anomalies."""
-    (image, _, valid), labels = one_scene(image, valid), one_image(labels)[0]
-    spectra, usable = _spectra(image, valid)
+    spectra, usable, labels = _labelled_spectra(image, labels, valid)
     is_anomaly = labels[usable] != 0
     if is_anomaly.all() or not is_anomaly.any():
         return math.nan
@@ -61,8 +62,7 @@ def class_accuracy(image: Images, labels: Images, valid: Images = None) -> float
 
     It is trained on other blocks of the same image. Label 0 is no class.
     """
-    (image, _, valid), labels = one_scene(image, valid), one_image(labels)[0]
-    spectra, usable = _spectra(image, valid)
+    spectra, usable, labels = _labelled_spectra(image, labels, valid)
     truth = labels[usable]
     training, testing = (part[usable] & (truth != 0) for part in spatial_split(*labels.shape))
     classes, counts = np.unique(truth[training], return_counts=True)
@@ -102,13 +102,23 @@ def _ndvi(bands: np.ndarray) -> np.ndarray:
     return np.asarray(np.divide(infrared - red, total, 0 * total, where=total > 0).clip(-1, 1))
 
 
-def _spectra(image: np.ndarray, valid: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-    """A row for each pixel without fill, and where those lie. Bands of only fill are dropped."""
+def _labelled_spectra(
+    image: Images, labels: Images, valid: Images
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A row for each pixel without fill, a mask of those pixels, and the map of labels.
+
+    Bands that are all fill are dropped.
+    """
+    (image, _, valid), labels = one_scene(image, valid), one_image(labels)[0]
+    if labels.shape != image.shape[1:]:
+        raise ValueError(
+            f"the labels have a height and width of {labels.shape}, the image {image.shape[1:]}"
+        )
     if valid is None:
-        return image.reshape(len(image), -1).T, np.ones(image.shape[1:], bool)
+        return image.reshape(len(image), -1).T, np.ones(image.shape[1:], bool), labels
     bands = valid.any(axis=(1, 2))
     usable = np.asarray(valid[bands].all(axis=0))
-    return image[bands][:, usable].T, usable
+    return image[bands][:, usable].T, usable, labels
 
 
 def _centred(spectra: np.ndarray, mean: np.ndarray | int) -> Iterator[np.ndarray]:

@@ -20,14 +20,15 @@ from harness_metrics.samples import (
     bands,
     check_peak,
     decibels,
+    mean_or_nan,
     over_scenes,
     strips,
 )
 from harness_metrics.ssim_sums import TILE, WINDOW, Sums, sums_for
 
 _SCALE_WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)
-_SMALLEST_MULTISCALE_SIDE = 161  # halves four times to one window
-_UNCONVERTED = np.uint8, np.uint16  # the commonest types, each of which is compiled for
+_SMALLEST_MULTISCALE_SIDE = 161  # the least that still holds a window after four halvings
+_UNCONVERTED = np.uint8, np.uint16  # the commonest types; the SSIM sums take them as they are
 _NEAR_ONE = Tolerance(relative=0.005, origin=1)
 
 
@@ -113,7 +114,7 @@ def similarity(
         if len(scales) > 1 and scales[-1].windows:
             factors = [scale.contrast_structure for scale in scales[:-1]] + [scales[-1].ssim]
             multiple.append(float(np.prod(np.maximum(factors, 0) ** _SCALE_WEIGHTS)))
-    return Similarity(_mean(single), _mean(multiple))
+    return Similarity(mean_or_nan(single), mean_or_nan(multiple))
 
 
 class _WindowMeans(NamedTuple):
@@ -170,7 +171,3 @@ def _block_means(image: np.ndarray) -> np.ndarray:
         pairs = np.add(image[0::2][rows], image[1::2][rows], dtype=wide)
         np.multiply(pairs[:, 0::2] + pairs[:, 1::2], 0.25, out=means[rows])
     return means
-
-
-def _mean(values: list[float]) -> float:
-    return sum(values) / len(values) if values else math.nan

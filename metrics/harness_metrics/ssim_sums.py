@@ -16,8 +16,9 @@ WINDOW = 2 * RADIUS + 1
 _GAUSSIAN = np.exp(-0.5 * (np.arange(-RADIUS, RADIUS + 1) / 1.5) ** 2)
 _W5, _W4, _W3, _W2, _W1, _W0 = (_GAUSSIAN / _GAUSSIAN.sum())[: RADIUS + 1].tolist()
 TILE = 160, 256  # the most windows down and across. A tile's work stays in the processor's cache
-_ROW = TILE[1] + 16
-_TURN = WINDOW * 4 * _ROW  # of the ring
+_VECTOR = 16  # values; a loop over a multiple of this has no slow scalar remainder
+_ROW = -(-(TILE[1] + 2 * RADIUS) // _VECTOR) * _VECTOR  # the widest tile, in whole vectors
+_TURN = WINDOW * 4 * _ROW  # one turn of the ring buffer: four moments for each row of a window
 _COMPILED_FROM = 4_000_000  # samples
 _OVERHEAD = 4000  # NumPy's calls for one image take as long as this many samples
 
@@ -48,13 +49,14 @@ def _blurred(values: Any, at: int, step: int) -> Any:
 
 
 def _moments(x: Any, y: Any) -> tuple[Any, Any, Any, Any]:
-    """In x + y and x - y, SSIM needs four filters for five, and is exactly 1 for equal images."""
+    """Written in x + y and x - y, SSIM needs four filters instead of five, and is exactly 1 for
+    equal images."""
     total, error = x + y, x - y
     return total, error, total * total, error * error
 
 
 def _terms(total: Any, error: Any, total_square: Any, error_square: Any, peak: float) -> Any:
-    """From the local means of the `_moments`."""
+    """SSIM and its contrast-structure term, from the local means of the `_moments`."""
     total_power, error_power = total * total, error * error
     error_variance = abs(error_square - error_power)  # rounding can leave it just below zero
     brightness = total_power + error_power + 2e-4 * peak * peak
@@ -96,7 +98,7 @@ def _in_one_pass(
             continue
         for kind in range(4):
             rows, across = ring[((row % WINDOW + 1) * 4 + kind) * _ROW :], means[kind * _ROW :]
-            for at in range(-(-width // 16) * 16):  # whole vectors, with no slow remainder
+            for at in range(-(-width // _VECTOR) * _VECTOR):
                 down[at] = _blurred(rows, at, 4 * _ROW)
             for at in range(width - 2 * RADIUS):
                 across[at] = _blurred(down, at, 1)
@@ -109,7 +111,7 @@ def _in_one_pass(
 
 
 def compiled() -> Sums:
-    """It has working memory of its own, so it serves one thread."""
+    """The compiled pass. Each has its own working memory, so threads must not share one."""
     kernel, ring, means = _kernel(), np.zeros(2 * _TURN), np.zeros(5 * _ROW)
 
     def sums_of(x: np.ndarray, y: np.ndarray, peak: float, counted: np.ndarray) -> np.ndarray:

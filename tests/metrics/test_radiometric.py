@@ -62,6 +62,12 @@ def test_contrasts_meet_their_closed_forms():
     assert profile[13:18] == pytest.approx([-60, -20, -20, -20, -60])
 
 
+@pytest.mark.parametrize("place", [(0, 5), (5, 0), (19, 5), (5, 19), (50, 5)])
+def test_a_reflector_without_eight_neighbours_is_refused(place):
+    with pytest.raises(ValueError, match="must lie inside the image"):
+        c_nn(np.ones((1, 20, 20)), Reflector(*place))
+
+
 def test_a_real_corner_reflector_gives_its_known_figures(shared):
     with h5py.File(next(shared.glob("formats/nisar/pol_cal/*.h5"))) as file:
         stored = file["science/LSAR/RSLC/swaths/frequencyA/HH"][()]

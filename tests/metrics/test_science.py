@@ -76,3 +76,12 @@ def test_fill_is_left_out_and_too_few_labels_give_no_figure(metric):
 
 def test_a_flat_image_detects_nothing():
     assert anomaly_auc(np.ones((3, 4, 4)), np.eye(4, dtype=int)) == 0.5
+
+
+def test_the_wrong_bands_and_labels_of_another_size_are_refused():
+    image, labels = labelled(0, 3)
+    with pytest.raises(ValueError, match="red and then near infrared, not 6"):
+        ndvi_error(image, image)
+    for metric in anomaly_auc, class_accuracy:
+        with pytest.raises(ValueError, match=r"labels .* \(60, 48\), the image \(48, 60\)"):
+            metric(image, labels.T)
