@@ -2,14 +2,23 @@
 
 import pytest
 
-from harness_leaderboard import compare
+from harness_leaderboard import ResultError, compare
 from harness_leaderboard.ranking.boards import make_boards
 from harness_leaderboard.ranking.metrics import find_metric
 from harness_leaderboard.ranking.series import series_of
+from harness_leaderboard.selection import Selection
+from harness_leaderboard.site import build_site, names
+from harness_leaderboard.tables.choice import make_tables
 from harness_leaderboard.tables.link import series_table
 from harness_leaderboard.tables.ranking import ranking_table
 from harness_leaderboard.tables.rate_distortion import quality_table, science_table
-from tests.leaderboard.generated import edit_rows, make_result, noisy_result, with_science
+from tests.leaderboard.generated import (
+    edit_rows,
+    make_result,
+    noisy_result,
+    with_science,
+    write_results,
+)
 
 
 def cells(table):
@@ -34,6 +43,33 @@ def test_a_noisy_link_ranks_at_the_rates_that_were_run_even_where_quality_falls(
     assert table.rows[2][1][0].note == "lacks a result at 0.5, 1, 2 bps"
     assert compare(brittle, anchor).bd_rate is None
     assert cells(quality_table(board, board.metrics[:1], [0.7]))["brittle"] == [""]
+
+
+def test_a_noisy_link_whose_anchor_missed_a_target_has_ranks_but_no_gains(tmp_path):
+    anchor, *rivals = (
+        noisy_result(spec, loss, bit_errors=1e-5) for loss, spec in enumerate(["jpeg2000", *"ab"])
+    )
+    results = [edit_rows(anchor, lambda row: row.scene == "scene 0", missed=True), *rivals]
+    [table] = make_tables(results, Selection(has_display_names=False))
+    assert [(entry.rank, row[0].text) for entry, row in table.rows] == [
+        (1, ""),
+        (2, ""),
+        (None, ""),
+    ]
+    assert table.caption.startswith(
+        "No gain is given, because the anchor jpeg2000 missed a target rate."
+        " Codecs are ranked by mean PSNR at 1 bps, and neighbours"
+    )
+    with pytest.raises(ResultError, match="no codec is ranked against the anchor"):
+        make_tables(results, Selection(), "scene")
+    site = build_site([write_results(tmp_path / "in", *results)], tmp_path / "site").parent
+    page = (site / names.board_page(anchor)).read_text("utf-8")
+    assert ("head-to-head.csv" in page, "scenes.csv" in page) == (True, False)
+
+
+def test_a_noisy_links_means_are_not_called_a_worst_case():
+    [board] = make_boards([noisy_result("jpeg2000", 0, bit_errors=1e-5)], metrics=["max_error"])
+    assert "not a mean" not in ranking_table(board).caption
 
 
 def test_boards_that_differ_only_in_their_error_rate_make_a_series():

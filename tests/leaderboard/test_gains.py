@@ -179,6 +179,15 @@ def test_a_scene_that_the_anchor_finishes_early_counts_for_nobody():
     assert "on the 2 of 3 scenes" in ranking_table(board).caption
 
 
+def test_the_range_shrinks_until_the_anchor_spans_it_on_every_scene():
+    """From 0.115 bps it covers 95 % of the range up to 2 bps, but not of that up to 1 bps."""
+    anchor = edit_rows(ANCHOR, lambda row: row is ANCHOR.rows[0], bps=0.115, missed=True)
+    anchor = edit_rows(anchor, lambda row: row is ANCHOR.rows[-1], psnr=None, lossless=True)
+    board = board_of(anchor, make_result("a", 0.5), make_result("b", 0.7))
+    assert board.rates == RateRange(0.115, 1)
+    assert ranks(board) == {"a": 1, "b": 2, "jpeg2000": 3}
+
+
 def test_an_anchors_extra_rates_give_a_bd_rate_but_no_column_and_no_mark():
     rival = make_result("a", 1 / 30)
     assert compare(rival, ANCHOR).bd_rate is None

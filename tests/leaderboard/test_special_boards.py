@@ -15,6 +15,7 @@ from harness_leaderboard.site import build_site, names
 from harness_leaderboard.styles import assign_styles
 from harness_leaderboard.tables.bounds import bounds_table
 from harness_leaderboard.tables.markdown import to_markdown
+from harness_leaderboard.tables.notes import footnotes
 from harness_leaderboard.tables.rate_distortion import quality_table
 from harness_leaderboard.tables.sar import sar_tables
 from harness_leaderboard.tables.spreadsheet import to_csv
@@ -75,6 +76,20 @@ def test_sar_tables_rank_nothing_and_never_reward_blur():
     assert not any(
         cell.best for c in quality_table(board, board.metrics).columns for cell in c.cells
     )
+
+
+def test_the_speckled_input_has_no_codecs_options():
+    result = sar_result("net:depth=2")
+    codec = result.codec.model_copy(update={"options": {"depth": "2"}})
+    (board,) = make_boards([result.model_copy(update={"codec": codec})])
+    assert [footnotes(table) for table in sar_tables(board)] == [[], []]
+
+
+def test_a_median_is_not_captioned_as_a_mean():
+    (board,) = make_boards(RADAR, metrics=["enl"])
+    caption = quality_table(board, board.metrics).caption
+    assert "ENL is the median over scenes" in caption
+    assert "means over" not in caption
 
 
 def test_a_ratio_image_shows_what_was_removed(tmp_path):

@@ -82,8 +82,14 @@ class Board:
         return "tile" if self.protocol.tile else "scene"
 
     @property
+    def has_gains(self) -> bool:
+        """The anchor has scores. On a noisy link it may have none while other codecs are ranked."""
+        return self.metrics[0].name in self.anchor_entry.scores
+
+    @property
     def has_intervals(self) -> bool:
-        return bool((gain := self.gain(self.anchor_entry)) and gain.interval)
+        gains = (self.gain(entry, entry) for entry in [self.anchor_entry, *self.ranked[:1]])
+        return any(gain and gain.interval for gain in gains)
 
     def gain(self, entry: Entry, over: Entry | None = None, metric: str = "") -> Gain | None:
         """Over the board's range of rates; by default over the anchor, in the ranking metric."""

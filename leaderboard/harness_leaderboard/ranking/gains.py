@@ -69,8 +69,13 @@ class Scoring:
         curves = {i: each for i, each in enumerate(scene_curves(anchor, metric)) if each.is_curve}
         wide = {i: each for i, each in curves.items() if each.rates.share_of(wanted) >= 0.5}
         counted = wide or curves
-        short = [each.rates for each in counted.values() if not each.rates.spans(wanted)]
-        rates = common([wanted, *short]) if counted else RateRange()
+        reached, rates = (
+            [each.rates for each in counted.values()],
+            wanted if counted else RateRange(),
+        )
+        # A gap that was small enough in the wanted range may be too large in the shrunken one.
+        while rates and (short := [each for each in reached if not each.spans(rates)]):
+            rates = common([rates, *short])
         return cls(metric, rates, {index: each.scene for index, each in counted.items()})
 
     @property

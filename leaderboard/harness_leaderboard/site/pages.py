@@ -46,10 +46,8 @@ def breakdowns(board: Board, most_codecs: int | None = None) -> dict[str, Table]
     """What lies behind a ranking, by file name."""
     if len(board.ranked) < 2:
         return {}
-    return {
-        "scenes": ranking.scene_table(board),
-        "head-to-head": ranking.head_to_head_table(board, most_codecs),
-    }
+    by_scene = {"scenes": ranking.scene_table(board)} if board.has_gains else {}
+    return by_scene | {"head-to-head": ranking.head_to_head_table(board, most_codecs)}
 
 
 def scene_warnings(board: Board) -> dict[str, list[str]]:

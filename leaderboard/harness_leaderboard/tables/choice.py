@@ -15,10 +15,9 @@ from harness_leaderboard.tables.datasets import datasets_table
 from harness_leaderboard.tables.grid import Table
 from harness_leaderboard.tables.sar import sar_tables
 
-_NONE_RANKED = "no codec is ranked; `harness table` says why"
 _NOTHING_TO_SHOW = {
-    "scene": _NONE_RANKED,
-    "head-to-head": _NONE_RANKED,
+    "scene": "no codec is ranked against the anchor; `harness table` says why",
+    "head-to-head": "no codec is ranked; `harness table` says why",
     "sar": "no result is of SAR scenes; evaluate on complex data, or with --targets",
     "error-bound": "no result is at an error bound; evaluate lerc, say, at --quality 0,1,2",
 }
@@ -67,7 +66,8 @@ def _tables(board: Board, by: str | None, rates: list[float], named_metrics: boo
     if by == "quality" or rates or (by is None and board.is_sar):
         metrics = board.metrics if named_metrics else beside_snr(board.metrics[0], board.anchor)
         return [rate_distortion.quality_table(board, metrics, rates)]
-    if by in ("scene", "head-to-head"):
-        make = ranking.scene_table if by == "scene" else ranking.head_to_head_table
-        return [make(board)] if board.ranked else []
+    if by == "scene":
+        return [ranking.scene_table(board)] if board.ranked and board.has_gains else []
+    if by == "head-to-head":
+        return [ranking.head_to_head_table(board)] if board.ranked else []
     return [ranking.ranking_table(board)]

@@ -7,7 +7,7 @@ from harness_leaderboard.ranking.boards import Board, Entry, describe
 from harness_leaderboard.ranking.marks import Mark
 from harness_leaderboard.results import Result
 from harness_leaderboard.tables.grid import Cell, Column, Table
-from harness_leaderboard.tables.notes import metric_notes, option_notes
+from harness_leaderboard.tables.notes import median_notes, metric_notes, option_notes
 from harness_leaderboard.tables.ranking import ranking_table
 from harness_leaderboard.tables.rate_distortion import quality_table
 
@@ -54,6 +54,7 @@ def datasets_table(
     for board, title in zip(boards, titles, strict=True):
         facts = [_conditions(board), *([] if rates else [_scored(board, len(anchors) > 1)])]
         said = f"{title}: {', '.join(facts)}.{metric_notes(board, board.metrics)}"
+        said += median_notes(board, board.metrics) if rates else ""
         notes.append(" ".join([said, *option_notes(board.entries)]))
     return DatasetsTable(
         boards[0],

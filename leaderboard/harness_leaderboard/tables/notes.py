@@ -51,5 +51,11 @@ def metric_notes(board: Board, metrics: Sequence[Metric]) -> str:
     return "".join(f" {note}" for note in notes if note)
 
 
+def median_notes(board: Board, metrics: Sequence[Metric]) -> str:
+    """Sentences to end the caption of a table of quality by rate with."""
+    medians = (metric.label for metric in metrics if metric.over_scenes == "median")
+    return "".join(f" {label} is the median over {board.unit}s, not a mean." for label in medians)
+
+
 def symbols(marks: tuple[Mark, ...]) -> str:
     return "".join(mark.symbol for mark in marks)

@@ -22,7 +22,8 @@ def ranking_table(board: Board) -> Table:
     if board.protocol.channel:
         columns = [contest(entries, c, only_ranked=True) for c in columns + damage_columns(board)]
         caption = f"{_gain_in_words(board)} {_ranks_in_words(board)} {DAMAGE_CAPTION}"
-        return Table(board, caption + metric_notes(board, [first]), columns, sets_apart=True)
+        notes = metric_notes(board, [replace(first, over_scenes="mean")])  # as these columns are
+        return Table(board, caption + notes, columns, sets_apart=True)
     bd_rates = {m.label: [entry.comparisons[m.name] for entry in entries] for m in board.metrics}
     caption = (
         f"{_gain_in_words(board)} {_ranks_in_words(board)} BD-rate is the change in size at equal"
@@ -84,6 +85,9 @@ def _gain_in_words(board: Board) -> str:
         return (
             f"The curves in {metric.label} share no range of rates with {anchor}'s on all scenes."
         )
+    if not board.has_gains:
+        reason = board.scoring.shortfall(board.anchor) or f"has no score in {metric.label}"
+        return f"No gain is given, because the anchor {anchor} {reason}."
     words = f"Δ is the mean gain in {metric.label} over {anchor} at equal rate, {span}"
     counted, total = len(board.scoring.scenes), len(board.dataset.scenes)
     if counted < total and not metric.is_worst_case:
@@ -94,12 +98,17 @@ def _gain_in_words(board: Board) -> str:
 def _ranks_in_words(board: Board) -> str:
     if not board.ranked:
         return "No codec is ranked."
+    basis = "Δ" if board.has_gains else f"mean {board.metrics[0].label} {board.scoring.span}"
     if board.has_intervals:
         return (
-            "Δ ranks, and neighbours that the data cannot tell apart share a rank. Figures are"
-            f" means over {board.unit}s, with 95 % intervals by Student's t over whole scenes."
+            f"Codecs are ranked by {basis}, and neighbours that the data cannot tell apart share a"
+            f" rank. Figures are means over {board.unit}s, with 95 % intervals by Student's t over"
+            " whole scenes."
         )
-    return "Δ ranks, but with no interval to say whether the order would hold on other scenes."
+    return (
+        f"Codecs are ranked by {basis}. There is no interval to say whether the order would hold"
+        " on other scenes."
+    )
 
 
 def _gain(board: Board, entry: Entry) -> Cell:

@@ -12,7 +12,7 @@ from harness_leaderboard.ranking.metrics import original_figure
 from harness_leaderboard.ranking.rate_range import agreed_range, own_targets
 from harness_leaderboard.results import Result
 from harness_leaderboard.tables.grid import Cell, Column, Table, contest
-from harness_leaderboard.tables.notes import metric_notes
+from harness_leaderboard.tables.notes import median_notes, metric_notes
 from harness_metrics import CurveError, Metric, quality_at
 
 STANDARD_RATES = (0.1, 0.25, 0.5, 1.0, 2.0)
@@ -47,8 +47,9 @@ def quality_table(board: Board, metrics: Sequence[Metric], rates: Sequence[float
             cells = [Cell() if v is None else Cell(v, metric.text(v)) for v in originals]
             columns.append(Column(metric.title, "original", 0, cells))
     caption = f"Quality at {'compression ratios' if ratios else 'rates in bits per sample'}."
-    if not all(metric.is_worst_case for metric in metrics):
-        caption += " Mean of per-scene figures, not of pooled errors."
+    if any(metric.over_scenes == "mean" for metric in metrics):
+        caption += f" Figures are means over {board.unit}s; errors are not pooled."
+    caption += median_notes(board, metrics)
     for metric in metrics:
         if (count := _scenes_with(board, metric)) < scenes:
             caption += f" {metric.label} is of the {count} of {scenes} {board.unit}s that give it."

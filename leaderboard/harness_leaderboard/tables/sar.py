@@ -79,7 +79,7 @@ def speckled_input(board: Board) -> Result:
         for scene in result.dataset.scenes
         if scene.sar
     ]
-    codec = result.codec.model_copy(update={"spec": INPUT, "filter_only": True})
+    codec = result.codec.model_copy(update={"spec": INPUT, "options": {}, "filter_only": True})
     return result.model_copy(update={"codec": codec, "rows": rows})
 
 
