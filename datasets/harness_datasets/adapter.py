@@ -14,6 +14,7 @@ from harness_datasets.simulation.noise import Noise
 from harness_datasets.source import Source, file_sources
 
 _GROUP = "harness.datasets"
+_MOST_NAMES = 30
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Adapter:
     files: Sequence[RemoteFile] = ()
     """The `test` and `train` splits."""
     sample: Callable[[], Sequence[Product]] | None = None
-    """Scenes that need no download. They are the `sample` split, and close the `test` split."""
+    """Scenes that need no download. They are the `sample` split, and the last scenes of `test`."""
     assemble: Assemble = by_general_rules
     """Makes scenes of the image files found under `--data`, leaving out the side files."""
     simulated: bool = False
@@ -45,7 +46,7 @@ class Adapter:
 
     @property
     def splits(self) -> list[str]:
-        """The default comes first."""
+        """The names of the splits. The default comes first."""
         names = {file.split for file in self.files} | ({"sample"} if self.sample else set())
         names |= {*self.generated, *self.subsets}
         return sorted(names, key=lambda name: (name != "test", name))
@@ -60,10 +61,15 @@ def adapter_names() -> list[str]:
     return sorted(entry_points(group=_GROUP).names)
 
 
+def adapter_listing() -> str:
+    """The installed datasets' names, for a message."""
+    return listing(adapter_names(), _MOST_NAMES)
+
+
 def dataset_name(text: object) -> str | None:
     """The installed dataset that is meant, in any letter case, or None for a user's own imagery.
 
-    A name wins over a path only as it is registered: beside a folder `Kodak`, that is the folder.
+    Only the exact name wins over a path: if a folder `Kodak` exists, `Kodak` means that folder.
     """
     if not isinstance(text, str):
         return None
@@ -79,13 +85,15 @@ def _in_any_case(text: str) -> str | None:
 def load_adapter(name: str) -> Adapter:
     points, name = entry_points(group=_GROUP), _in_any_case(name) or name
     if name not in points.names:
-        raise DatasetError(f"unknown dataset {name!r}; choose from {listing(adapter_names(), 30)}")
+        raise DatasetError(f"unknown dataset {name!r}; choose from {adapter_listing()}")
     try:
         adapter = points[name].load()
     except Exception as error:  # a plug-in's import can fail in any way
         raise DatasetError(f"dataset {name!r} failed to load: {error}; reinstall it") from error
     if not isinstance(adapter, Adapter):
-        raise DatasetError(f"dataset {name!r}: {points[name].value} is no harness_datasets.Adapter")
+        raise DatasetError(
+            f"dataset {name!r}: {points[name].value} is not a harness_datasets.Adapter"
+        )
     return adapter
 
 

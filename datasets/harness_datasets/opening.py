@@ -5,7 +5,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from harness_datasets.adapter import Adapter, adapter_names, dataset_name, load_adapter
+from harness_datasets.adapter import (
+    Adapter,
+    adapter_listing,
+    adapter_names,
+    dataset_name,
+    load_adapter,
+)
 from harness_datasets.catalogue.splits import data_folder, products_of
 from harness_datasets.dataset import Dataset
 from harness_datasets.depths import depth_of, mixed_depths, shared_depths
@@ -55,7 +61,7 @@ def open_dataset(
             "--split applies to a named dataset, not to your own files; leave it out"
         )
     if data is not None and not named:
-        raise DatasetError(f"--data needs a sensor's name as --dataset: {listing(adapter_names())}")
+        raise DatasetError(f"--data needs a sensor's name as --dataset: {adapter_listing()}")
     adapter = load_adapter(named) if named else _NO_ADAPTER
     if noise is not None and adapter.noise is None:
         raise DatasetError("--noise is for a dataset that simulates it, such as pleiades-noisy")
@@ -120,14 +126,14 @@ def _own(imagery: Imagery, adapter: Adapter, options: ReadOptions) -> Dataset:
 def _of_one_depth(
     products: Sequence[Product], adapter: Adapter, options: ReadOptions
 ) -> tuple[Sequence[Source], tuple[str, ...]]:
-    """The sources, with one depth for like files, and a warning if depths still differ."""
+    """The sources, with their guessed depths made to agree, and a warning if depths differ."""
     if len(products) == 1 or options.bit_depth:
         return _sources(products, adapter, options), ()
     depths = [depth_of(product, options, adapter.sensor) for product in products]
     sources, bits = [], []
     for product, own, shared in zip(products, depths, shared_depths(depths), strict=True):
         if shared:
-            note = f"held in {shared} bits, the most that the dataset's like files need"
+            note = f"read as {shared} bits, the most that any scene with as many bands needs"
             product = replace(product, notes=(*product.notes, note))
         sensor = replace(adapter.sensor, least_depth=shared or adapter.sensor.least_depth)
         sources.append(adapter.sources(product, options, sensor))
@@ -137,9 +143,9 @@ def _of_one_depth(
 
 
 def _checked(sources: Sequence[Source]) -> Sequence[Source]:
-    """With no other scene to carry on with, a bad one is an error now."""
+    """A dataset of one scene is read at once, since nothing is left to run if it is bad."""
     if sources[0].scene == sources[-1].scene:
-        sources[-1].read()  # the last tile is the one that truncation takes
+        sources[-1].read()  # a truncated file loses its last tile first
     return chained([sources])
 
 
@@ -181,9 +187,8 @@ def _sources(
 
 
 def _not_found(text: str) -> str:
-    names = adapter_names()
     if Path(text).suffix or Path(text).name != text or "*" in text:
         return f"{text}: no such file or folder"
-    close = difflib.get_close_matches(text.lower(), names, 1)
+    close = difflib.get_close_matches(text.lower(), adapter_names(), 1)
     hint = f"did you mean {close[0]}? Give" if close else "give"
-    return f"unknown dataset {text!r}; {hint} a path or one of {listing(names, 30)}"
+    return f"unknown dataset {text!r}; {hint} a path or one of {adapter_listing()}"

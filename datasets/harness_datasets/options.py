@@ -1,7 +1,7 @@
 """What a user can say about how to read a file."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
@@ -46,10 +46,14 @@ class ReadOptions:
             raise DatasetError(f"--tile must be a whole number, 1 or more, not {self.tile!r}")
         if self.fill is not None and not _is_number(self.fill):
             raise DatasetError(f"--fill must be a number, not {self.fill!r}")
+        if not isinstance(self.variable, str | None):
+            raise DatasetError(
+                f'--variable must be text, as in "cube" or "2", not {self.variable!r}'
+            )
         if self.axes is not None:
             object.__setattr__(self, "axes", _checked_axes(self.axes))
         if self.bands is not None:
-            object.__setattr__(self, "bands", _checked_bands(tuple(self.bands)))
+            object.__setattr__(self, "bands", _checked_bands(self.bands))
 
 
 def band_list(numbers: Sequence[int]) -> str:
@@ -71,8 +75,8 @@ def _is_count(value: object) -> bool:
     return isinstance(value, Integral) and int(value) >= 1
 
 
-def _checked_axes(given: str) -> str:
-    axes = given.lower().translate(_AXIS_SYNONYMS)
+def _checked_axes(given: object) -> str:
+    axes = given.lower().translate(_AXIS_SYNONYMS) if isinstance(given, str) else ""
     if len(set(axes)) < len(axes) or not set("hw") <= set(axes) <= set("bhwq"):
         raise DatasetError(
             f"--axes {given!r} is no axis order: name h (height) and w (width), and if present "
@@ -81,7 +85,10 @@ def _checked_axes(given: str) -> str:
     return axes
 
 
-def _checked_bands(bands: tuple[int, ...]) -> tuple[int, ...]:
+def _checked_bands(given: object) -> tuple[int, ...]:
+    if not isinstance(given, Iterable):
+        raise DatasetError(f"--bands must be a list of band numbers, as in [1, 2], not {given!r}")
+    bands = tuple(given)
     if not bands or not all(map(_is_count, bands)) or len(set(bands)) < len(bands):
         raise DatasetError("--bands must be band numbers counted from 1, each named once")
     return tuple(map(int, bands))

@@ -64,7 +64,7 @@ def test_scenes_that_share_a_name_go_by_their_paths(tmp_path, cube, write_gdal):
         ("*.tif", {}, "no such file"),
         (".", {}, "holds no scene"),
         (".", {"split": "test"}, "--split applies to a named dataset"),
-        (".", {"data": "."}, "--data needs a sensor's name"),
+        (".", {"data": "."}, "--data needs a sensor's name.*aviris.*sentinel2"),
         ("aviris", {"data": "absent"}, "absent: no such file"),
         ("kodak", {"split": "train"}, "no split 'train'; choose from test"),
         ("kodak", {}, "`harness data fetch kodak`"),

@@ -70,3 +70,15 @@ def test_a_name_matches_in_any_case_unless_it_is_a_path(tmp_path, monkeypatch):
     np.save("Aviris/mine.npy", CUBE)
     assert list(read("Aviris")) == ["mine"]
     assert open_dataset("Photos").name == "photos"
+
+
+def test_the_advice_for_a_batch_of_one_can_be_followed():
+    batch = CUBE.transpose(1, 2, 0)[np.newaxis]
+    assert 'squeeze it to 3 axes, and give axes="hwb"' in read(batch)["array"].warnings[0]
+    np.testing.assert_array_equal(read(batch.squeeze(), axes="hwb")["array"].pixels, CUBE)
+
+
+@pytest.mark.parametrize(("option", "value"), [("bands", 3), ("axes", (2, 0, 1)), ("variable", 2)])
+def test_an_option_of_the_wrong_type_is_named(option, value):
+    with pytest.raises(DatasetError, match=f"^--{option} "):
+        ReadOptions(**{option: value})

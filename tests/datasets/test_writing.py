@@ -41,3 +41,10 @@ def test_what_is_written_reads_back_exactly(tmp_path, cube, suffix, dtype):
 def test_a_place_that_cannot_be_written(tmp_path, cube, name, cause):
     with pytest.raises(DatasetError, match=cause):
         write_image(tmp_path / name, cube)
+
+
+def test_a_refusal_says_what_the_image_is(tmp_path, cube):
+    with pytest.raises(DatasetError, match=r"not uint16 in the shape \(11, 14\)"):
+        write_image(tmp_path / "x.tif", cube[0])
+    with pytest.raises(DatasetError, match="but the image is 1 x 11 x 14 float32"):
+        write_image(tmp_path / "x.png", cube[:1].astype(np.float32))

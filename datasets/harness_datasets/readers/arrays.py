@@ -21,7 +21,7 @@ Slicer = Callable[[tuple[slice, ...]], np.ndarray]
 def choose_variable(
     name: object, shapes: Mapping[str, Shape], wanted: str | None
 ) -> tuple[str, str]:
-    """The variable that is the image, and a note of why. Cubes outrank maps, and maps vectors."""
+    """The variable that is the image, and a note of why. The one with the most axes wins."""
     if wanted in shapes:
         return str(wanted), f"variable {wanted}: given by --variable"
     if not shapes:
@@ -153,11 +153,12 @@ def in_memory(name: str, array: np.ndarray, options: ReadOptions) -> Raster:
     is_picture = array.ndim == 3 and array.shape[2] in (3, 4) and min(array.shape[:2]) > 16
     usual = "hwb" if is_picture else "bhw"
     raster = image_of(name, array.shape, array.dtype, array.__getitem__, options.axes, usual)
-    if not raster.warnings:  # the only one here is of the order
+    if not raster.warnings:  # the only possible warning is about the axis order
         return raster
+    give = "give" if array.ndim == 3 else "squeeze it to 3 axes, and give"
     doubt = (
         f"An array of {array.shape} is taken as {raster.shape[0]} bands, but looks bands last:"
-        ' give axes="hwb" if it is, or axes="bhw" if not.'
+        f' {give} axes="hwb" if it is, or axes="bhw" if not.'
     )
     return replace(raster, warnings=(doubt,))
 

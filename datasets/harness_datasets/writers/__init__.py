@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from harness_datasets.errors import DatasetError, listing
+from harness_datasets.raster import size_text
 from harness_datasets.readers.headers import is_header
 from harness_datasets.writers import flat, gdal
 from harness_datasets.writers.image import CannotHold, Image, WriteWindow
@@ -32,7 +33,10 @@ def write_image(path: str | Path, pixels: np.ndarray) -> None:
         pixels: An array of (bands, height, width).
     """
     if pixels.ndim != 3 or pixels.size == 0 or pixels.dtype.kind not in "iufc":
-        raise DatasetError(f"{path}: an image is numbers in (bands, height, width)")
+        raise DatasetError(
+            f"{path}: needs an array of numbers in the shape (bands, height, width), not "
+            f"{pixels.dtype} in the shape {pixels.shape}"
+        )
     bands, height, width = pixels.shape
     pixels = pixels.astype(pixels.dtype.newbyteorder("="), copy=False)
     with writing(Path(path), Image((bands, height, width), pixels.dtype)) as write:
@@ -46,18 +50,20 @@ def check_format(path: Path) -> None:
 
 @contextmanager
 def writing(path: Path, image: Image) -> Iterator[WriteWindow]:
-    """The image takes its name only if the block ends well. No other image's file is changed."""
+    """The file appears only if the block raises nothing. No other image's file is changed."""
     check_format(path)
     try:
         if image.size > (free := shutil.disk_usage(path.parent).free):
-            raise DatasetError(f"{path}: needs {image.size:,} bytes, and its disk has {free:,}")
+            raise DatasetError(
+                f"{path}: needs {image.size:,} bytes, but its disk has {free:,} free"
+            )
         with tempfile.TemporaryDirectory(prefix=".writing-", dir=path.parent) as drafts:
             with _WRITERS[path.suffix.lower()](path, Path(drafts), image) as write:
                 yield write
             _publish(list(Path(drafts).iterdir()), path.parent)
     except CannotHold as error:
-        held = f"{image.shape[0]} bands of {image.dtype}"
-        raise DatasetError(f"{path}: {error}, so not {held}; use .npy") from None
+        found = f"{size_text(image.shape)} {image.dtype}"
+        raise DatasetError(f"{path}: {error}, but the image is {found}; use .npy") from None
     except OSError as error:
         raise DatasetError(f"{path}: cannot be written ({error.strerror or error})") from error
 

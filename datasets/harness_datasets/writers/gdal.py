@@ -46,7 +46,9 @@ def tiff(path: Path, drafts: Path, image: Image) -> Iterator[WriteWindow]:
 def png(path: Path, drafts: Path, image: Image) -> Iterator[WriteWindow]:
     is_small = image.size <= MAX_SAMPLES * image.dtype.itemsize
     if image.shape[0] > 4 or image.dtype not in (np.uint8, np.uint16) or not is_small:
-        raise CannotHold(f"PNG holds 1 to 4 bands of uint8 or uint16, to {MAX_SAMPLES:,} samples")
+        raise CannotHold(
+            f"PNG holds 1 to 4 bands of uint8 or uint16, up to {MAX_SAMPLES:,} samples"
+        )
     with _created(drafts / path.name, "PNG", image) as dataset:
         yield lambda window, pixels, _: dataset.write(pixels, window=_bounds(window))
 
