@@ -34,8 +34,10 @@ def depth_of(product: Product, options: ReadOptions, sensor: Sensor) -> Depth | 
 
 
 def shared_depths(depths: Sequence[Depth | None]) -> list[int | None]:
-    """The depth that each scene takes from its like, or None where it keeps its own. Guesses for
-    scenes with one number of bands all become the widest of them."""
+    """The depth that each scene is widened to, or None where it keeps its own.
+
+    Among scenes with the same number of bands, every guessed depth becomes the widest guess.
+    """
     widest: dict[int, int] = defaultdict(int)
     for depth in depths:
         if depth and depth.is_guessed and depth.bits:
@@ -49,7 +51,7 @@ def shared_depths(depths: Sequence[Depth | None]) -> list[int | None]:
 
 
 def mixed_depths(depths: Iterable[int | None]) -> tuple[str, ...]:
-    """A warning, if they differ."""
+    """A warning, if the scenes' bit depths differ."""
     counts = Counter(depths)
     if len(counts) < 2:
         return ()

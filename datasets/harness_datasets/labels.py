@@ -28,7 +28,7 @@ class Annotations:
     """Band numbers from 1, for a file that states no wavelengths."""
 
     def of_bands(self, kept: Sequence[int] | None) -> "Annotations":
-        """Those of the scene that has only these bands, counted from 1."""
+        """The annotations once only the `kept` bands remain. They are counted from 1."""
         if not (kept and self.red_and_infrared):
             return self
         places = tuple(kept.index(band) + 1 for band in self.red_and_infrared if band in kept)
@@ -36,7 +36,7 @@ class Annotations:
 
 
 def standard_annotations(dataset: Dataset, scene: str) -> Annotations:
-    """Those of a scene of a standard split. The labels are by each data set's own authors."""
+    """The annotations of a scene of a standard split. Each data set's authors made its labels."""
     if dataset.split is None:
         return Annotations()
     if (dataset.name, scene) == ("aviris", "indian_pines"):

@@ -35,7 +35,7 @@ Given = TypeVar("Given")
 
 
 def mapped(make: Callable[[Given], Item], given: Sequence[Given]) -> Sequence[Item]:
-    """A tuple, unless that would be long."""
+    """`make` of each item: a tuple if there are few, and else a lazy sequence."""
     if len(given) <= MOST_HELD:
         return tuple(map(make, given))
     return _Lazy(len(given), lambda index: make(given[index]))

@@ -20,7 +20,7 @@ Imagery: TypeAlias = Any
 """A dataset's name, a path, or what this module reads."""
 
 NAME = "array"
-"""Of a dataset in memory, and of a scene that has no name of its own."""
+"""The name of a dataset in memory, and of a scene that has none of its own."""
 
 
 def is_in_memory(imagery: Imagery) -> bool:
@@ -32,7 +32,7 @@ def rasters_in_memory(imagery: Imagery, options: ReadOptions) -> dict[str, Raste
     if isinstance(imagery, Mapping) and not hasattr(imagery, "data_vars"):
         scenes = {str(key): image for key, image in imagery.items()}
         if len(scenes) < len(imagery):
-            raise DatasetError(f"two scenes have one name among {listing(imagery)}")
+            raise DatasetError(f"two scenes would share one name; the keys are {listing(imagery)}")
     elif _is_batch(imagery, options):
         scenes = {f"{NAME}{index}": image for index, image in enumerate(imagery)}
     else:

@@ -42,7 +42,7 @@ class Metadata:
     """ENVI's `bbl`."""
 
     def of_bands(self, bands: Sequence[int]) -> "Metadata":
-        """That of these bands, counted from 0."""
+        """The metadata of these bands, counted from 0."""
         stated = {key: values for key in _PER_BAND if (values := getattr(self, key))}
         kept: dict[str, Any] = {key: tuple(v[band] for band in bands) for key, v in stated.items()}
         return replace(self, **kept)
@@ -51,7 +51,7 @@ class Metadata:
         return Metadata(self.crs, self.transform, self.gcps, self.rpcs)
 
     def from_corner(self, top: int, left: int) -> "Metadata":
-        """That of a part of the image which starts at this row and column."""
+        """The metadata of the part of the image that starts at this row and column."""
         moved: dict[str, Any] = {}
         if self.transform:
             a, b, c, d, e, f = self.transform
@@ -72,7 +72,7 @@ class Metadata:
 
     @classmethod
     def from_json(cls, stated: Mapping[str, Any], bands: int) -> "Metadata":
-        """The inverse of `to_json`, for an image of `bands` bands. It trusts nothing."""
+        """The inverse of `to_json`, for an image of `bands` bands. It checks every field."""
         if not isinstance(stated, Mapping):
             raise DatasetError("its metadata is damaged")
         fields = {}
@@ -91,7 +91,7 @@ def finite(values: Iterable[float]) -> tuple[float, ...] | None:
 
 
 def joined(parts: Sequence[Metadata], counts: Sequence[int]) -> Metadata:
-    """That of a stack of images with `counts` bands each. It lies where the first does."""
+    """The metadata of stacked images of `counts` bands each, with the first's georeferencing."""
     same_units = len({part.wavelength_units for part in parts}) == 1
     fields: dict[str, Any] = dict.fromkeys(_PER_BAND)
     for key in _PER_BAND:

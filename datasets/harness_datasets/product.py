@@ -10,7 +10,7 @@ from harness_datasets.raster import Raster, stack
 from harness_datasets.readers import open_raster
 
 Opener = Callable[["Product", ReadOptions], Raster]
-"""Makes one image of a product's files. It is sent to other processes, so is no lambda."""
+"""Makes one image of a product's files. It is pickled, so it cannot be a lambda."""
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Product:
     """One file, or one-band files in band order. Absolute, as other processes will read them."""
     notes: tuple[str, ...] = ()
     bit_depth: int | None = None
-    """Where it differs from the sensor's."""
+    """The scene's bit depth, if it differs from the sensor's."""
     crop: tuple[int, int, int, int] | None = None
     """Top, left, height and width of the part that is the scene."""
     problem: str | None = None
@@ -69,7 +69,7 @@ def open_stack(product: Product, options: ReadOptions) -> Raster:
 
 
 def _attributed(note: str, given: ReadOptions) -> str:
-    """A reader takes each option for the user's, though an adapter may have set it."""
+    """A reader's note credits the user with each option. Correct it where an adapter set one."""
     for option in "variable", "axes":
         if getattr(given, option) is None:
             note = note.replace(f"given by --{option}", "the sensor's rule")

@@ -42,7 +42,7 @@ class Raster:
     warnings: tuple[str, ...] = ()
     metadata: Metadata = field(default_factory=Metadata)
     masks: tuple[Mask, ...] = ()
-    """What is invalid beside `fill`."""
+    """They rule out further samples, besides those that equal `fill`."""
 
     def __post_init__(self) -> None:
         if min(self.shape) < 1:

@@ -32,8 +32,8 @@ class Sensor:
     wavelengths: tuple[float, ...] = ()
     """Band centres in nanometres, for images that have this many bands."""
     least_depth: int | None = None
-    """Whole numbers of no stated depth are held in a type this wide or wider, so that like files
-    agree. It does not apply to 8- and 16-bit integers, which keep their type."""
+    """Whole numbers of no stated depth are held in a type of at least this many bits, so that the
+    scenes of a dataset agree. 8- and 16-bit integers always keep their type."""
 
     def __post_init__(self) -> None:
         for name in "border_fills", "wavelengths":  # a list would make it unhashable
@@ -145,8 +145,11 @@ def _choose_fill(
 
 
 def _as_stored(raster: Raster, fill: float) -> float:
-    """The sample that a float fill stands for. Text rounds it, as in -3.40282e+38, and a change of
-    type leaves it a float32 among float64 samples."""
+    """The stored value that a declared float fill stands for.
+
+    The two differ if a header rounded the fill, as in -3.40282e+38, or if float32 samples were
+    saved as float64.
+    """
     if raster.dtype.kind != "f":
         return fill
     greatest = float(np.finfo(raster.dtype).max)
@@ -167,12 +170,14 @@ def _as_stored(raster: Raster, fill: float) -> float:
 def _doubts(
     raster: Raster, dtype: np.dtype, fill: float | None, seek_fill: bool, depth: int | None
 ) -> tuple[float | None, list[str]]:
-    """A value that looks like fill, and the warnings of that and of a `depth` that is in doubt."""
+    """A value that looks like fill, if any, and the warnings about the fill and about `depth`."""
     warnings = []
     if fill is not None and raster.dtype.kind in "iu":
         limits = np.iinfo(raster.dtype)
         if fill % 1 or not limits.min <= fill <= limits.max:
-            warnings.append(f"The fill {fill:g} cannot occur in {raster.dtype}, so masks nothing.")
+            warnings.append(
+                f"The fill {fill:g} cannot occur in {raster.dtype}, so it masks nothing."
+            )
     if dtype.kind == "c" or not (seek_fill or depth):
         return None, warnings
     survey = Survey()
@@ -223,7 +228,7 @@ def _choose_type(
         unsigned = span and depth and span[0] >= 0 and not _holds(stored, depth, *span)
         return np.dtype(f"u{stored.itemsize}") if unsigned else stored
     if span and (dtype := narrowest_type(*span, depth or least_depth)):
-        # The valid samples set the width. If the other sign holds the fill too, it can stay as is.
+        # The valid samples set the width. A signed type that also holds the fill is preferred.
         signed = np.dtype(f"i{max(dtype.itemsize, 2)}")
         is_as_good = signed.itemsize == dtype.itemsize and _holds(
             signed, depth or _bits(signed), *span
@@ -236,8 +241,10 @@ def _choose_type(
 
 
 def _whole_number_spans(raster: Raster, fill: float | None) -> tuple[_Span | None, _Span | None]:
-    """The least and greatest of the valid samples, and of all that are finite. There are none if
-    a valid sample is a fraction. With nothing but fill, the first is the second."""
+    """The range of the valid samples, and the range of all finite samples.
+
+    Both are None if a valid sample is a fraction. If every sample is fill, they are the same.
+    """
     of_valid: list[int] = []
     of_all: list[int] = []
     for window in raster.block_windows():

@@ -48,7 +48,7 @@ class Scene:
 
     @cached_property
     def truth(self) -> np.ndarray:
-        """What metrics are held against: the reference, or else the samples or their amplitude."""
+        """What metrics compare with: the reference, or else the samples or their amplitude."""
         if self.reference is not None:
             return self.reference
         return np.abs(self.pixels) if self.pixels.dtype.kind == "c" else self.pixels

@@ -72,7 +72,7 @@ def open_lazily(product: Product, options: ReadOptions, sensor: Sensor) -> LazyS
 
 
 def file_sources(product: Product, options: ReadOptions, sensor: Sensor) -> Sequence[Source]:
-    """One source, or one a tile. What cannot be cut gives one source whose `read` says why."""
+    """One source, or one for each tile. If tiling fails, one source whose `read` says why."""
     scene = product.name
     if options.tile is None:
         return [Source(scene, scene, partial(read_whole, product, options, sensor))]

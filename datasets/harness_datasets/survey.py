@@ -1,4 +1,4 @@
-"""Warnings that come of looking at the samples: a depth too generous, or fill not declared."""
+"""Warnings about a scene's samples: unused bits, undeclared fill and bands marked as bad."""
 
 from collections.abc import Iterator, Sequence
 
@@ -18,7 +18,7 @@ HUGE = 1e15
 
 
 def windows_to_survey(raster: Raster) -> Iterator[Window]:
-    """All of a scene of moderate size, and else strips from its top to its bottom."""
+    """All of a scene of moderate size, or strips spread from top to bottom of a larger one."""
     bands, height, width = raster.shape
     if bands * height * width <= _WHOLE_SAMPLES:
         yield from raster.block_windows()

@@ -109,7 +109,7 @@ def test_a_virtual_dataset_needs_its_sources(tmp_path, cube):
     layout[:] = h5py.VirtualSource("part.h5", "v", cube.shape)
     with h5py.File(tmp_path / "x.h5", "w") as file:
         file.create_virtual_dataset("v", layout)
-    with pytest.raises(ValueError, match=r"names part\.h5, not on disk"):
+    with pytest.raises(ValueError, match=r"names part\.h5, which is not on disk"):
         read_scene(tmp_path / "x.h5")
     write_hdf5(tmp_path / "part.h5", cube)
     np.testing.assert_array_equal(read_scene(tmp_path / "x.h5").pixels, cube)

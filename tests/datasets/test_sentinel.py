@@ -88,7 +88,7 @@ def test_other_bands_can_be_chosen(products, name, choice, bands, metres):
     [
         ("1C.SAFE", "all", "nothing is resampled"),
         ("1C.SAFE", "B04,B11", "nothing is resampled"),
-        ("2A.SAFE", "B10", "has not all of the bands B10"),
+        ("2A.SAFE", "B10", "lacks some of the bands B10"),
         ("1C.SAFE", "30m", "no bands of 30 m"),
         ("cloud", "60m", "no bands of 60 m"),
     ],

@@ -18,7 +18,7 @@ class RemoteFile:
 
     split: str
     scene: str | None
-    """Files that share a scene are its bands, in order. None for what is no part of a scene,
+    """Files that share a scene are its bands, in order. None for what is not part of a scene,
     such as metadata and labels."""
     path: str
     """Relative to the data folder, with forward slashes."""
@@ -26,7 +26,7 @@ class RemoteFile:
     sha256: str
     url: str
     bit_depth: int | None = None
-    """Where it differs from the sensor's."""
+    """The scene's bit depth, if it differs from the sensor's."""
     crop: tuple[int, int, int, int] | None = None
     """Top, left, height and width of the part that is the scene."""
     variable: str | None = None

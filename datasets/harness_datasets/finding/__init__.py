@@ -96,7 +96,7 @@ def _counted(kind: str, paths: Sequence[Path]) -> str:
 
 
 def _named_apart(products: Sequence[Product], root: Path) -> list[Product]:
-    """Scenes that would share a name go by their paths instead."""
+    """Scenes that would share a name are named by their paths instead."""
     uses = Counter(product.name for product in products)
 
     def by_path(product: Product) -> Product:

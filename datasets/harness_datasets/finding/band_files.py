@@ -77,7 +77,7 @@ def stacks_among(paths: Sequence[Path]) -> tuple[list[Product], list[Path]]:
     others = {path.with_name(bare_name(path).lower()) for path in paths}
     stacks, taken = [], set()
     for files in by_scene(map(band_file, paths)):
-        if len(files) > 1 and not any(_is_lettered(file, others) for file in files):
+        if len(files) > 1 and not any(_is_grid_cell(file, others) for file in files):
             grids = _by_grid(files)
             if stack := _finest_stack(grids):
                 stacks.append(stack)
@@ -85,8 +85,8 @@ def stacks_among(paths: Sequence[Path]) -> tuple[list[Product], list[Path]]:
     return stacks, [path for path in paths if path not in taken]
 
 
-def _is_lettered(file: BandFile, others: set[Path]) -> bool:
-    """Beside tile_A1, tile_B1 is a place."""
+def _is_grid_cell(file: BandFile, others: set[Path]) -> bool:
+    """Beside tile_A1, the B1 of tile_B1 names a grid cell and not a band."""
     band = file.band.lower()
     before, _, after = bare_name(file.path).lower().rpartition(band)
     is_plain = re.fullmatch(r"b[0-9]+", band)
@@ -102,7 +102,7 @@ class _Grid:
 
 
 def _by_grid(files: Sequence[BandFile]) -> dict[_Grid | None, list[BandFile]]:
-    """The files of one band. Those that cannot be opened are under None."""
+    """The one-band files by their grid. Files that cannot be opened are under None."""
     grids: dict[_Grid | None, list[BandFile]] = defaultdict(list)
     for file in files:
         try:

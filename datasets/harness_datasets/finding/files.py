@@ -32,7 +32,7 @@ _DOCUMENT = re.compile(
 @dataclass(frozen=True)
 class Files:
     images: Sequence[Path]
-    """Each once. One in an archive is `archive.zip/folder/name`."""
+    """Each is listed once. An archive's member is `archive.zip/folder/name`."""
     lone_headers: Sequence[Path] = ()
     unpacked: Sequence[Path] = ()
     """Archives whose images lie beside them."""
@@ -56,7 +56,7 @@ def matches(location: str | Path) -> Iterator[Path]:
 
 
 def is_folder(path: Path) -> bool:
-    """Whether it holds images, as a folder or an archive does, and is none itself."""
+    """Whether it is a folder or an archive of images. A Zarr store is one image, so is not."""
     return not is_folder_image(path) if path.is_dir() else is_archive(path)
 
 

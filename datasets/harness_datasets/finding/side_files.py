@@ -1,4 +1,4 @@
-"""Images that are delivered beside a scene and are none: masks, previews and label maps."""
+"""Images that are delivered beside a scene but are not scenes: masks, previews and label maps."""
 
 import os
 import re
@@ -46,13 +46,13 @@ _BY_SAMPLES = {
 
 
 def without_side_files(paths: Sequence[Path]) -> list[Path]:
-    """If nothing else is there, they are what the user meant, and all stay."""
+    """If there is nothing but side files, they are what the user meant, and all are kept."""
     kinds = side_files(paths)
     return [path for path in paths if path not in kinds] or list(paths)
 
 
 def side_files(paths: Sequence[Path]) -> dict[Path, str]:
-    """Those among `paths`, each with its kind. Folders that all of them share say nothing."""
+    """The side files among `paths`, each with its kind. Folders that all share are ignored."""
     if len(paths) < 2:
         return {}
     root = os.path.commonpath(paths)

@@ -1,4 +1,4 @@
-"""One small reader a format. Each opens a file as a `Raster`, from its header alone if it can.
+"""A reader for each format. It opens a file as a `Raster`, from its header alone if it can.
 
 A path may lead into a zip or tar archive, as in `product.zip/IMG_DATA/B02.jp2`.
 """

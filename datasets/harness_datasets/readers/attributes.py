@@ -12,13 +12,11 @@ from harness_datasets.errors import listing
 from harness_datasets.raster import Raster
 
 FILL_ATTRIBUTE = re.compile(r"_?(fill|missing|(data[ _]?)?ignore|no[ _]?data)([ _]?values?)?", re.I)
-
-
 NETCDF_FILL = 9.969209968386869e36
 
 
 def with_default_fill(attributes: Mapping[str, Any]) -> Mapping[str, Any]:
-    """Those of a NetCDF variable of floats, whose unwritten samples need no attribute."""
+    """Add NetCDF's default fill for floats, which applies where no attribute declares one."""
     is_declared = any(map(FILL_ATTRIBUTE.fullmatch, attributes))
     return attributes if is_declared else {**attributes, "_FillValue": NETCDF_FILL}
 
@@ -30,7 +28,7 @@ def text(value: Any) -> str:
 
 
 def numbers(value: Any) -> list[float]:
-    """Those of an attribute, which may spell them as text. Empty if it holds anything else."""
+    """The numbers in an attribute, which may be text. Empty if it holds anything else."""
     try:
         return [float(word) for word in re.findall(r"[^\s,;{}\[\]]+", text(value))]
     except ValueError:
@@ -56,16 +54,16 @@ def with_declared_validity(
         filter(FILL_ATTRIBUTE.fullmatch, attributes), key=lambda k: k != "_FillValue"
     )
     range_keys = {key.lower(): key for key in attributes if key.lower().startswith("valid_")}
-    low, high, both = (declared(range_keys.get(f"valid_{k}", "")) for k in ("min", "max", "range"))
-    stated = [*fill_keys, *(range_keys.get(f"valid_{k}", "") for k in ("min", "max", "range"))]
-    if unread := [key for key in stated if key and not declared(key)]:
+    limit_keys = [range_keys.get(f"valid_{end}", "") for end in ("min", "max", "range")]
+    low, high, both = map(declared, limit_keys)
+    if unread := [key for key in fill_keys + limit_keys if key and not declared(key)]:
         raster = raster.warning(f"The file's {listing(unread)} is no number, so it masks nothing.")
     raster = _with_fills(raster, [fill for key in fill_keys for fill in declared(key)])
     limits = both if len(both) == 2 else [*(low[:1] or [-math.inf]), *(high[:1] or [math.inf])]
     if raster.dtype.kind == "c" or not (low or high or len(both) == 2):
         return raster
     # CF wants the range in the packed type. Floats beside packed integers are physical values.
-    in_floats = any(np.asarray(attributes[k]).dtype.kind == "f" for k in stated[-3:] if k)
+    in_floats = any(np.asarray(attributes[k]).dtype.kind == "f" for k in limit_keys if k)
     if in_floats and meant.kind in "iu" and any(scale := numbers(attributes.get("scale_factor"))):
         offset = (numbers(attributes.get("add_offset")) or [0])[0]
         limits = sorted(float(np.rint((limit - offset) / scale[0])) for limit in limits)

@@ -1,4 +1,4 @@
-"""Files of named variables with attributes: the CF conventions, and their kin in plain HDF5."""
+"""Files of named variables with attributes: the CF conventions, and similar ones in plain HDF5."""
 
 import re
 from collections.abc import Mapping
@@ -106,7 +106,7 @@ def _with_bands_joined(images: dict[str, Variable]) -> dict[str, Variable]:
 
 
 def _without_ancillaries(images: dict[str, Variable]) -> dict[str, Variable]:
-    """Less the flags, and the coordinates and errors that other variables name as theirs."""
+    """Drop flags, bounds, and what other variables name as their coordinates or ancillaries."""
     named = {
         name.rpartition("/")[2]
         for image in images.values()
@@ -192,7 +192,7 @@ def _with_place(
 
 
 def _spacing(coordinate: Variable | None, is_mapped: bool) -> tuple[float, float] | None:
-    """The outer edge and the step of evenly spaced centres. Mere indices are no place."""
+    """The outer edge and the step of evenly spaced centres, unless they are mere indices."""
     if not coordinate or coordinate.shape < (2,):
         return None
     (scale,) = numbers(coordinate.attributes.get("scale_factor", 1))

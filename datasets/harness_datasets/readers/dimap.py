@@ -68,7 +68,9 @@ def _joined(path: Path, document: Element, open_file: _Opener) -> Raster:
     if not files:
         raise DatasetError(f"{path}: names no image file; give the product's DIM_*.XML")
     if missing := [file.name for file in files if not archives.is_file(file)]:
-        raise DatasetError(f"{path}: names {listing(missing)}, not on disk; copy the whole product")
+        raise DatasetError(
+            f"{path}: names {listing(missing)}, which cannot be found; copy the whole product"
+        )
     grids: list[dict[tuple[int, int], Raster]] = []
     for group in document.findall(".//Data_Files") or document.findall(".//Data_Access"):
         first = len(grids)
@@ -162,6 +164,6 @@ def _with_band_infos(raster: Raster, infos: Sequence[Element]) -> Raster:
 
 
 def _number(within: Element, *tags: str) -> float | None:
-    """That of the first of these tags that has text."""
+    """The number in the first of these tags that has text."""
     text = next(filter(None, (within.findtext(tag, "").strip() for tag in tags)), None)
     return None if text is None else float(text)

@@ -83,7 +83,7 @@ def with_header_beside(raster: Raster, image: Path) -> Raster:
     try:
         header = parse_header(path, read_lines(path))
         if binaries_of(path) and header.get("file type") != "tiff":
-            return raster  # it is that of a raw file of the same name
+            return raster  # it describes a raw file of the same name
         if tuple(map(header.count, ("bands", "lines", "samples"))) != raster.shape:
             return raster.warning(f"The header {path.name} gives another size, so it is not used.")
         described = _described(replace(raster, metadata=Metadata()), header)
@@ -112,7 +112,7 @@ def _described(raster: Raster, header: Header) -> Raster:
     if "scales" not in fields and factor[0] not in (0, 1):
         fields["scales"] = finite([1 / factor[0]] * count)
     if kind := re.search("classification|spectral library", header.text("file type").lower()):
-        raster = raster.warning(f"The header calls it a {kind[0]}, which is no imagery.")
+        raster = raster.warning(f"The header calls it a {kind[0]}, which is not imagery.")
     place = "".join(f"{k} = {{{header.text(k)}}}\n" for k in PLACE_KEYS if header.text(k))
     if place:
         raster = georeferenced(raster, header.path, "ENVI", {".hdr": _ONE_BYTE + place})

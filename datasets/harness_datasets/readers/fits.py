@@ -48,7 +48,9 @@ class _Unit:
     @property
     def dtype(self) -> np.dtype:
         if (code := _TYPES.get(int(self.number("BITPIX")))) is None:
-            raise DatasetError(f"{self.path}: its BITPIX is no type of FITS; it is damaged")
+            raise DatasetError(
+                f"{self.path}: its BITPIX is not one that FITS defines; it is damaged"
+            )
         return np.dtype(code)
 
     @property

@@ -1,4 +1,4 @@
-"""Windows of an uncompressed array in a file: the ground under ENVI, LAN, raw and npy."""
+"""Windows of an uncompressed array in a file, for ENVI, LAN, FITS, npy and other raw formats."""
 
 import math
 import tempfile

@@ -86,7 +86,7 @@ def subdatasets(dataset: Any) -> list[str]:
 
 
 def chosen_part(path: Path, parts: Sequence[str], options: ReadOptions) -> str | None:
-    """The page or image whose number --variable gives. A name is meant for other files."""
+    """The page or image whose number --variable gives. Any other --variable is ignored."""
     if not parts or not (options.variable or "").isdecimal():
         return None
     if not 0 < (number := int(options.variable or 0)) <= len(parts):

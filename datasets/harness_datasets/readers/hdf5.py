@@ -82,7 +82,9 @@ def _check_sources(path: Path, array: Any) -> None:
     """HDF5 would read the missing part of a virtual dataset as zeros."""
     for source in array.virtual_sources() if array.is_virtual else ():
         if not (path.parent / source.file_name).exists():
-            raise DatasetError(f"{path}: names {source.file_name}, not on disk; copy it too")
+            raise DatasetError(
+                f"{path}: names {source.file_name}, which is not on disk; copy it too"
+            )
 
 
 def _arrays(path: Path) -> dict[str, Any]:
@@ -100,7 +102,7 @@ def _arrays(path: Path) -> dict[str, Any]:
 
 def _attributes(node: Any) -> Iterator[tuple[str, Any]]:
     for key in node.attrs:
-        with suppress(OSError, TypeError):  # a type that h5py lacks is none that is needed
+        with suppress(OSError, TypeError):  # no attribute that we need has a type that h5py lacks
             if not key.endswith("_LIST") and not isinstance(value := node.attrs[key], h5py.Empty):
                 yield key, value
 

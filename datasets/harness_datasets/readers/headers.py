@@ -32,7 +32,7 @@ class Header:
     """Keys in lower case, and values as they are written."""
 
     def text(self, key: str) -> str:
-        """The last value of a key that only describes the samples, so is no cause for refusal."""
+        """The last value of a descriptive key. Unlike `get`, it accepts a key that is repeated."""
         return next((value for name, value in reversed(self.entries) if name == key and value), "")
 
     def get(self, key: str) -> str | None:
@@ -44,7 +44,9 @@ class Header:
 
     def require(self, key: str, default: str | None = None) -> str:
         if (value := self.get(key) or default) is None:
-            raise DatasetError(f"{self.path}: does not give '{key}', which is not guessed; add it")
+            raise DatasetError(
+                f"{self.path}: does not give '{key}', which cannot be guessed; add it"
+            )
         return value
 
     def count(self, key: str, default: str | None = None) -> int:

@@ -53,7 +53,10 @@ def _renamed(
 def _blaming(
     actual: Path, shown: Path, kept: object, function: Callable[..., Any], *arguments: Any
 ) -> Any:
-    """Run a function whose errors are to say `shown` for `actual`. `kept` owns its files."""
+    """Run a function, replacing the path `actual` with `shown` in its errors.
+
+    `kept` is held only so that the unpacked files are not removed.
+    """
     try:
         return function(*arguments)
     except DatasetError as error:

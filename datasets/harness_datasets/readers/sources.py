@@ -16,7 +16,8 @@ _PACKED = re.compile(r"^/vsi(zip|tar|gzip)/")
 
 
 def vrt_sources(vrt: Path) -> list[Path]:
-    """GDAL has no network where it runs, so this is only what gives a refusal its reason."""
+    """The local files that it names. Refusing URLs and code here only gives a clear message:
+    the reader process is what keeps GDAL from them."""
     return list(dict.fromkeys(_sources(vrt)))
 
 

@@ -42,7 +42,7 @@ def open_zarr(path: Path, options: ReadOptions) -> Raster:
 def _arrays(folder: Path, depth: int = 0) -> Iterator[tuple[Path, Variable]]:
     header = _json(folder / "zarr.json") or _as_version_3(folder, _json(folder / ".zarray"))
     if "shape" in header:
-        with suppress(TypeError):  # a type that NumPy does not know is no image's
+        with suppress(TypeError):  # an array of a type that NumPy does not know is not an image
             yield folder, _variable(folder, header, np.dtype(header["data_type"]))
     elif depth < _DEEPEST:
         for child in sorted(filter(is_zarr, folder.iterdir())):

@@ -30,7 +30,7 @@ def adapter_advice(paths: Iterable[Path]) -> tuple[str, ...]:
     """A warning for each built-in adapter that these files, by their names, should be read with."""
     names = {match.lastgroup for path in paths if (match := _DELIVERED.match(path.name))}
     return tuple(
-        f"Some files are named as those of {name}, whose fill and bands are not known without its "
-        f"adapter; give them as --data with --dataset {name}."
+        f"Some files are named like {name} products, but are read without that sensor's rules for "
+        f"fill and bands; give them as --data with --dataset {name}."
         for name in sorted(map(str, names))
     )

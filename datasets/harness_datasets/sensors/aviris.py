@@ -46,7 +46,7 @@ def _open(product: Product, options: ReadOptions) -> Raster:
 
 
 def _fill_spectrum(raster: Raster) -> np.ndarray | None:
-    """One that is nowhere positive, is far below zero, and is repeated twice."""
+    """A spectrum with no positive value and some clearly negative, found three times in a row."""
     if raster.dtype.kind not in "if" or raster.shape[0] < 2:
         return None
     windows = raster.block_windows()

@@ -18,6 +18,7 @@ from harness_datasets.sensors import read_card
 
 # Geometry, masks, uncertainties, and the mineral and gas maps of Level 2B.
 _SIDE_FILE = re.compile(r"_(L2B|OBS|LOC|GLT|(BAND)?MASK|RFLUNCERT)[_.]|\.(png|jpe?g)$", re.I)
+_BANDS = 285
 _CUBES = ("radiance", "reflectance")
 _NOT_ESTIMATED = -0.01  # Level 2A's reflectance in the bands that water vapour absorbs
 
@@ -32,7 +33,7 @@ def _open(product: Product, options: ReadOptions) -> Raster:
         return open_stack(product, options)
     bands = {key.rpartition("/")[2]: values for key, values in vectors.items()}
     # Bands come last as delivered. A cube that was saved again may name its axes otherwise.
-    is_as_delivered = shapes[variable][2:] == (len(bands.get("wavelengths", range(285))),)
+    is_as_delivered = shapes[variable][2:] == (len(bands.get("wavelengths", range(_BANDS))),)
     axes = options.axes or ("hwb" if is_as_delivered else None)
     raster = open_stack(product, replace(options, variable=variable, axes=axes))
     stated = {key: values for key, values in bands.items() if len(values) == raster.shape[0]}

@@ -62,7 +62,7 @@ def _stack(name: str, files: Sequence[tuple[int, Path]]) -> Product:
     if len(set(numbers)) < len(numbers):
         problem = f"has several files for one band of {name}; keep one set in the folder"
     elif _EARLIER_SATELLITE.match(name):
-        problem = f"{name} is from before Landsat 8, with other bands; give its files as --dataset"
+        problem = f"{name} is from before Landsat 8, with other bands; give its path as --dataset"
     else:
         return product
     return replace(product, problem=f"{paths[0].parent}: {problem}")

@@ -99,7 +99,7 @@ def _open(product: Product, options: ReadOptions) -> Raster:
 
 
 def _bands_of(raster: Raster, files: Sequence[BandFile]) -> list[_Band]:
-    """Those of one file, by its name, the names in it, or their number. Empty if none tells."""
+    """One file's bands, known by its name, their names or their count. Empty if unknown."""
     for names in [file.band for file in files], raster.metadata.band_names or []:
         bands = [band for band in map(_band_named, names) if band]
         if len(bands) == raster.shape[0]:
@@ -110,7 +110,7 @@ def _bands_of(raster: Raster, files: Sequence[BandFile]) -> list[_Band]:
 def _chosen(
     name: str, held: Sequence[_Band], metres: Sequence[int], choice: str | None
 ) -> list[int]:
-    """Places in `held`, which has a band twice where Level-2A gives it at two resolutions."""
+    """Indices into `held`, which has a band twice where Level-2A gives it at two resolutions."""
     if choice is None:
         choice = f"{min(metres)}m"
     at = {m: {held[i]: i for i in range(len(held)) if metres[i] == m} for m in sorted(set(metres))}
@@ -122,7 +122,7 @@ def _chosen(
     bands = [band for band in dict.fromkeys(wanted) if band and band in held]
     if len(bands) < len(set(wanted)):
         names = listing(dict.fromkeys(band.name for band in held), 13)
-        raise DatasetError(f"{name}: has not all of the bands {choice.upper()}, only {names}")
+        raise DatasetError(f"{name}: lacks some of the bands {choice.upper()}; it has {names}")
     # The finest grid that has them all; failing that, files that were resampled may still agree.
     grids = [grid for grid in at.values() if set(bands) <= set(grid)] or list(at.values())
     return [next(grid[band] for grid in grids if band in grid) for band in bands]
@@ -142,7 +142,7 @@ def _described(raster: Raster, bands: Sequence[_Band], held: Sequence[_Band]) ->
 
 
 def _masking_saturation(raster: Raster) -> Raster:
-    """The flag is no measurement, and lies beyond the 15 bits of the rest."""
+    """The saturation flag is not a measurement, and lies beyond the data's 15 bits."""
     if raster.dtype != np.uint16 or raster.bit_depth is not None:
         return raster
     note = f"{_SATURATED} marks saturation and is not scored: the sensor's rule"

@@ -71,8 +71,11 @@ def _read_noisy(source: Source, noise: Noise, bands: Sequence[int] | None) -> Sc
 
 
 def _normal(*keys: int | np.ndarray) -> np.ndarray:
-    """Standard normal draws that are a hash of their keys, so that each sample has its own
-    wherever the scene is cut. With the sample's value among them, scenes share no pattern."""
+    """Standard normal draws that are a hash of their keys.
+
+    A sample's noise therefore does not depend on how the scene is tiled. Its value is among the
+    keys, so different scenes do not share a noise pattern.
+    """
     state = np.zeros(1, np.uint64)
     for key in keys:
         state = _mixed(state + np.asarray(key).astype(np.uint64))

@@ -24,10 +24,11 @@ _SIDE_FILES = ".aux.xml", ".ovr", ".msk"
 
 
 def losses_of(path: Path, image: Image, *, is_mask_by_band: bool) -> list[str]:
-    """Sentences for the user."""
+    """Warnings about stale side files, and about the metadata that the format did not keep."""
     stale = [name for suffix in _SIDE_FILES if path.with_name(name := path.name + suffix).exists()]
     sentences = [
-        f"{name} is of an earlier image, and GDAL will apply it; delete it." for name in stale
+        f"{name} is left from an earlier image, and GDAL will apply it to this one; delete it."
+        for name in stale
     ]
     stated = {key: value for key in _NAMES if (value := getattr(image.metadata, key))}
     if not (stated or image.has_mask or image.fill is not None):
