@@ -70,7 +70,7 @@ _HELP_GROUPS = {
 
 class _GroupedHelp(TyperGroup):
     def format_commands(self, ctx: Any, formatter: Any) -> None:
-        """Under headings, and each with the whole of its summary."""
+        """List the commands under headings, each with the whole of its summary."""
         longest = max(map(len, self.commands))
         for heading, names in _HELP_GROUPS.items():
             rows = [(n.ljust(longest), self.commands[n].help) for n in names if n in self.commands]
@@ -118,7 +118,7 @@ class _Notices(logging.Handler):
 
 
 def _with_usable_advice(message: str) -> str:
-    """Without any remedy that names an option which the running command lacks."""
+    """The message, less any remedy that names an option which the running command lacks."""
     name = next((argument for argument in sys.argv[1:] if not argument.startswith("-")), "")
     if "--" not in message or name not in _COMMANDS:
         return message

@@ -11,12 +11,18 @@ from harness.cli.verdicts import exit_by, shown
 
 
 def audit(
-    before: Annotated[Path, typer.Argument(metavar="BEFORE", help="The published results.")],
-    after: Annotated[Path, typer.Argument(metavar="AFTER", help="The results with the change.")],
+    before: Annotated[
+        Path, typer.Argument(metavar="BEFORE", help="The folder of published results.")
+    ],
+    after: Annotated[
+        Path, typer.Argument(metavar="AFTER", help="The same folder, with the change.")
+    ],
     *,
     workers: shared.Workers = None,
     isolation: shared.Isolation,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Gets audit.md.")] = shared.RUNS_FOLDER,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="The folder for audit.md.")
+    ] = shared.RUNS_FOLDER,
 ) -> None:
     """Reproduce the result files that a change adds, and show how the rankings move."""
     from harness.gate.procedures import GateRun

@@ -24,12 +24,16 @@ def choose(
         list[str],
         typer.Option(
             metavar="BOUND",
-            help="Repeatable, and in quotes: 'psnr>=50', 'max_error<=4', 'ratio>=4'.",
+            help="A bound that every scene must meet, in quotes: 'psnr>=50', 'max_error<=4' or "
+            "'ratio>=4'. May be repeated.",
         ),
     ],
     codec: Annotated[
         list[str] | None,
-        typer.Option(metavar="SPEC", help="Repeatable. Default: those that suit the data."),
+        typer.Option(
+            metavar="SPEC",
+            help="A codec to try. May be repeated. Default: a few that suit the data.",
+        ),
     ] = None,
     split: shared.Split = None,
     rates: Annotated[
@@ -45,7 +49,8 @@ def choose(
     scheduler: shared.Scheduler = None,
     isolation: shared.Isolation,
     out: Annotated[
-        Path, typer.Option(metavar="DIR", help="The folder of the cache, as for eval.")
+        Path,
+        typer.Option(metavar="DIR", help="The output folder, whose cache is shared with eval."),
     ] = shared.RUNS_FOLDER,
     keep: shared.Keep = None,
     report: Annotated[

@@ -11,20 +11,21 @@ from harness.cli.console import progress_bar, stderr, stdout
 
 
 def compress(
-    image: Annotated[Path, typer.Argument(metavar="IN")],
-    out: Annotated[Path, typer.Argument(metavar="OUT")],
+    image: Annotated[Path, typer.Argument(metavar="IN", help="The image to compress.")],
+    out: Annotated[Path, typer.Argument(metavar="OUT", help="The file to write.")],
     *,
     codec: Annotated[str, typer.Option(metavar="SPEC", help=shared.SPEC_HELP)],
     rate: Annotated[
-        float | None, typer.Option(metavar="R", help="The stream's rate in bits a sample.")
+        float | None, typer.Option(metavar="R", help="The target rate in bits per sample.")
     ] = None,
     quality: Annotated[
-        float | None, typer.Option(metavar="Q", help="The codec's own quality setting, not a rate.")
+        float | None,
+        typer.Option(metavar="Q", help="The codec's own quality setting, in place of --rate."),
     ] = None,
     reading: shared.Reading,
     tile: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Code N x N tiles. Default: tiles only if it is large."),
+        typer.Option(metavar="N", help="Code N x N tiles. Default: only a large image is tiled."),
     ] = None,
     workers: shared.TileWorkers = None,
     isolation: shared.Isolation,

@@ -46,7 +46,7 @@ stderr = _Console(markup=False, highlight=False, emoji=False, soft_wrap=True, st
 
 
 def spell_out_what_cannot_be_shown() -> None:
-    """From now on, a character that the output's encoding lacks is written in ASCII."""
+    """Make stdout and stderr write in ASCII any character that their encoding lacks."""
     codecs.register_error(_SPELT_OUT, _in_ascii)
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):

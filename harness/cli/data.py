@@ -10,7 +10,9 @@ from harness.errors import UsageError
 if TYPE_CHECKING:
     from harness_datasets import RemoteFile
 
-_Name = Annotated[str, typer.Argument(metavar="NAME", help="See `harness list datasets`.")]
+_Name = Annotated[
+    str, typer.Argument(metavar="NAME", help="A dataset. See `harness list datasets`.")
+]
 
 data_app = typer.Typer(
     no_args_is_help=True, rich_markup_mode=None, help="Download and check the standard datasets."
@@ -21,10 +23,13 @@ data_app = typer.Typer(
 def fetch(
     name: _Name,
     split: Annotated[
-        str | None, typer.Option(metavar="test|train", help="Default: test, if there is one.")
+        str | None,
+        typer.Option(
+            metavar="test|train", help="The split to download. Default: test, if there is one."
+        ),
     ] = None,
 ) -> None:
-    """Download a split into HARNESS_DATA, keeping the files that are already right."""
+    """Download a split into the folder $HARNESS_DATA. Files that are already intact are kept."""
     from rich.progress import DownloadColumn, Progress
 
     from harness_datasets.catalogue import download
@@ -50,10 +55,13 @@ def fetch(
 def verify(
     name: _Name,
     split: Annotated[
-        str | None, typer.Option(metavar="test|train", help="Default: every split on disk.")
+        str | None,
+        typer.Option(
+            metavar="test|train", help="The split to check. Default: every split on disk."
+        ),
     ] = None,
 ) -> None:
-    """Compare the files in HARNESS_DATA with their checksums."""
+    """Compare the files in the folder $HARNESS_DATA with their checksums."""
     from harness_datasets.catalogue import download
 
     splits = _downloadable(name, split)

@@ -10,11 +10,18 @@ from harness.cli.console import progress_bar, stdout
 
 
 def decompress(
-    file: Annotated[Path, typer.Argument(metavar="IN")],
-    out: Annotated[Path, typer.Argument(metavar="OUT")],
+    file: Annotated[Path, typer.Argument(metavar="IN", help="The compressed file.")],
+    out: Annotated[
+        Path, typer.Argument(metavar="OUT", help="The image to write. Its ending sets the format.")
+    ],
     *,
     codec: Annotated[
-        str | None, typer.Option(metavar="SPEC", help="Needed if it had options or was a file.")
+        str | None,
+        typer.Option(
+            metavar="SPEC",
+            help="The codec, as it was given to compress. Needed only if it had options or was "
+            "file.py:Class.",
+        ),
     ] = None,
     workers: shared.TileWorkers = None,
     isolation: shared.Isolation,

@@ -24,11 +24,11 @@ if TYPE_CHECKING:
 def evaluate(
     *,
     codec: Annotated[
-        list[str] | None, typer.Option(metavar="SPEC", help=f"Repeatable: {shared.SPEC_HELP}")
+        list[str] | None, typer.Option(metavar="SPEC", help=f"{shared.SPEC_HELP} May be repeated.")
     ] = None,
     dataset: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME|PATH", help="Repeatable: a dataset, file, folder or glob."),
+        typer.Option(metavar="NAME|PATH", help="A dataset, file, folder or glob. May be repeated."),
     ] = None,
     config: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A TOML file of codecs, datasets and rates.")
@@ -41,13 +41,16 @@ def evaluate(
     ] = None,
     quality: Annotated[
         list[str] | None,
-        typer.Option(metavar="LIST", help="The codec's own quality settings, not rates."),
+        typer.Option(metavar="LIST", help="The codec's own quality settings, in place of rates."),
     ] = None,
     measuring: shared.Measuring,
     imagery: shared.Imagery,
     anchor: Annotated[
         str | None,
-        typer.Option(metavar="SPEC", help="For BD-rates. Default: jpeg2000, or the first."),
+        typer.Option(
+            metavar="SPEC",
+            help="The codec to measure against. Default: jpeg2000, or else the first.",
+        ),
     ] = None,
     workers: shared.Workers = None,
     scheduler: shared.Scheduler = None,
@@ -75,7 +78,9 @@ def evaluate(
     given = {"dataset": "", "split": split, "rates": rates, "ratios": ratios, "quality": quality}
     request = Request.given(vars(imagery) | measuring.options() | given)
     if config and (codec or dataset or request != Request("")):
-        raise UsageError("--config says what to measure; move the other such options into it")
+        raise UsageError(
+            "--config says what to measure; move the options for codecs, data and rates into it"
+        )
     if not config and not (codec and dataset and all(dataset)):
         raise UsageError("give --codec and --dataset, or --config; see `harness list`")
     refs = [PortableCodec.to(spec, isolation.device) for spec in codec or ()]

@@ -25,12 +25,13 @@ def export(
         str | None,
         typer.Option(
             metavar="NAME|PATH",
-            help="A train split or your own imagery, to calibrate and measure on. Default: a "
-            "generated scene.",
+            help="The imagery to calibrate and measure on: a dataset's train split, or your own. "
+            "Default: a generated scene.",
         ),
     ] = None,
     rates: Annotated[
-        str, typer.Option(metavar="LIST", help="Rates at which to measure the loss.")
+        str,
+        typer.Option(metavar="LIST", help="The rates at which to compare the export with torch."),
     ] = "0.25,0.5,1,2",
     data: shared.Data = None,
     reading: shared.Reading,

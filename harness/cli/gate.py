@@ -16,13 +16,22 @@ def gate(
     *,
     codec: Annotated[str | None, typer.Option(metavar="SPEC", help=shared.SPEC_HELP)] = None,
     policy: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A TOML file of data and limits.")
+        Path | None,
+        typer.Option(metavar="FILE", help="A TOML file of the data to use and the limits to meet."),
     ] = None,
     reproduce: Annotated[
-        Path | None, typer.Option(metavar="RESULT", help="Run this result file again instead.")
+        Path | None,
+        typer.Option(
+            metavar="RESULT", help="Measure this result file again, and compare the figures."
+        ),
     ] = None,
     dataset: Annotated[
-        str | None, typer.Option(metavar="NAME|PATH", help="Default: the policy's, or aviris.")
+        str | None,
+        typer.Option(
+            metavar="NAME|PATH",
+            help="A dataset, file, folder or glob. Default: the policy's, or else aviris or "
+            "another sample that the codec takes.",
+        ),
     ] = None,
     split: shared.Split = None,
     data: shared.Data = None,
@@ -34,11 +43,11 @@ def gate(
     workers: shared.Workers = None,
     isolation: shared.Isolation,
     out: Annotated[
-        Path, typer.Option(metavar="DIR", help="Gets the results, gate.xml and gate.md.")
+        Path, typer.Option(metavar="DIR", help="The folder for the results, gate.xml and gate.md.")
     ] = shared.RUNS_FOLDER,
     no_track: shared.NoTrack = False,
 ) -> None:
-    """Check a codec, evaluate it and hold it to a policy. The exit status decides the build."""
+    """Check a codec, evaluate it and hold it to a policy. The exit status is 1 if it fails."""
     from harness.gate.procedures import GateRun
     from harness.gate.verdict import junit_xml, markdown
     from harness.run.store import Store

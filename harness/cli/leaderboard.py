@@ -18,12 +18,15 @@ from harness.cli.sources import (
 
 def leaderboard(
     sources: Sources = None,
-    site: Annotated[Path, typer.Option(metavar="DIR", help="Where to build it.")] = Path("site"),
+    site: Annotated[Path, typer.Option(metavar="DIR", help="The folder to build it in.")] = Path(
+        "site"
+    ),
     anchor: Anchor = None,
     quote: Quotes = None,
     rank_over: RankOver = None,
     manual: Annotated[
-        str | None, typer.Option(metavar="URL", help="Link to the manual that is published there.")
+        str | None,
+        typer.Option(metavar="URL", help="The address of the manual, for the site to link to."),
     ] = None,
 ) -> None:
     """Build the static leaderboard site, and print the path of its front page."""

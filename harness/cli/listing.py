@@ -18,7 +18,7 @@ class Kind(StrEnum):
 
 def list_installed(
     kind: Annotated[
-        Kind | None, typer.Argument(case_sensitive=False, help="Default: all three.")
+        Kind | None, typer.Argument(case_sensitive=False, help="What to list. Default: all three.")
     ] = None,
     as_json: shared.Json = False,
 ) -> None:

@@ -16,18 +16,22 @@ if TYPE_CHECKING:
     from harness_datasets import Dataset, ReadOptions
 
 RUNS_FOLDER = Path("harness-runs")
-SPEC_HELP = "name, name:key=value,..., file.py:Class, or a chain a+b. See `harness list codecs`."
+SPEC_HELP = (
+    "A codec: name, name:key=value,..., file.py:Class, or a chain a+b. See `harness list codecs`."
+)
 
 SpecArgument = Annotated[str, typer.Argument(metavar="SPEC", help=SPEC_HELP)]
 Split = Annotated[
     str | None,
     typer.Option(
-        metavar="NAME", help="Such as test or train. Default: test if on disk, else sample."
+        metavar="NAME", help="The dataset's split. Default: test if it is on disk, or else sample."
     ),
 ]
 Data = Annotated[
     str | None,
-    typer.Option(metavar="PATH", help="Your own file, folder or glob, read by the named adapter."),
+    typer.Option(
+        metavar="PATH", help="Your own file, folder or glob, read as the named dataset is."
+    ),
 ]
 Reference = Annotated[
     str | None,
@@ -35,13 +39,16 @@ Reference = Annotated[
 ]
 Rates = Annotated[
     list[str] | None,
-    typer.Option(metavar="LIST", help="Target rates in bits a sample. Default: 0.1,0.25,0.5,1,2."),
+    typer.Option(
+        metavar="LIST", help="Target rates in bits per sample. Default: 0.1,0.25,0.5,1,2."
+    ),
 ]
 Metrics = Annotated[
     list[str] | None,
     typer.Option(
         metavar="NAME",
-        help="Repeatable: ndvi_error, anomaly_auc, class_accuracy or file.py:function.",
+        help="A further metric: ndvi_error, anomaly_auc, class_accuracy or file.py:function. "
+        "May be repeated.",
     ),
 ]
 Labels = Annotated[
@@ -50,22 +57,30 @@ Labels = Annotated[
 ]
 NdviBands = Annotated[
     str | None,
-    typer.Option(metavar="RED,NIR", help="For ndvi_error, from 1. Default: by wavelength."),
+    typer.Option(
+        metavar="RED,NIR",
+        help="The two bands of ndvi_error, counted from 1. Default: found by wavelength.",
+    ),
 ]
 Keep = Annotated[
     str | None, typer.Option(metavar="DIR", help="Save each stream and reconstruction here.")
 ]
 PerBand = Annotated[
-    bool, typer.Option("--per-band", help="Code each band as an image of its own at the rate.")
+    bool,
+    typer.Option("--per-band", help="Code each band as an image of its own, at the target rate."),
 ]
 Peak = Annotated[
-    float | None, typer.Option(metavar="V", help="The PSNR peak of float data. Default: its range.")
+    float | None,
+    typer.Option(
+        metavar="V", help="The peak of PSNR for float or complex data. Default: the data's range."
+    ),
 ]
 SarTargets = Annotated[
     str | None,
     typer.Option(
         metavar="FILE|auto",
-        help="SAR regions and reflectors, as TOML. auto finds them, as it does in complex scenes.",
+        help="A TOML file of the regions and reflectors for the SAR metrics, or auto to find them. "
+        "Default: auto for SAR scenes.",
     ),
 ]
 Out = Annotated[
@@ -73,14 +88,23 @@ Out = Annotated[
 ]
 Workers = Annotated[
     int | None,
-    typer.Option(min=1, metavar="N", help="Cases at a time. Default: one a core, or one on a GPU."),
+    typer.Option(
+        min=1,
+        metavar="N",
+        help="How many cases (a codec on one scene at one rate) run at a time. Default: one for "
+        "each core, or one on a GPU.",
+    ),
 ]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run the cases on this Dask cluster.")
 ]
 TileWorkers = Annotated[
     int | None,
-    typer.Option(min=1, metavar="N", help="Tiles at a time. Default: one a core, up to 4."),
+    typer.Option(
+        min=1,
+        metavar="N",
+        help="How many tiles are coded at a time. Default: one for each core, up to 4.",
+    ),
 ]
 Device = Annotated[str, typer.Option(metavar="cpu|cuda", help="Where learned codecs run.")]
 NoTrack = Annotated[bool, typer.Option("--no-track", help="Do not log to MLflow.")]
@@ -93,10 +117,15 @@ class Reading:
 
     bit_depth: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Bits a sample. Default: the file's, sensor's or type's."),
+        typer.Option(
+            metavar="N",
+            help="The significant bits of a sample. Default: what the file declares, or else the "
+            "sensor's or the data type's.",
+        ),
     ] = None
     fill: Annotated[
-        float | None, typer.Option(metavar="V", help="The value of missing samples; nan for none.")
+        float | None,
+        typer.Option(metavar="V", help="The value that marks missing samples, or nan for none."),
     ] = None
     variable: Annotated[
         str | None,
@@ -108,11 +137,13 @@ class Reading:
     axes: Annotated[
         str | None,
         typer.Option(
-            metavar="ORDER", help="An array's axes, as in hwb: bands, height, width, q for I/Q."
+            metavar="ORDER",
+            help="An array's axis order, as in hwb: b is bands, h height, w width and q I/Q.",
         ),
     ] = None
     bands: Annotated[
-        str | None, typer.Option(metavar="LIST", help="The bands to keep, from 1, as in 1-7,9.")
+        str | None,
+        typer.Option(metavar="LIST", help="The bands to keep, counted from 1, as in 1-7,9."),
     ] = None
 
     def options(self) -> "ReadOptions":
@@ -156,7 +187,7 @@ class Imagery(Reading):
         )
 
     def open_for_training(self, dataset: str) -> "Dataset":
-        """A named dataset lends only its train split."""
+        """Of a named dataset, only the train split is read."""
         from harness_datasets.adapter import dataset_name
 
         is_standard = self.data is None and dataset_name(dataset)
@@ -170,22 +201,32 @@ class Measuring:
     per_band: PerBand = False
     strip: Annotated[
         int | None,
-        typer.Option(metavar="LINES", help="Code independent strips, each at the target rate."),
+        typer.Option(
+            metavar="LINES",
+            help="Code independent strips of this many lines, each at the target rate.",
+        ),
     ] = None
     bit_errors: Annotated[
-        str | None, typer.Option(metavar="RATE", help="The share of bits that the link flips.")
+        str | None,
+        typer.Option(metavar="RATE", help="The share of bits that a simulated link flips."),
     ] = None
     packet_loss: Annotated[
         str | None, typer.Option(metavar="RATE", help="The share of packets that the link loses.")
     ] = None
     packet_size: Annotated[
-        int | None, typer.Option(metavar="BYTES", help="For --packet-loss. Default: 1024.")
+        int | None,
+        typer.Option(
+            metavar="BYTES", help="The size of a packet, for --packet-loss. Default: 1024."
+        ),
     ] = None
     trials: Annotated[
-        int | None, typer.Option(metavar="N", help="Passages through a noisy link. Default: 10.")
+        int | None,
+        typer.Option(
+            metavar="N", help="How many times each stream goes through the link. Default: 10."
+        ),
     ] = None
     seed: Annotated[
-        int | None, typer.Option(metavar="N", help="Of a noisy link's errors. Default: 0.")
+        int | None, typer.Option(metavar="N", help="The seed of the link's errors. Default: 0.")
     ] = None
     peak: Peak = None
     targets: SarTargets = None
@@ -205,12 +246,17 @@ class Isolation:
     """What a codec's processes may use."""
 
     timeout: Annotated[
-        float | None, typer.Option(metavar="S", help="Seconds that a case may take. Default: 1800.")
+        float | None,
+        typer.Option(
+            metavar="S", help="The seconds that coding one scene or tile may take. Default: 1800."
+        ),
     ] = None
     memory: Annotated[
         float | None,
         typer.Option(
-            metavar="MB", help="Memory that a codec may use. Default: half of what there is."
+            metavar="MB",
+            help="The memory that each codec process may use. Default: half of the machine's or "
+            "container's.",
         ),
     ] = None
     device: Device = "cpu"

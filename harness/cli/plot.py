@@ -16,16 +16,20 @@ def plot(
         "curves.pdf"
     ),
     shown: Shown,
-    metric: Annotated[str, typer.Option(metavar="NAME", help="The vertical axis.")] = "psnr",
+    metric: Annotated[
+        str, typer.Option(metavar="NAME", help="The metric on the vertical axis.")
+    ] = "psnr",
     xlim: Annotated[
-        str | None, typer.Option(metavar="LOW,HIGH", help="The range of rates, in bits a sample.")
+        str | None, typer.Option(metavar="LOW,HIGH", help="The range of rates, in bits per sample.")
     ] = None,
     ylim: Annotated[
         str | None, typer.Option(metavar="LOW,HIGH", help="The range of the metric.")
     ] = None,
     size: Annotated[
         str | None,
-        typer.Option(metavar="WIDTH,HEIGHT", help="Of the whole figure in inches, as in 3.4,2.6."),
+        typer.Option(
+            metavar="WIDTH,HEIGHT", help="The size of the whole figure in inches, as in 3.4,2.6."
+        ),
     ] = None,
     quote: Quotes = None,
 ) -> None:

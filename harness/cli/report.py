@@ -45,7 +45,8 @@ def print_faults(result: Result) -> None:
     faults = grouped(result.rows, lambda r: None if r.status == "ok" else (r.status, r.reason))
     counts = Counter({fault: len(rows) for fault, rows in faults.items()})
     for (status, reason), count in counts.most_common(MOST_REASONS):
-        cases = faults[status, reason][0].scene + f" and {count - 1} more cases" * (count > 1)
+        more = f" and {count - 1} more case{'s' * (count > 2)}" if count > 1 else ""
+        cases = faults[status, reason][0].scene + more
         stderr.print(f"{status}: {result.codec.spec} on {cases}: {reason}")
     if len(counts) > MOST_REASONS:
         stderr.print(f"... and {len(counts) - MOST_REASONS} more reasons, in the result file")

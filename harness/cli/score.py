@@ -10,8 +10,10 @@ from harness.cli.console import print_json, print_table, stdout
 
 
 def score(
-    original: Annotated[Path, typer.Argument(metavar="ORIGINAL")],
-    reconstruction: Annotated[Path, typer.Argument(metavar="RECONSTRUCTION")],
+    original: Annotated[Path, typer.Argument(metavar="ORIGINAL", help="The image before coding.")],
+    reconstruction: Annotated[
+        Path, typer.Argument(metavar="RECONSTRUCTION", help="The decoded or despeckled image.")
+    ],
     *,
     reading: shared.Reading,
     peak: shared.Peak = None,
@@ -24,7 +26,9 @@ def score(
     ndvi_bands: shared.NdviBands = None,
     intensity: Annotated[
         bool,
-        typer.Option("--intensity", help="The despeckled image is not amplitude but its square."),
+        typer.Option(
+            "--intensity", help="The despeckled image holds intensity, the square of amplitude."
+        ),
     ] = False,
     as_json: shared.Json = False,
 ) -> None:

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 Sources = Annotated[
     list[str] | None,
     typer.Argument(
-        metavar="[RESULTS]...",
+        metavar="RESULTS",
         help="Output folders, result files or MLflow URIs. Default: harness-runs, or else a "
         "checkout's leaderboard/results.",
         show_default=False,
@@ -36,14 +36,15 @@ Anchor = Annotated[
 RankOver = Annotated[
     str | None,
     typer.Option(
-        metavar="LOW,HIGH", help="The range of rates to rank over. Default: what most codecs ran."
+        metavar="LOW,HIGH",
+        help="The range of rates to rank over. Default: the range that most codecs ran at.",
     ),
 ]
 Quotes = Annotated[
     list[str] | None,
     typer.Option(
         metavar="DATASET=FILE",
-        help="Draw a CompressAI result file as a quoted curve. May be repeated.",
+        help="Add the published curve in a CompressAI result file. May be repeated.",
     ),
 ]
 
@@ -57,14 +58,17 @@ class Shown:
         typer.Option(metavar="NAME", help="Show only this dataset. May be repeated."),
     ] = None
     split: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Default: all, or test with --dataset.")
+        str | None,
+        typer.Option(
+            metavar="NAME", help="Show only this split. Default: all, or test with --dataset."
+        ),
     ] = None
     track: Annotated[
         str | None,
         typer.Option(
             metavar="NAME",
-            help="whole-scene, per-band, strips or noisy-link. Default: all, or whole-scene with "
-            "--dataset.",
+            help="Show only this track: whole-scene, per-band, strips or noisy-link. Default: all, "
+            "or whole-scene with --dataset.",
         ),
     ] = None
     codec: Annotated[

@@ -36,7 +36,8 @@ def table(
     format: Annotated[
         Format,
         typer.Option(
-            case_sensitive=False, help="compressai is the mean curve of one result, as JSON."
+            case_sensitive=False,
+            help="The table's format. compressai is the mean curve of one result, as JSON.",
         ),
     ] = Format.MARKDOWN,
     by: Annotated[
@@ -50,18 +51,22 @@ def table(
     shown: Shown,
     metric: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="May be repeated; the first one ranks. Default: psnr."),
+        typer.Option(
+            metavar="NAME",
+            help="A metric to show. May be repeated, and the first one ranks. Default: psnr.",
+        ),
     ] = None,
     rates: Annotated[
         list[str] | None,
-        typer.Option(metavar="LIST", help="Show quality at these bits per sample."),
+        typer.Option(metavar="LIST", help="Show quality at these rates, in bits per sample."),
     ] = None,
     anchor: Anchor = None,
     rank_over: RankOver = None,
     width: Annotated[
         float | None,
         typer.Option(
-            metavar="INCHES", help="Of LaTeX: 3.4 for an IEEE column, 7.1 for both. Default: 4.77."
+            metavar="INCHES",
+            help="The width of a LaTeX table: 3.4 for an IEEE column, 7.1 for both. Default: 4.77.",
         ),
     ] = None,
     label: Annotated[
@@ -101,7 +106,7 @@ def table(
 
 
 def _write(document: str) -> None:
-    """But for a terminal, as UTF-8 whatever the locale, since the output is a file to be."""
+    """Output that is not for a terminal becomes a file, so it is UTF-8 whatever the locale."""
     sys.stdout.buffer.write(
         as_shown(document).encode(stdout.encoding) if stdout.is_terminal else document.encode()
     )

@@ -11,11 +11,14 @@ from harness.cli.console import stdout
 
 def track(
     results: Annotated[
-        list[Path] | None, typer.Argument(metavar="[RESULTS]...", help="Default: those in --out.")
+        list[Path] | None,
+        typer.Argument(
+            metavar="RESULTS", help="Result files or their folders. Default: those in --out."
+        ),
     ] = None,
     out: shared.Out = shared.RUNS_FOLDER,
 ) -> None:
-    """Send result files to MLflow. Those that it already has are passed over."""
+    """Send result files to MLflow. Those that it already has are skipped."""
     from harness.run.tracking import Tracker
     from harness_leaderboard.results import result_files
 

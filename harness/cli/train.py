@@ -27,7 +27,9 @@ def train(
     dataset: Annotated[
         list[str],
         typer.Option(
-            metavar="NAME|PATH", help="A train split or your own imagery. Each gets an equal share."
+            metavar="NAME|PATH",
+            help="A dataset's train split, or your own imagery. May be repeated, and each gets an "
+            "equal share of the training.",
         ),
     ],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The weights file to write.")],
@@ -36,14 +38,20 @@ def train(
     ] = None,
     minutes: Annotated[
         float | None,
-        typer.Option(metavar="M", help=f"Stop after M minutes. Default: {DEFAULT_MINUTES}."),
+        typer.Option(
+            metavar="M",
+            help=f"Stop after M minutes. Default: {DEFAULT_MINUTES}, or no limit with --steps.",
+        ),
     ] = None,
-    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Seeds the whole run.")] = 0,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="The seed of the whole run.")] = 0,
     fine_tune: Annotated[
-        bool, typer.Option("--fine-tune", help="Start from the shipped weights, or METHOD's own.")
+        bool,
+        typer.Option(
+            "--fine-tune", help="Start from the shipped weights, or from METHOD:weights=FILE."
+        ),
     ] = False,
     architecture: Annotated[
-        str, typer.Option(metavar="shipped|paper", help="The widths of a new network.")
+        str, typer.Option(metavar="shipped|paper", help="The layer widths of a new network.")
     ] = "shipped",
     imagery: Imagery,
     device: Device = "cpu",

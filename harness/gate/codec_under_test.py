@@ -25,7 +25,7 @@ class CodecUnderTest:
 
     @property
     def settings(self) -> list[Setting]:
-        """From worst to best."""
+        """The settings to try, from worst to best."""
         if knob := self.description.quality:
             qualities = dict.fromkeys(knob.at(share) for share in (0, 0.25, 0.5, 0.75, 1))
             return [Setting(quality=quality) for quality in qualities]

@@ -164,7 +164,7 @@ def error_bounds_hold(codec: CodecUnderTest) -> str | None:
 
 
 def decoding_needs_only_the_stream(codec: CodecUnderTest) -> None:
-    """No honest codec beats Shannon's lower bound on white noise, whatever its way round."""
+    """No honest codec beats Shannon's lower bound on white noise, whatever its method."""
     layout = codec.layouts[0]
     source = layout if layout.bit_depth else Layout(layout.shape, np.dtype(np.uint8), 8)
     for seed, setting in enumerate(codec.settings if codec.description.has_rate else ()):

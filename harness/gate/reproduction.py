@@ -124,7 +124,7 @@ def reproduce(claimed: Result, measured: Result) -> Iterator[Verdict]:
         {(row.scene, row.setting): row for row in each.rows} for each in (claimed, measured)
     )
     faults = [
-        f"{row.scene} at {row.target_bps or row.quality}: {fault}"
+        f"{_case(row)}: {fault}"
         for key, row in (stated | found).items()
         if (fault := _difference(stated.get(key), found.get(key), tolerances))
     ]
@@ -132,8 +132,14 @@ def reproduce(claimed: Result, measured: Result) -> Iterator[Verdict]:
     yield Verdict.of("the numbers reproduce", not faults, detail)
 
 
+def _case(row: Row) -> str:
+    setting = row.target_bps or row.quality
+    return row.scene if setting is None else f"{row.scene} at {setting}"
+
+
 def _weights_and_cost(result: Result, claimed: Result) -> dict[str, object]:
-    unstated = {"bands", "partial"} - (claimed.codec.cost or {}).keys()  # by the first release
+    # Older result files do not record these.
+    unstated = {"bands", "partial"} - (claimed.codec.cost or {}).keys()
     cost = {key: value for key, value in (result.codec.cost or {}).items() if key not in unstated}
     return {"weights_hash": result.codec.weights_hash, "cost": cost or None}
 
@@ -150,7 +156,7 @@ def _difference(
     if stated is None or found is None:
         return "the row is missing" if stated is None else "there is no such case"
     theirs, ours = (row.model_dump(exclude=_NOT_COMPARED) for row in (stated, found))
-    # Earlier releases did not record these.
+    # Older result files do not record these.
     unstated = {"error_bound", "profile", "unmeasured"} - stated.model_fields_set
     # The site's copy of such a file has them as null.
     unstated |= {name for name in ("header_bytes", "ratio") if theirs[name] is None}

@@ -59,7 +59,7 @@ def markdown(codec: str, verdicts: Sequence[Verdict]) -> str:
 
 
 def _printable(text: str) -> str:
-    """A codec's last words may hold anything, and XML cannot."""
+    """A dying codec's output may hold any character, and XML cannot."""
     return "".join(each if each.isprintable() else " " for each in text)
 
 

@@ -1,4 +1,4 @@
-"""What a codec's process tells of it: who it is, and what it takes."""
+"""What a codec's process reports about it: its identity, and the images that it takes."""
 
 import hashlib
 import sys

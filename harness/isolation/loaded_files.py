@@ -37,7 +37,7 @@ _CACHES_AND_METADATA = "/__pycache__/", ".dist-info/", ".egg-info/", "/numba/"
 
 
 class LoadedFiles:
-    """Hears of every file that this process opens or imports from now on."""
+    """Records every file that this process opens or imports, once it has been made."""
 
     def __init__(self) -> None:
         self._named: set[str] = set()
@@ -46,8 +46,8 @@ class LoadedFiles:
         self._module_count = 0
         self._declared: Callable[[], set[Path]] = set
         self._own_packages: tuple[str, ...] = ()
-        sys.addaudithook(self._hear)
-        # Python's audit does not hear native code, so note the paths on their way there.
+        sys.addaudithook(self._on_audit_event)
+        # Python's audit hooks do not see native code, so note the paths on their way there.
         vars(safetensors)["safe_open"] = partial(self._open_natively, safetensors.safe_open)
         spell = PurePath.__str__
         PurePath.__str__ = lambda path: self._noted(spell(path))  # type: ignore[method-assign]
@@ -81,7 +81,7 @@ class LoadedFiles:
         is_librarys = is_installed or name.startswith(_STANDARD_LIBRARY)
         return not is_librarys or name.startswith(self._own_packages)
 
-    def _hear(self, event: str, arguments: tuple[Any, ...]) -> None:
+    def _on_audit_event(self, event: str, arguments: tuple[Any, ...]) -> None:
         if event == "open" and not isinstance(arguments[0], int):
             is_output = arguments[2] & (os.O_WRONLY | os.O_CREAT)
             (self._settled if is_output else self._named).add(os.fsdecode(arguments[0]))

@@ -50,6 +50,6 @@ def _spans(result: Result) -> list[Span | None]:
 
 
 def _is_met(anchor: Result, rate: float) -> bool:
-    """On some scene; or else the anchor has reached the end of what it can do."""
+    """Whether the anchor meets the rate on some scene. If not, it can go no further."""
     rows = (row for row in anchor.rows if row.target_bps == rate)
     return any(row.status == "ok" and not row.missed and not row.lossless for row in rows)

@@ -34,7 +34,7 @@ def declarations(chosen: Iterable[ChosenMetric]) -> list[Metric]:
 
 
 def choose_metrics(specs: Iterable[str], folder: Path) -> tuple[ChosenMetric, ...]:
-    """Without those that every row has anyway."""
+    """The metrics that the specs name, less those that every row has anyway."""
     chosen: dict[str, ChosenMetric] = {}
     for spec in specs:
         metric = _own(spec, folder) if ".py:" in spec else ChosenMetric(metric_name(spec))
@@ -61,7 +61,9 @@ def _own(spec: str, folder: Path) -> ChosenMetric:
         raise UsageError(f"no such metric file: {file}")
     taken = {*Row.model_fields, *built_in_metrics(), *available_metrics()}
     if name in taken or name.endswith(("_worst", "_original")):
-        raise UsageError(f"rows already have a use for the name {name}; rename the function")
+        raise UsageError(
+            f"the name {name} is reserved for a column of the results; rename the function"
+        )
     _from_file(file, name, code_hash := hash_files([file]))
     return ChosenMetric(name, file, code_hash)
 

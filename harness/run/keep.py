@@ -28,4 +28,4 @@ def keep(stem: Path, stream: bytes | None, pixels: np.ndarray, worst: np.ndarray
         write_atomically(Path(f"{stem}.bin"), stream)
     if worst is not None:
         write_image(f"{stem}-worst-trial.npy", worst)
-    write_image(f"{stem}.npy", pixels)  # last, since it stands for all
+    write_image(f"{stem}.npy", pixels)  # last, since `is_kept` looks only for this file

@@ -66,7 +66,7 @@ def fill_lost_lines(pixels: np.ndarray, is_lost: np.ndarray) -> None:
 
 
 def _is_number(pixels: np.ndarray) -> np.ndarray:
-    """Nor are doubles so large that the metrics would overflow."""
+    """False for NaN, infinity, and doubles so large that the metrics would overflow."""
     return np.asarray(np.abs(pixels) < np.finfo(np.float32).max)
 
 

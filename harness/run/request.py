@@ -77,7 +77,7 @@ class Request:
         return read_sar_targets(AUTO if targets == AUTO else self._placed(targets), dataset.sources)
 
     def science(self, dataset: Dataset) -> dict[str, Science]:
-        """By the name of the whole scene."""
+        """What to measure for the chosen metrics, by the name of the whole scene."""
         metrics = choose_metrics(self.metrics, self.folder or Path())
         labels = self._placed(self.labels)
         return science_by_scene(dataset, metrics, labels, self.ndvi_bands, self.options.bands)

@@ -46,7 +46,7 @@ class LoadedCodec:
     targets: list[Target]
     cache: Cache
     loaded_hashes: set[str] = field(default_factory=set)
-    """Of the undeclared files behind its cases so far."""
+    """The hashes of the undeclared files that its cases have loaded so far."""
 
     @property
     def label(self) -> str:

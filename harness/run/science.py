@@ -30,7 +30,7 @@ class Science:
     known: Annotations = field(default_factory=Annotations)
     labels: Source | None = None
     ndvi_bands: tuple[int, ...] | None = None
-    """These two are the user's, and go before what is known."""
+    """`labels` and `ndvi_bands` are the user's, and override what is `known` of the scene."""
 
     def on(self, source: Source, scene: Scene, peak: float) -> "SceneScience":
         bands = self.ndvi_bands or self.known.red_and_infrared or red_and_infrared(scene.metadata)

@@ -74,7 +74,7 @@ class Survey:
         return replace(self, opened=replace(self.opened, request=request))
 
     def dataset_record(self) -> DatasetRecord:
-        """Without its scenes."""
+        """The dataset's record, without its scenes."""
         dataset = self.opened.dataset
         return DatasetRecord(
             name=dataset.name,
@@ -110,7 +110,9 @@ def take_survey(
             case AllFill():
                 has_data[index] = False
     if not (kept := array("I", np.flatnonzero(has_data))):
-        raise UsageError(f"{dataset.name} holds nothing but fill; name another with --fill")
+        raise UsageError(
+            f"{dataset.name} holds nothing but fill; give the right fill value with --fill"
+        )
     scenes = mapped(lambda at: (sources[at], unreadable.get(at) or spool[at]), kept)
     records = spool.at(at for at in kept if at not in unreadable)
     announce(dataset.name, map(Reading.recorded, records))
@@ -123,7 +125,7 @@ def _look(task: tuple[Source, Science], **how: Any) -> SceneRecord | Unreadable 
 
 
 def check_science(dataset: str, found: Iterable[ScienceRecord]) -> None:
-    """A metric that no scene can give stops the run. The bands of the NDVI are said aloud."""
+    """A metric that no scene can give stops the run. The bands guessed for NDVI are logged."""
     records = [*{str((r.unmeasured, r.ndvi_bands, r.bands_given)): r for r in found}.values()]
     for name, reason in records[0].unmeasured.items() if records else ():
         if all(name in record.unmeasured for record in records):

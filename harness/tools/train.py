@@ -110,7 +110,9 @@ def _recipe_options(job: TrainingJob, kind: type[Learned]) -> dict[str, Any]:
         elif key not in of_codec:
             raise unknown(f"{name} option", key, {*keywords, *of_codec})
         elif not job.fine_tune:
-            raise UsageError(f"options of {name} choose what --fine-tune starts from; add it")
+            raise UsageError(
+                f"{name}'s option {key} only chooses the weights to start from; add --fine-tune"
+            )
     return options
 
 
@@ -125,7 +127,7 @@ def _starting_weights(job: TrainingJob, kind: type[Learned]) -> Weights:
 def _read_corpus(
     datasets: Sequence[Dataset], accepts: Accepts, recipe: Recipe[Any]
 ) -> tuple[Corpus, list[str], set[str]]:
-    """With the hashes of the scenes, and those of their clean references."""
+    """The corpus, the hashes of its scenes, and those of their clean references."""
     corpus, hashes, size = [], [], 0
     references: set[str] = set()
     for dataset in datasets:

@@ -36,7 +36,7 @@ _logger = logging.getLogger(__name__)
 
 @dataclass
 class Tracker:
-    """MLFLOW_TRACKING_URI if it is set, or else an SQLite database in the output folder."""
+    """Writes to MLFLOW_TRACKING_URI if it is set, or else to a database in the output folder."""
 
     out: Path
     page: str = ""
@@ -79,7 +79,7 @@ class Tracker:
         self.page = f"{_runs_page(experiment)}&viewStateShareKey={RANKING_VIEW}"
 
     def deliver(self, runs: list[ResultRun], files: list[Path], anchor: str | None) -> str:
-        """Send the runs that are missing, of these files. It returns the experiment."""
+        """Send `runs`, those of `files` that the store may lack. Return the experiment's ID."""
         with self._client() as client:
             experiment = open_experiment(client, self.uri, EXPERIMENT, VIEW_TAGS)
             for run in runs:

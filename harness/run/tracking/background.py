@@ -84,7 +84,7 @@ def tracker_in_background(out: Path) -> Iterator[BackgroundTracker]:
 
 
 def _serve(out: Path, folder: Path, requests: Iterable[str]) -> None:
-    """Until it is asked, it writes nothing of the run's, so it may be killed at any time."""
+    """It writes to the run's store only when asked, so until then it may safely be killed."""
     gc.disable()  # it lives briefly, and collecting would take a fifth of that time
     tracker, blank = Tracker(out), Database(folder / "blank.db")
 

@@ -37,7 +37,7 @@ class ResultRun:
     result: Result
     file: Path
     board: Board | None
-    """Of the results that it is sent with, if it has any rival among them."""
+    """The board of the results that it is sent with, if it has any rival among them."""
 
     @cached_property
     def marks(self) -> dict[str, str]:

@@ -72,7 +72,7 @@ def compress(
             raise UsageError(f"{codec.label} makes no stream; add a codec, as in +jpeg2000")
         setting, *more = sweep.settings(codec.label, description)
         if more:
-            raise UsageError("give --rate or --quality")
+            raise UsageError(f"{codec.label} needs a setting; give --rate or --quality")
         fit: Fit = pair.encoder.load(fit_of, layout, setting).value
         is_narrowed = layout.dtype.kind in "fc" and stored.itemsize > layout.dtype.itemsize
         is_split = fit.is_lossless and (fit.error_bound != 0 or is_narrowed)
@@ -105,7 +105,7 @@ def compress(
 
 
 def _tile_size(shape: tuple[int, int, int], side: int | None, words: int) -> tuple[int, int]:
-    """Wide tiles, since files are stored by rows. `words` is the bands that each becomes."""
+    """Wide tiles, since files are stored by rows. Each band is coded as `words` bands."""
     bands, height, width = shape[0] * words, shape[1], shape[2]
     if side:
         if bands * min(side, height) * min(side, width) > MAX_TILE_SAMPLES:

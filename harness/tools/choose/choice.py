@@ -95,8 +95,8 @@ class Chooser:
     def choose(self) -> Choice:
         if not self.codec.description.has_rate:
             return self._choice([], "a filter alone makes no stream")
-        if too_dear := self._shortfalls(self._result([]), of_networks=True):
-            return self._choice([], too_dear)
+        if too_costly := self._shortfalls(self._result([]), of_networks=True):
+            return self._choice([], too_costly)
         sweep = self.survey.opened.request.sweep
         is_listed = sweep.rates or sweep.ratios or not self.codec.description.quality
         rows = self._first_listed() if is_listed else self._searched()
@@ -153,7 +153,7 @@ class Chooser:
             self._round_trips(Target(target), [scene])
 
     def _round_trips(self, target: Target, scenes: Sequence[str] = ()) -> list[Row]:
-        """Of these scenes, or of all. None is run twice."""
+        """The rows of these scenes, or of all. No round trip is run twice."""
         scenes = scenes or [source.name for source, _ in self.survey.scenes]
         new = self.survey.of_scenes({name for name in scenes if (name, target) not in self._tried})
         for row in self.runner.rows(self.codec, new, [target]):

@@ -11,7 +11,7 @@ _OF_RATE = {"bps": 1, "bpp": 1, "ratio": -1, "largest_strip_bytes": 1}
 
 def needs_rate(requirement: Requirement, metric: Metric) -> bool:
     """Whether more bits help to meet it. Only such requirements steer the search; the others,
-    such as a least ratio or a most time, are checked at the rate that it finds."""
+    such as a minimum ratio or a time limit, are checked at the rate that it finds."""
     if requirement.name in _OF_RATE:
         return requirement.sign == _OF_RATE[requirement.name]
     if requirement.name in NETWORK_COSTS or metric in RATE_AND_COST:

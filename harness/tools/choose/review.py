@@ -76,7 +76,7 @@ class Reviewer:
         return replace(review, choices=sorted(choices, key=lambda c: (c.bps or math.inf, c.codec)))
 
     def reconstruction(self, review: Review, choice: Choice) -> np.ndarray:
-        """Of the worst scene, by one more round trip; over a noisy link, of its worst trial."""
+        """The worst scene, decoded by one more round trip; on a noisy link, its worst trial."""
         survey = review.survey.of_scenes({choice.worst_scene})
         with (
             open_pool(self.workers, self.scheduler) as pool,

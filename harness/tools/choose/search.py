@@ -1,6 +1,6 @@
 """Which target rate to try next on one scene, given the round trips so far.
 
-A round trip is dear, so the rate at which each requirement is just met is predicted from a model
+A round trip is slow, so the rate at which each requirement is just met is predicted from a model
 of a rate-distortion curve. The model only steers: the search ends between two real round trips.
 """
 

@@ -56,14 +56,16 @@ def export(
     """The upper half of each scene calibrates, and the lower half measures."""
     networks = codec.networks(_SMALLEST_SIDE, _SMALLEST_SIDE)
     if networks is None or (transform := networks.transform) is None:
-        raise UsageError(f"{name} has no learned encoder to export; multirate has one")
+        raise UsageError(
+            f"{name} has no learned encoder to export; give a learned codec, such as multirate"
+        )
     upper, lower = zip(*map(_halves, islice(scenes, MAX_SCENES)), strict=True)
     examples = _inputs(codec, transform, upper, rates[0])
     weights = hash_files(files_of(codec)) or ""
     model = graph.to_onnx(transform, examples[0], {"codec": name, "weights_sha256": weights})
     error = _relative_error(transform, model, _inputs(codec, transform, lower, rates[0]))
     if not error <= TOLERANCE:
-        raise Mismatch(f"ONNX Runtime's output differs from torch's by {error:.2g} of its range")
+        raise Mismatch(f"ONNX Runtime differs from torch by {error:.2g} of the largest output")
     if int8:
         model = graph.to_int8(model, examples)
     exported, points = graph.runner(model), []
