@@ -34,11 +34,13 @@ class CompressAI(Codec):
     """A model of the CompressAI library, with a checkpoint for each rate.
 
     `model` is the name of one of its architectures, or of a class in the file `source`.
-    `weights` lists the checkpoints from the lowest rate up, and `--quality` picks one.
+    `weights` lists the checkpoints from the lowest rate up, and `--quality` picks one by its
+    number, from 1.
 
     - The stream carries each band's least and greatest sample, and the result is clipped to them.
     - 8-bit images are divided by 255, and each band of a deeper image is stretched between those
-      two samples. The option `normalise` can fix either rule.
+      two samples. `normalise=depth` divides every image by the range of its bit depth, and
+      `normalise=range` stretches every image.
     - Bands go through in groups of as many as the model takes, and the last band fills up a short
       group. Images are padded by repeating their edges.
     - The normalisation, the latents' shape and the strings' lengths are counted in the rate.
@@ -132,7 +134,7 @@ class CompressAI(Codec):
 
     @cached_property
     def channels(self) -> int:
-        """Those that the first convolution takes."""
+        """The number of bands that the first convolution takes."""
         first = getattr(self.models[0], "g_a", self.models[0])
         return int(next(each for each in first.parameters() if each.dim() == 4).shape[1])
 
@@ -183,8 +185,8 @@ class CompressAI(Codec):
 
 @cache
 def import_compressai() -> None:
-    """Its training transforms import torchvision and torch-geometric, which coding never uses.
-    Where those are missing or broken, the transforms are left out."""
+    """CompressAI's training transforms import torchvision and torch-geometric, which coding never
+    uses. Where those are missing or broken, the transforms are left out."""
     try:
         for name in "torchvision", "torch_geometric":
             importlib.import_module(name)
@@ -202,7 +204,7 @@ def _read_state(file: Path) -> dict[str, "Tensor"]:
         stored = torch.load(file, map_location="cpu", weights_only=True)
     except (pickle.UnpicklingError, RuntimeError, EOFError, IndexError, KeyError) as error:
         raise CodecError(
-            f"{file} is no checkpoint of tensors alone, and nothing else is unpickled; "
+            f"{file} is not a checkpoint that holds only tensors, which is all that is loaded; "
             "write one with torch.save(model.state_dict(), FILE)"
         ) from error
     for key in "state_dict", "model_state_dict", "model", "network":

@@ -105,3 +105,11 @@ def test_a_codec_of_real_samples_codes_the_amplitude_of_complex_ones():
     stream = encode_image(Grey(), pixels, layout := Layout.of(pixels), Setting())
     decoded = decode_image(Grey(), stream, layout)
     assert (decoded.dtype, decoded.tolist()) == (np.float32, [[[5, 13]]])
+
+
+@pytest.mark.parametrize(
+    "quality", [Quality(1, 100, 5), Quality(51, 0, 2), Quality(0, 0.3, 0.1), Quality(0.3, 0.9)]
+)
+def test_a_step_that_does_not_divide_the_range_stays_within_it(quality):
+    assert (quality.at(0), quality.at(1)) == (quality.worst, quality.best)
+    assert size_at(Sized(quality, lambda _: 10), 8) == 10  # which asserts each setting's range

@@ -75,3 +75,12 @@ def test_options_take_their_annotated_types(file):
 def test_a_bad_spec_names_its_fault(file, rest, cause):
     with pytest.raises(CodecError, match=cause):
         load_codec(f"{file}{rest}")
+
+
+@pytest.mark.parametrize(
+    ("kind", "cause"), [("Device", "'Device' is not defined"), ("Codec", "annotate .* as str")]
+)
+def test_an_option_of_a_type_that_cannot_be_read_is_explained(file, kind, cause):
+    file.write_text(PLUGIN.replace("note: str", f"note: {kind}"))
+    with pytest.raises(CodecError, match=cause):
+        load_codec(f"{file}:Mine:note=7")

@@ -1,6 +1,7 @@
-"""The two three-level 9/7 wavelets, and the blocks of 64 coefficients (sections 3 and 4.1).
+"""The float and the integer 9/7 wavelet of CCSDS 122.0-B-2, and its blocks (sections 3 and 4.1).
 
-A block holds the DC coefficient, then 3 parents, 12 children and 48 grandchildren.
+Each has three levels. A block holds the DC coefficient, then 3 parents, 12 children and 48
+grandchildren. Table and equation numbers are those of the standard.
 """
 
 from collections.abc import Callable

@@ -43,12 +43,10 @@ class Chain(fitting.SelfFitting):
     def encode_any(
         self, pixels: np.ndarray, layout: Layout, setting: Setting, valid: np.ndarray | None
     ) -> bytes:
-        self.output_layout(layout)  # refuse now what a later stage would
+        self.output_layout(layout)  # raises here if a later stage would refuse the image
         budget = (setting.target_bps or math.inf) * layout.samples / 8
         headers, pixels = _forward(self.before, _without_fill(pixels, valid), layout, budget=budget)
-        if setting.target_bps is not None:
-            spent = 8 * len(framing.join([*headers, b""])) / layout.samples
-            setting = Setting(max(setting.target_bps - spent, 1e-6))
+        setting = setting.after(framing.join([*headers, b""]), layout)
         coded = _layouts(self.before, layout)[-1]
         return framing.join([*headers, fitting.encode_image(self.codec, pixels, coded, setting)])
 
@@ -161,6 +159,7 @@ def _undone(filters: Sequence[Filter], layout: Layout) -> list[tuple[Reversible,
 
 
 def _outermost(filters: Sequence[Filter], layout: Layout, otherwise: Layout) -> Layout:
+    """The layout after the first reversible stage is undone, or `otherwise` if there is none."""
     return next((output for _, output in _undone(filters, layout)), otherwise)
 
 
@@ -171,6 +170,7 @@ def _forward(
     stream: tuple[Codec, bytes] | None = None,
     budget: float = math.inf,
 ) -> tuple[list[bytes], np.ndarray]:
+    """Run the filters. Return the reversible stages' headers, and the samples that come out."""
     headers: list[bytes] = []
     for stage, given in zip(filters, _layouts(filters, layout), strict=False):
         if isinstance(stage, Reversible):
@@ -186,6 +186,7 @@ def _forward(
 def _backward(
     filters: Sequence[Filter], headers: Sequence[bytes], pixels: np.ndarray, layout: Layout
 ) -> np.ndarray:
+    """Undo the reversible stages, the last one first."""
     for header, (stage, output) in zip(headers[::-1], _undone(filters, layout)[::-1], strict=True):
         pixels = output.clipped(output.cast(stage.inverse(header, pixels)))
     return pixels

@@ -1,4 +1,4 @@
-"""The file of `harness compress`: coded tiles, with what is needed to decode them or to refuse.
+"""The file that `harness compress` writes: a header, the coded tiles and a checksum.
 
 docs/compressing.md gives the layout. Nothing here holds more than one tile in memory.
 """
@@ -134,7 +134,8 @@ def _checked(file: BinaryIO) -> tuple[int, int]:
     _, version, size = _PREAMBLE.unpack(start)
     if not 1 <= version <= VERSION:
         raise CodecError(
-            f"it has format {version}, and this release reads up to {VERSION}; upgrade"
+            f"it has format {version}, and this release reads up to {VERSION}; "
+            "upgrade rs-codec-harness"
         )
     if size != file_size:
         how = "truncated" if file_size < size else "altered"
@@ -194,7 +195,7 @@ def _unpacked(fields: dict[str, Any], most_in_a_tile: int) -> Header:
     if layout.bit_depth not in (None, *range(1, 65)):
         raise ValueError(layout)
     if (samples := bands * min(rows, height) * min(columns, width)) > most_in_a_tile:
-        raise CodecError(f"it claims {samples:,} samples in one piece")
+        raise CodecError(f"it claims {samples:,} samples in one tile")
     return Header(
         str(fields["codec"]),
         {str(key): str(value) for key, value in dict(fields["options"]).items()},
@@ -212,7 +213,7 @@ def _unpacked(fields: dict[str, Any], most_in_a_tile: int) -> Header:
 def _from_version_1(
     header: Header, valid: bytes, stream: bytes
 ) -> tuple[Header, Iterator[CodedTile]]:
-    """It is one tile, with a mask of the valid samples. The others are the fill, or else NaN."""
+    """Version 1 has one tile, and a mask of valid samples. The others are the fill, or else NaN."""
     if not valid:
         return header, iter([CodedTile(stream)])
     fill = math.nan if header.fill is None else header.fill

@@ -95,7 +95,9 @@ class Quality:
     def at(self, share: float) -> float:
         """The setting that lies `share` of the way from worst (0) to best (1)."""
         offset = share * (self.best - self.worst)
-        return self.worst + (round(offset / self.step) * self.step if self.step else offset)
+        setting = self.worst + (round(offset / self.step) * self.step if self.step else offset)
+        low, high = sorted((self.worst, self.best))
+        return min(max(setting, low), high)  # rounding to a step can overshoot the range
 
     def __contains__(self, setting: float) -> bool:
         return min(self.worst, self.best) <= setting <= max(self.worst, self.best)
@@ -143,7 +145,7 @@ class Stage:
         """Load what is slow to load. It is called once in each process, outside the timing."""
 
     def output_layout(self, layout: Layout) -> Layout:
-        """What its result is cast to, in the same shape: float32 amplitude for a despeckler."""
+        """The layout of its result, whose shape is the input's. A despeckler gives float32."""
         return layout
 
     def files(self) -> Sequence[Path]:

@@ -20,6 +20,12 @@ class Setting:
     target_bps: float | None = None
     quality: float | None = None
 
+    def after(self, header: bytes, layout: Layout) -> "Setting":
+        """The setting for the rest of a stream, once `header` has taken its share of the rate."""
+        if self.target_bps is None:
+            return self
+        return Setting(max(self.target_bps - 8 * len(header) / layout.samples, 1e-6))
+
 
 class SelfFitting(Codec):
     """A codec made of stages, which takes any image and fits each stage to it."""
@@ -52,12 +58,11 @@ def encode_image(
     if is_quantised(codec, layout):
         header, pixels = quantise(pixels, valid)
         layout = Layout.of(pixels)
-    codec = fit_bands(codec, layout)
+    codec, setting = fit_bands(codec, layout), setting.after(header, layout)
     if setting.target_bps is None:
         stream = codec.encode(pixels, layout, setting.quality or 0)
     else:
-        left = max(setting.target_bps - 8 * len(header) / layout.samples, 1e-6)
-        stream = codec.encode_at_rate(pixels, layout, left)
+        stream = codec.encode_at_rate(pixels, layout, setting.target_bps)
     return header + _checked_stream(stream)
 
 
@@ -70,7 +75,7 @@ def decode_image(codec: Codec, data: bytes, layout: Layout) -> np.ndarray:
         return checked_image(fit_bands(codec, layout).decode(data, layout), layout)
     if len(data) < _RANGE.size:
         raise CodecError("the stream is truncated")
-    coded = Layout(layout.shape, np.dtype(np.uint16), 16)
+    coded = _quantised(layout)
     codes = coded.cast(decode_image(codec, data[_RANGE.size :], coded))
     return dequantise(data, codes, layout)
 
@@ -81,7 +86,7 @@ def output_layout(stage: Stage, layout: Layout) -> Layout:
         return stage.output_layout(layout)
     layout = _taken(stage, layout)
     if is_quantised(stage, layout):
-        goes_band_by_band(stage, Layout(layout.shape, np.dtype(np.uint16), 16))
+        goes_band_by_band(stage, _quantised(layout))  # for its refusal
         return layout
     goes_band_by_band(stage, layout)
     if (output := stage.output_layout(layout)).shape != layout.shape:
@@ -99,6 +104,10 @@ def _taken(stage: Stage, layout: Layout) -> Layout:
     if layout.dtype.kind == "c" and not stage.accepts.complex:
         return Layout(layout.shape, np.dtype(np.float32), None)
     return layout
+
+
+def _quantised(layout: Layout) -> Layout:
+    return Layout(layout.shape, np.dtype(np.uint16), 16)
 
 
 def promised_error(codec: Codec, layout: Layout, setting: Setting) -> float | None:
@@ -122,7 +131,7 @@ class Fit:
 def fit_of(codec: Codec, layout: Layout, setting: Setting) -> Fit:
     stages = codec.stages if isinstance(codec, SelfFitting) else [codec]
     quantised = any(is_quantised(stage, _taken(stage, layout)) for stage in stages)
-    given = Layout(layout.shape, np.dtype(np.uint16), 16) if quantised else _taken(codec, layout)
+    given = _quantised(layout) if quantised else _taken(codec, layout)
     bound = promised_error(codec, layout, setting) if _taken(codec, layout) is layout else None
     is_lossless = promised_error(codec, given, setting) == 0
     return Fit(is_lossless, bound, quantised, output_layout(codec, layout))

@@ -1,4 +1,4 @@
-"""Who a codec is, by content: its source, weights and libraries, never their paths or dates."""
+"""Identify a codec's source files and weights by their content, never by their paths or dates."""
 
 import hashlib
 import sys

@@ -10,7 +10,7 @@ from harness_codecs.core import patch_kernels
 _BATCH = 96  # groups filtered at once, which bounds the memory and keeps it in cache
 
 Where = tuple[int, np.ndarray, np.ndarray, int]
-"""The row, columns, offsets and size that the distances in `kernels` take."""
+"""The row, columns, offsets and size that the distances in `patch_kernels` take."""
 Distances = Callable[[Sequence[np.ndarray], Where], np.ndarray]
 Estimator = Callable[..., tuple[np.ndarray, np.ndarray]]
 """From each image's (groups, members, pixels) to filtered patches and a weight for each group."""

@@ -2,7 +2,7 @@
 when encoding it reads the values it is given, and when decoding it overwrites them.
 
 A context is a pair of counts, of zeros and of ones. A table is the row of contexts that codes one
-integer: is it zero, then the rest of its magnitude in unary, less some low bits that go raw.
+integer: first whether it is zero, then its magnitude in unary. Some low bits and the sign go raw.
 """
 
 from typing import Any

@@ -52,7 +52,7 @@ def canonical_spec(spec: str, folder: Path = Path()) -> str:
 
 
 def is_installed(spec: str) -> bool:
-    """Whether it holds nothing but installed names: no file and no option."""
+    """Whether the spec holds only installed names, with no file and no option."""
     return set(spec.split("+")) <= _installed().names
 
 
@@ -139,7 +139,13 @@ def _bases(value: object) -> tuple[type, ...]:
 
 def _typed_options(kind: type[Stage], spec: Spec) -> dict[str, Any]:
     """Each option as the type that the constructor annotates, or that its default has."""
-    parameters = inspect.signature(kind, eval_str=bool(spec.options)).parameters
+    try:
+        parameters = inspect.signature(kind, eval_str=bool(spec.options)).parameters
+    except NameError as error:
+        raise CodecError(
+            f"cannot read the types of {spec.name}'s options: {error}; "
+            "import them outside `if TYPE_CHECKING`"
+        ) from error
     takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
     options: dict[str, Any] = {}
     for key, text in spec.options.items():
@@ -153,7 +159,7 @@ def _typed_options(kind: type[Stage], spec: Spec) -> dict[str, Any]:
 
 
 def convert_option(parameter: inspect.Parameter, text: str, codec: str) -> object:
-    from pydantic import TypeAdapter, ValidationError
+    from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
     wanted = parameter.annotation
     if wanted is parameter.empty:
@@ -163,3 +169,8 @@ def convert_option(parameter: inspect.Parameter, text: str, codec: str) -> objec
     except ValidationError as error:
         cause = error.errors()[0]["msg"]
         raise CodecError(f"{codec} option {parameter.name}={text!r}: {cause}") from error
+    except PydanticUserError as error:
+        raise CodecError(
+            f"{codec} option {parameter.name}: text cannot be converted to {wanted}; "
+            "annotate the option as str, and convert it in the constructor"
+        ) from error

@@ -12,7 +12,7 @@ _OFFSET = struct.Struct("<d")
 
 
 class Reversible(Filter):
-    """Undone straight after the codec or, if none follows, at the end of the chain."""
+    """A filter that is undone straight after the codec or, if none follows, at the chain's end."""
 
     accepts = Accepts(max_bit_depth=32, floats=True)
 
@@ -35,9 +35,9 @@ class Reversible(Filter):
 class Log(Reversible):
     """Takes the logarithm before the codec, and undoes it after: `merlin+log+jpeg2000`.
 
-    A sample x becomes ln(1 + x / c), mirrored for negative x; a complex one gives its amplitude.
-    The offset c is `floor` times the median of the magnitudes that are not zero, so zeros are
-    safe and the calibration scale does not matter. It costs 9 bytes of the stream.
+    A sample x becomes sign(x) ln(1 + |x| / c). A complex sample is first replaced by its amplitude.
+    The offset c is the option `floor` times the median of the magnitudes that are not zero, so
+    zeros are safe and the calibration scale does not matter. Sending c takes 9 bytes of the stream.
 
     - Coding errors become relative: dark areas gain, and bright ones lose.
     - The bias that the exponential gives to those errors is not corrected.

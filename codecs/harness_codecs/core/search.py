@@ -24,8 +24,8 @@ def search_rate(
     """The first stream near enough to the target, or else the nearest one met.
 
     Near enough is within `tolerance_bps`, or by default within 0.004 bps and 2 %.
-    `setting_at` maps [0, 1] onto the knob, smallest stream first. `log_span` is a guess at
-    how much the log of the size grows over that range; it sets the first step from `start`.
+    `setting_at` maps [0, 1] onto the codec's settings, smallest stream first. `log_span` is a guess
+    at how much the log of the size grows over that range; it sets the first step from `start`.
     """
     target_bytes = bps * samples / 8
     tolerance_bytes = (tolerance_bps or min(0.004, 0.02 * bps)) * samples / 8
@@ -56,7 +56,7 @@ def search_rate(
 
 
 def net_clock() -> float:
-    """Seconds on a clock that leaves out discarded encodings, so times one encoding alone."""
+    """Seconds on a clock that leaves out discarded encodings, so that it times the one kept."""
     return time.perf_counter() - _discarded.get()
 
 

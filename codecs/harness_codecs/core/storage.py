@@ -1,4 +1,4 @@
-"""Writing that leaves the old file or the whole new one, never a part."""
+"""Atomic writes, which leave either the old file or the whole new one."""
 
 import uuid
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ def write_atomically(file: Path, data: bytes) -> None:
 
 @contextmanager
 def replacing(file: Path) -> Iterator[BinaryIO]:
-    """A new file, which takes the name only if the block ends well."""
+    """A temporary file, which is renamed to `file` only if the block raises nothing."""
     draft = file.with_name(f".{uuid.uuid4().hex}.part")
     try:
         with draft.open("wb") as stream:

@@ -8,7 +8,8 @@ from types import EllipsisType
 import numpy as np
 
 FILTER_SIDE = 1280
-FILTER_HALO = 56  # two passes' reach; a multiple of 8, as the side is, to stay on a wavelet's grid
+# The halo covers two passes of a filter. It and the side are multiples of 8, a wavelet's grid.
+FILTER_HALO = 56
 
 Index = tuple[EllipsisType, slice, slice]
 
