@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from harness_codecs import CodecError, Layout, load_codec
+from harness_codecs import CodecError, Layout, Unsupported, load_codec
 
 RAMP = np.arange(4000, dtype=np.uint16).reshape(2, 40, 50)
 
@@ -58,5 +58,5 @@ def test_a_truncated_stream_is_refused(kept):
 def test_bad_options_and_samples_beyond_the_depth_are_refused():
     with pytest.raises(CodecError, match="block is 8, 16, 32 or 64"):
         load_codec("ccsds121:block=12")
-    with pytest.raises(CodecError, match="beyond the declared 11 bits"):
+    with pytest.raises(Unsupported, match="beyond the declared 11 bits"):
         load_codec("ccsds121").encode(RAMP, Layout.of(RAMP, 11), 0)

@@ -101,7 +101,7 @@ def images(draw):
 @pytest.mark.parametrize("spec", BOUNDED)
 @settings(max_examples=25)
 @given(pixels=images(), bound=st.sampled_from([0, 1, 2, 7, 30]))
-def test_the_knob_bounds_the_error(spec, pixels, bound):
+def test_the_quality_setting_bounds_the_error(spec, pixels, bound):
     codec, layout = load(spec), Layout.of(pixels)
     decoded = codec.decode(codec.encode(pixels, layout, bound), layout)
     assert np.abs(decoded - pixels.astype(int)).max() <= codec.error_bound(layout, bound) == bound
@@ -120,6 +120,16 @@ def test_a_cube_costs_less_than_its_bands(spec):
     codec, band = load(spec), Layout.of(CUBE[:1])
     apart = sum(len(codec.encode(each[None], band, 2)) for each in CUBE)
     assert len(codec.encode(CUBE, Layout.of(CUBE), 2)) < 0.95 * apart
+
+
+@pytest.mark.parametrize("spec", BOUNDED)
+@pytest.mark.parametrize(("dtype", "fill"), [("int16", -9999), ("uint16", 65535)])
+def test_the_bound_holds_beside_fill_that_lies_beyond_the_bit_depth(spec, dtype, fill):
+    pixels = PHOTO[:2, :24, :24].astype(dtype) * 8
+    pixels[:, :5] = fill
+    codec, layout = load(spec), Layout.of(pixels, 12)
+    decoded = codec.decode(codec.encode(pixels, layout, 2), layout)
+    assert np.abs(decoded - pixels.astype(int))[:, 5:].max() <= 2
 
 
 def test_sperr_reads_as_the_librarys_own_stream():

@@ -12,7 +12,7 @@ from hypothesis.extra import numpy as arrays
 
 from harness.synthetic import terrain
 from harness_codecs import CodecError, Layout, load_codec
-from harness_codecs.core import checksum
+from harness_codecs.core import envelope
 from harness_codecs.methods.pushbroom.lines import LineCoder
 from harness_datasets import open_dataset
 
@@ -114,7 +114,7 @@ def test_another_instruction_set_and_the_interpreter_decode_alike(codec, machine
 def test_any_bytes_with_a_good_checksum_give_an_image_or_a_clear_error(codec, body):
     layout = Layout((4, 5, 9), np.int16, 16)
     try:
-        outcome = codec.decode(checksum.sealed(b"\1" + body), layout).shape
+        outcome = codec.decode(envelope.wrap(body), layout).shape
     except CodecError as error:
         outcome = "damaged" in str(error) and layout.shape
     assert outcome == layout.shape

@@ -12,7 +12,7 @@ from skimage.data import camera, grass
 from harness.isolation.cost import count
 from harness.synthetic import terrain
 from harness_codecs import CodecError, Layout, load_codec
-from harness_codecs.core import checksum
+from harness_codecs.core import envelope
 from harness_codecs.core.range_coder import Channel
 from harness_codecs.learned import Start
 from harness_codecs.learned.patches import Picture
@@ -21,7 +21,7 @@ from harness_codecs.methods.spectral import blocks, lattice, model, restoration,
 from harness_codecs.methods.spectral.basis import Basis, Spectrum
 from harness_codecs.methods.spectral.codec import Spectral
 from harness_codecs.methods.spectral.components import ComponentCoder
-from harness_codecs.methods.spectral.restoration_recipe import RestorationNetwork
+from harness_codecs.methods.spectral.restoration_network import RestorationNetwork
 from harness_datasets import open_dataset
 from harness_metrics import psnr
 
@@ -179,7 +179,8 @@ def test_a_damaged_stream_is_refused(name):
     codec, layout = load_codec(name), Layout.of(CUBE)
     data = codec.encode_at_rate(CUBE, layout, 0.5)
     flipped = data[:90] + bytes([data[90] ^ 1]) + data[91:]
-    for damaged in b"", data[:4], data[:-1], data + b"\1", flipped:
+    early = data[:1] + bytes([data[1] ^ 1]) + data[2:]  # where `spectral` names its weights
+    for damaged in b"", data[:4], data[:-1], data + b"\1", flipped, early:
         with pytest.raises(CodecError, match=r"damaged|truncated"):
             codec.decode(damaged, layout)
     with pytest.raises(CodecError, match="upgrade"):
@@ -191,8 +192,9 @@ def test_a_damaged_stream_is_refused(name):
 @given(st.binary(min_size=2, max_size=300))
 def test_any_bytes_with_a_right_checksum_give_an_image_or_an_error(spectral, body):
     layout = Layout((2, 9, 7), np.dtype("uint8"), 8)
+    stream = envelope.wrap(spectral.stamp[1:] + body, version=spectral.stream_version)
     try:
-        shape = spectral.decode(checksum.sealed(spectral.stamp + body), layout).shape
+        shape = spectral.decode(stream, layout).shape
     except CodecError:
         return
     assert shape == layout.shape

@@ -115,6 +115,12 @@ def test_a_command_conforms_and_sees_no_shell(tmp_path):
     assert not (tmp_path / "ran").exists()
 
 
+def test_a_silent_program_that_writes_nothing_is_named():
+    codec = load_codec("command:encode=true {input} {output},decode=cp {input} {output}")
+    with pytest.raises(CodecError, match=r"^true wrote no output file$"):
+        codec.encode(PHOTO, Layout.of(PHOTO), 0)
+
+
 @pytest.mark.parametrize(
     ("encode", "cause"),
     [

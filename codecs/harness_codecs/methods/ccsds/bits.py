@@ -1,48 +1,12 @@
-"""Bit streams, most significant bit first, and what else the two CCSDS standards share.
+"""Bit streams, most significant bit first, and the mapping of signed errors onto indices.
 
 Compiled loops see a stream as an array of 32-bit words. Whatever the position, `put` and `get`
 stay inside that array: beyond it, writes are dropped and reads give zeros.
 """
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from harness_codecs.core.compiled import jit
-from harness_codecs.core.contract import CodecError, Layout, Unsupported
-
-Fields = Mapping[str, int]  # names and widths in bits, in the order of the stream
-
-
-def pack(fields: Fields, values: Mapping[str, int]) -> bytes:
-    """Each value modulo the size of its field; a field with no value is zero."""
-    number = 0
-    for name, width in fields.items():
-        number = (number << width) | (values.get(name, 0) % (1 << width))
-    return number.to_bytes(_size_of(fields))
-
-
-def unpack(fields: Fields, data: memoryview) -> tuple[dict[str, int], memoryview]:
-    """The values at the start of `data`, and the rest of it."""
-    size = _size_of(fields)
-    if len(data) < size:
-        raise CodecError("the stream is truncated: a header is missing or incomplete")
-    number, values = int.from_bytes(data[:size]), {}
-    for name, width in reversed(list(fields.items())):
-        number, values[name] = divmod(number, 1 << width)
-    return values, data[size:]
-
-
-def _size_of(fields: Fields) -> int:
-    return sum(fields.values()) // 8
-
-
-def depth_of(pixels: np.ndarray, layout: Layout) -> int:
-    """The declared bit depth, or more if samples (fill, say) lie outside it."""
-    if layout.dtype.kind not in "iu" or layout.dtype.itemsize > 2:
-        raise Unsupported(f"the codec takes integers of up to 16 bits, not {layout.dtype}")
-    magnitude = max(int(pixels.max()), ~int(pixels.min()))
-    return max(layout.bit_depth or 1, magnitude.bit_length() + (layout.dtype.kind == "i"))
 
 
 def blank_words(bits: int) -> np.ndarray:

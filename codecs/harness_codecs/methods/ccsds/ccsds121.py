@@ -2,7 +2,7 @@ from typing import Any
 
 import numpy as np
 
-from harness_codecs.core.contract import Codec, CodecError, Layout
+from harness_codecs.core.contract import Codec, CodecError, Layout, Unsupported
 from harness_codecs.methods.standard.samples import room_for
 
 BLOCK_SIZES = 8, 16, 32, 64
@@ -13,26 +13,32 @@ class Ccsds121(Codec):
     """CCSDS 121.0-B-3, the lossless adaptive Rice coder for spacecraft, through libaec.
 
     Each sample is predicted by the one before it, in band-sequential order, and each block of
-    errors gets the best of a few codes. The library decodes the standard's own test streams.
+    errors gets the shortest of a few Rice codes. The library decodes the standard's test streams.
 
     - It is lossless, and has no quality setting.
     - `block` is the number of samples in a block, and `interval` the number of blocks from one
       reference sample to the next.
     - The stream is the standard's bare coded data, with no header and no checksum. The decoder
-      takes its parameters from the options, and the sample size from the bit depth.
+      takes its parameters from the options, and the sample size from the bit depth. So an image
+      whose fill lies beyond its bit depth is unsupported.
     - Signed samples are moved up by half of their range, which changes only the reference samples.
     """
 
     def __init__(self, block: int = 16, interval: int = MAX_INTERVAL) -> None:
         if block not in BLOCK_SIZES or not 1 <= interval <= MAX_INTERVAL:
-            raise CodecError(f"block is 8, 16, 32 or 64, and interval is 1 to {MAX_INTERVAL}")
+            raise CodecError(
+                f"ccsds121's block is 8, 16, 32 or 64, and its interval is 1 to {MAX_INTERVAL}"
+            )
         self.block, self.interval = block, interval
 
     def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:
         import imagecodecs
 
         if (layout.clipped(pixels) != pixels).any():
-            raise CodecError(f"some samples lie beyond the declared {layout.bit_depth} bits")
+            raise Unsupported(
+                f"some samples lie beyond the declared {layout.bit_depth} bits, as fill may; "
+                "ccsds121 needs a --bit-depth that holds them"
+            )
         samples = (pixels.astype(np.int32) - layout.limits[0]).astype(_storage(layout))
         options = self._options(layout)
         return bytes(imagecodecs.aec_encode(samples.tobytes(), **options, out=room_for(pixels)))

@@ -1,29 +1,28 @@
 import numpy as np
 
-from harness_codecs.core.contract import Codec, Layout, Quality
-from harness_codecs.methods.standard.samples import error_limit
-
-MAX_LIMIT = 4095
+from harness_codecs.core.contract import Codec, Layout
+from harness_codecs.core.error_limits import ERROR_LIMITS, MAX_LIMIT, error_limit
 
 
 class Pushbroom(Codec):
     """This project's own codec for use on board: line by line, lossless or within an error limit.
 
-    Each sample is predicted from 31 neighbours in its own band and in earlier bands, by least
-    squares that are solved again as the image goes by. The error is quantised and range-coded, with
-    a model of its size that is also learned on the way. It has no trained weights.
+    Each sample is predicted from 31 neighbours in its own band and in earlier bands. The weights
+    are a least-squares fit to the samples coded so far. The prediction error is quantised and
+    range-coded, with a model of its size that also adapts to the image. Nothing is trained.
 
-    - `--quality` is the absolute error limit, 0 for lossless.
+    - `--quality` is the absolute error limit, 0 for lossless, and is capped at an eighth of the
+      samples' range.
     - It keeps four lines of each band, so its memory does not grow with the image's height.
     - It meets a target rate in one pass, by changing the limit from line to line. It then promises
       no bound, and a target above the lossless rate is missed.
-    - A pixel that equals a neighbour in every band is coded once. That pays on products that were
-      mapped by nearest neighbour, and `repeats=false` turns it off.
+    - A pixel that equals a neighbour in every band is coded once. That saves bits on products that
+      were resampled by nearest neighbour. `repeats=false` turns it off.
     - It needs about 750 multiplications a sample in double precision, where `ccsds123` needs a few
       dozen in integers. That suits a processor on board, and not a small FPGA.
     """
 
-    quality = Quality(worst=MAX_LIMIT, best=0, step=1)
+    quality = ERROR_LIMITS
 
     def __init__(self, repeats: bool = True) -> None:
         self.repeats = repeats

@@ -11,6 +11,7 @@ import numpy as np
 
 from harness_codecs.core.compiled import kernel
 from harness_codecs.core.contract import CodecError, Layout
+from harness_codecs.core.error_limits import band_limits
 from harness_codecs.core.range_coder import Channel
 from harness_codecs.methods.pushbroom import predictor as prediction
 from harness_codecs.methods.pushbroom import repeats
@@ -50,7 +51,8 @@ class LineCoder:
         the sum of the bands' error limits, and `sources` is as `repeats.find` gives it."""
         line, window, layout = np.ascontiguousarray(line, np.int64), self.window, self.layout
         low, high = layout.limits
-        is_beyond = total_limit > 0 and not low <= line.min() <= line.max() <= high  # fill may be
+        # Fill may lie beyond the bit depth, and then the decoded line must not be clipped to it.
+        is_beyond = total_limit > 0 and not low <= line.min() <= line.max() <= high
         has_repeats, is_beyond = self._code_header(total_limit, bool(sources.any()), is_beyond)
         above, self.sources = self.sources, sources * has_repeats
         if has_repeats:
@@ -84,8 +86,7 @@ class LineCoder:
             self.total_limit += change
             if not 0 <= self.total_limit <= most:
                 raise CodecError("the stream is damaged")
-            # Between whole limits, the bands that get the greater one are spread evenly.
-            self.limits = np.diff(np.arange(bands + 1) * self.total_limit // bands)
+            self.limits = band_limits(self.total_limit, bands)
         return packed >= 2, packed % 2 == 1
 
 

@@ -82,7 +82,7 @@ def _places(window: Window) -> list[Place]:
 
 
 def _remoteness(place: Place) -> float:
-    """A guess at how little a tap will tell. Roots, unlike powers, round alike everywhere."""
+    """Larger for a tap that should tell less. Roots, unlike powers, round alike everywhere."""
     across = math.sqrt(place.above**2 + place.right**2)
     along = math.sqrt(place.before * math.sqrt(place.before))
     return 1.1 * across * along if across and along else across + along / 4
@@ -90,14 +90,14 @@ def _remoteness(place: Place) -> float:
 
 @kernel
 def run_end(line: int, start: int, width: int) -> int:
-    """Runs are short while there is much to learn. The last of a line takes in a short rest."""
+    """Runs are short while there is much to learn. A line's last run absorbs a short remainder."""
     length = min(max((line * width + start) // 4, SHORTEST_RUN), USUAL_RUN)
     return start + length if width - start > 3 * length // 2 else width
 
 
 @kernel
 def begin_band(predictor: Predictor, band: int, is_first_line: bool) -> None:
-    """Neighbouring bands have like weights, which matters while a band has few samples."""
+    """Neighbouring bands have similar weights, which matters while a band has few samples."""
     priors, weights = predictor.priors, predictor.weights
     for tap in range(TAPS):
         if band < 2:

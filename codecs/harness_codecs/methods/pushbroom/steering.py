@@ -11,7 +11,7 @@ _LEAST_RATE = 1e-3
 
 
 class Steering:
-    """It takes a line's rate to be log2(1 + c / step), and spreads the bits that are left evenly
+    """It models a line's rate as log2(1 + c / step), and spreads the bits that are left evenly
     over the lines that are left. It learns c slowly, as a steady step gives the least error."""
 
     def __init__(self, layout: Layout, bps: float, first_line: np.ndarray, most: int) -> None:
@@ -38,7 +38,7 @@ class Steering:
 
 
 def _guessed_rate(line: np.ndarray) -> float:
-    """Without loss, from the changes along the line, or from how those change between bands."""
+    """The lossless rate, from the differences along the line or their changes between bands."""
     along = np.diff(line.astype(float), prepend=line[:, :1])
     sizes = np.minimum(*(np.abs(each).mean(1) for each in (along, np.diff(along, 1, 0, 0))))
     return float(np.log2(2 + 4 * sizes).mean())

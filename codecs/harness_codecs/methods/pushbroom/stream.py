@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from harness_codecs.core import checksum
-from harness_codecs.core.contract import CodecError, Layout
+from harness_codecs.core import envelope
+from harness_codecs.core.contract import Layout
 from harness_codecs.core.range_coder import Channel
 from harness_codecs.methods.pushbroom import repeats
 from harness_codecs.methods.pushbroom.lines import LineCoder
 from harness_codecs.methods.pushbroom.steering import Steering
 
 VERSION = 1
-_FRAME_BITS = 8 * (2 + checksum.SIZE)  # the version, the range coder's last byte, and the CRC
+_FRAME_BITS = 8 * (envelope.SIZE + 1)  # with the range coder's last byte
 
 
 def encode(
     pixels: np.ndarray, layout: Layout, limit: int, bps: float | None, *, finds_repeats: bool
 ) -> bytes:
-    """Every line gets `limit`; or, to meet `bps`, whatever limit up to that it needs."""
+    """Without `bps`, every line has the error limit `limit`. With it, that is the largest limit."""
     coder = LineCoder(channel := Channel(), layout)
     steering = None
     if bps is not None:
@@ -33,16 +33,11 @@ def encode(
             pixel_bits = bits / coded
         if steering:
             steering.spent(bits)
-    return checksum.sealed(bytes([VERSION]) + channel.finish())
+    return envelope.wrap(channel.finish(), version=VERSION)
 
 
 def decode(data: bytes, layout: Layout) -> np.ndarray:
-    if data[:1] > bytes([VERSION]):
-        raise CodecError(
-            f"the stream is damaged, or has pushbroom format {data[0]}; "
-            "for that, upgrade rs-codec-harness"
-        )
-    coder = LineCoder(Channel(checksum.opened(data, least=2)[1:]), layout)
+    coder = LineCoder(Channel(envelope.unwrap(data, version=VERSION)), layout)
     pixels, no_repeats = np.zeros(layout.shape, layout.dtype), np.zeros(layout.width, np.int64)
     for line in pixels.swapaxes(0, 1):
         line[:] = coder.code(line, 0, no_repeats)

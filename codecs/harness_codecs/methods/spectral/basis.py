@@ -43,7 +43,7 @@ class Spectrum:
 
 @dataclass(frozen=True)
 class Basis:
-    """It works in quantiser steps."""
+    """The transform as it is sent, for samples that are measured in quantiser steps."""
 
     means: np.ndarray
     vectors: list[np.ndarray]
@@ -124,8 +124,8 @@ def even_parts(length: int, most: int) -> list[slice]:
 
 
 def _least_variance(variances: np.ndarray) -> float:
-    """That of a component worth coding. The first few below the quantiser's noise still are, as
-    their power sits in a few places; a long plateau of sensor noise is not."""
+    """The least variance of a component that is worth coding. The first few below the quantiser's
+    noise are worth it, as their power sits in a few places. A plateau of sensor noise is not."""
     count = np.count_nonzero(variances > 1.3 * NOISE) + _WEAK_COMPONENTS
     if count < len(variances):
         return max(float(variances[count]), NOISE / 32)
@@ -151,7 +151,7 @@ def _bits(ratios: np.ndarray) -> float:
 
 
 def _differenced(values: np.ndarray) -> tuple[float, int, np.ndarray]:
-    """A guess at their bits, and the order of differences that has the fewest, with those."""
+    """The cheapest way to difference the values: its estimated bits, its order and its result."""
     choices = []
     for order in range(_MAX_ORDER + 1):
         choices.append((float(np.log2(1 + 3 * np.abs(values)).sum() + len(values)), order, values))

@@ -24,7 +24,7 @@ MAX_SIDE, MAX_SAMPLES = 1024, 2**24
 _REPEATS_PAY_FROM = 8  # bits a pixel
 
 Restore = Callable[[int, np.ndarray, np.ndarray], np.ndarray]
-"""Is given a component's number, its values and its surprises, and returns better values."""
+"""Is given a component's number, values and prediction errors, and returns better values."""
 
 
 def cut(shape: tuple[int, ...]) -> Iterator[tuple[slice, ...]]:

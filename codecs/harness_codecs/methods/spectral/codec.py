@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from harness_codecs.core import checksum
+from harness_codecs.core import envelope
 from harness_codecs.core.contract import CodecError, Layout, Networks, Quality
 from harness_codecs.learned.codec import STAMP_SIZE, LearnedCodec
 from harness_codecs.learned.recipe import Recipe, Start
@@ -21,22 +21,25 @@ _MOST_PATCHES = {"context": 2000, "restorer": 10_000}  # which take about 6 and 
 class Spectral(LearnedCodec):
     """This project's own lossy codec: a KLT, trellis quantisation and a learned context model.
 
-    The spectral basis is fitted to each image and sent at the precision that the rate deserves.
-    Each component is coded coarse to fine, as 9/7 wavelet coefficients or as pixels. A small
-    network predicts every value and its spread from its neighbours and the earlier components. It
-    runs in integers and without torch, so streams decode on any machine. In the decoder, a second
-    network takes some of the coding error off the three strongest components.
+    A Karhunen-Loève transform (KLT) across the bands is fitted to each image, and its basis is sent
+    at a precision that suits the rate. Each component is coded coarse to fine, as 9/7 wavelet
+    coefficients or as pixels. A small network predicts every value, and the size of its error, from
+    its neighbours and the earlier components. That network runs in integers and without torch, so
+    streams decode on any machine. In the decoder, a second network removes some of the coding error
+    from the three strongest components.
 
-    - It is made for the ground, since it holds a block of up to 16 M samples.
-    - `--quality` sets the quantiser's step, from an eighth of the samples' range down to 1/8.
-    - `restore=false` leaves out the second network, which makes decoding faster.
-    - Solid areas of the least or greatest value are taken for fill, and sent as a mask. Pixels
-      that repeat a neighbour, as in cubes mapped by nearest neighbour, are coded once. Part of
-      its lead on such products comes from these two, which `klt-jpeg2000` does without.
-    - The reported cost is the networks', for one sample of a strong component. Weak components are
-      not coded and cost nothing. Not counted: the spectral transform (up to one MACC per band for
-      each sample, and as much again for the covariance), about 200 integer operations a sample
-      for the context and the wavelet, and the encoder's 32-state trellis.
+    - It is meant for use on the ground, since it holds up to 16 million samples at a time.
+    - From `--quality` 0 to 100 the quantiser's step shrinks geometrically, from an eighth of the
+      samples' range to an eighth of a count.
+    - `restore=false` leaves out the second network, which makes decoding faster. `weights` names a
+      file from `harness train`.
+    - Solid areas of the least or greatest value are treated as fill, and sent as a mask. Pixels
+      that repeat a neighbour, as in cubes resampled by nearest neighbour, are coded once.
+      `klt-jpeg2000` does neither, which explains part of this codec's lead on such products.
+    - The reported cost is that of the networks, for one sample of a strong component. Weak
+      components are not coded and cost nothing. The count leaves out the KLT (up to one MACC per
+      band for each sample, and as much again for the covariance), about 200 integer operations a
+      sample for the context and the wavelet, and the encoder's 32-state trellis.
     """
 
     method = "spectral"
@@ -60,9 +63,9 @@ class Spectral(LearnedCodec):
         from harness_codecs.methods.spectral.coder import decode
         from harness_codecs.methods.spectral.model import Model
 
+        body = envelope.unwrap(data, version=self.stream_version)[STAMP_SIZE - 1 :]
         weights = self.weights_named(data[:STAMP_SIZE])
         model = self.model if weights is self.weights else Model.load(weights)
-        body = checksum.opened(data, least=STAMP_SIZE)[STAMP_SIZE:]
         return decode(model, body, layout, version=data[0])
 
     def prepare(self) -> None:
@@ -77,7 +80,7 @@ class Spectral(LearnedCodec):
         from harness_codecs.methods.spectral.model import NETWORKS
         from harness_codecs.methods.spectral.network import Network
         from harness_codecs.methods.spectral.restoration import INPUTS
-        from harness_codecs.methods.spectral.restoration_recipe import RestorationNetwork
+        from harness_codecs.methods.spectral.restoration_network import RestorationNetwork
 
         network, restorer = Network.load(self.weights), RestorationNetwork.load(self.weights)
         cells = torch.zeros(1, INPUTS, -(-height // 2), -(-width // 2))
@@ -117,4 +120,5 @@ class Spectral(LearnedCodec):
         return Encoder(self.model, pixels, RESTORED * self.restore)
 
     def _sealed(self, body: bytes) -> bytes:
-        return checksum.sealed(self.stamp + body)
+        """The stamp's first byte is the envelope's version."""
+        return envelope.wrap(self.stamp[1:] + body, version=self.stream_version)

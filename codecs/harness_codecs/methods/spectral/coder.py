@@ -20,7 +20,8 @@ from harness_codecs.methods.spectral.steering import (
     log_change_of_step,
 )
 
-# By version: the step, in 2048ths of an octave above FINEST_STEP; how many components to restore.
+# The header of each version. It holds the step, in 2048ths of an octave above FINEST_STEP, and from
+# version 2 the number of components to restore.
 _HEADERS = {1: struct.Struct("<H"), 2: struct.Struct("<HB")}
 _THRIFT = 1.1  # the codec needs fewer bits than the forecast
 _MOST_TRIALS, _TRUSTED = 3, 0.45  # a trial that moves the log of the step further is made again
@@ -66,7 +67,7 @@ class Encoder:
         )
 
     def _estimated_step(self, budget: float) -> tuple[float, list[Expected]]:
-        """With what the last trial found."""
+        """The step that should spend `budget` bits, and each block's bits in the last trial."""
         forecast = Forecast.of((block.samples, block.spectrum) for block in self._blocks())
         step = forecast.step(_THRIFT * budget / self.pixels.size)
         for _ in range(_MOST_TRIALS):

@@ -1,4 +1,4 @@
-"""Code the spectral components of a block, strongest first, each in the light of those before.
+"""Code the spectral components of a block, strongest first, with the earlier ones as context.
 
 A component is either a wavelet pyramid, or a pyramid of its own pixels in which each is predicted
 from those already decoded. The encoder runs the decoder's steps, with the true values beside them.
@@ -21,7 +21,8 @@ from harness_codecs.methods.spectral.trellis import STEP
 WAVELET_BELOW, WAVELET_BELOW_WITH_REPEATS = 8.0, 0.6
 NOISE_ABOVE, NOISE_FROM = 0.8, 8
 PRICE, RESTORED_PRICE = 0.36, 0.26  # of a bit, in squared steps
-STAGED_LEVELS = 4  # the finest. Each of their passes is a stage, and all before them is stage 0
+# Each pass of this many finest levels is a stage. All that comes before them is stage 0.
+STAGED_LEVELS = 4
 STAGES = STAGED_LEVELS * PASSES + 1
 RESTORED = 3  # of a block's strongest components, those in wavelets go through the restorer
 
@@ -37,7 +38,7 @@ class _Level:
     passes: list[Pass]
     records: np.ndarray
     habits: list[np.ndarray]
-    errors: list[int]  # the mean size of each pass's, when it last ran
+    errors: list[int]  # each pass's mean error size, when it last ran
 
     @classmethod
     def of(cls, labels: np.ndarray) -> "_Level":
@@ -79,7 +80,7 @@ class ComponentCoder:
     def write(
         self, image: np.ndarray, wavelet_below: float, pricing: Pricing | None = None
     ) -> np.ndarray:
-        """Returns what `read` will."""
+        """Code the next component, and return it as `read` will decode it."""
         first_factor = pricing(0) if pricing else 1
         self._begin(describe(image, self.count, wavelet_below))
         self._bits = trellis.lengths(self.counts)

@@ -25,7 +25,7 @@ def find_fill(block: np.ndarray) -> tuple[int, np.ndarray]:
 
 
 def painted_over(block: np.ndarray, masks: np.ndarray) -> np.ndarray:
-    """The block with a smooth continuation of the image, which is cheap to code, for its fill."""
+    """The block with its fill replaced by a smooth continuation, which is cheap to code."""
     if not len(masks):
         return block
     pairs = zip(block, np.broadcast_to((~masks).astype(np.float32), block.shape), strict=True)

@@ -2,7 +2,7 @@ import struct
 
 import numpy as np
 
-from harness_codecs.core import checksum, framing
+from harness_codecs.core import envelope, framing
 from harness_codecs.core.contract import Codec, CodecError, Layout, Quality
 from harness_codecs.methods.spectral import deep_jpeg2000
 
@@ -17,12 +17,14 @@ class KltJpeg2000(Codec):
     """A spectral Karhunen-Loève transform, then JPEG 2000: the classical baseline for cubes.
 
     The components go into one codestream with the 9/7 wavelet and up to six resolutions, so
-    OpenJPEG's rate control shares the bits among them. The means and the basis are counted.
+    OpenJPEG's rate control shares the bits among them. The bands' means and the basis are counted
+    in the rate.
 
-    - `--quality` is the rate in bits per sample. It can fall a few per cent short on a small image.
+    - `--quality` is the rate in bits per sample. The stream can fall a few per cent short of it on
+      a small image.
     - It is stronger than the usual form, which sends the whole basis as floats. It has the
-      compact basis of `spectral`, leaves out components too weak to get any bits, and keeps up
-      to 20 bits of the others.
+      compact basis of `spectral`, leaves out components too weak to get any bits, and codes the
+      others with up to 20 bits of precision.
     - The stream is not JPEG 2000 Part 2: the basis travels beside a Part 1 codestream.
     - Fill is coded like any other sample. More than 512 bands are coded in groups.
     """
@@ -34,19 +36,14 @@ class KltJpeg2000(Codec):
         for bands in _groups(layout):
             group = pixels[bands]
             parts += _encode_group(group, quality * group.size / 8 - _FRAMING_BYTES)
-        return checksum.sealed(bytes([STREAM_VERSION]) + framing.join(parts))
+        return envelope.wrap(framing.join(parts), version=STREAM_VERSION)
 
     def encode_at_rate(self, pixels: np.ndarray, layout: Layout, bps: float) -> bytes:
         return self.encode(pixels, layout, bps)
 
     def decode(self, data: bytes, layout: Layout) -> np.ndarray:
-        if data[:1] > bytes([STREAM_VERSION]):
-            raise CodecError(
-                f"the stream is damaged, or has klt-jpeg2000 format {data[0]}; "
-                "for that, upgrade rs-codec-harness"
-            )
         groups = _groups(layout)
-        parts = framing.split(checksum.opened(data, least=1)[1:], 2 * len(groups))
+        parts = framing.split(envelope.unwrap(data, version=STREAM_VERSION), 2 * len(groups))
         pixels = np.empty(layout.shape, layout.dtype)
         for bands, side, codestream in zip(groups, parts[::2], parts[1::2], strict=True):
             _decode_group(side, codestream, layout, pixels[bands])

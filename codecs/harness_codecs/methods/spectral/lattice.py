@@ -46,7 +46,7 @@ def level_shapes(height: int, width: int) -> list[tuple[int, int]]:
 
 
 def passes(labels: np.ndarray) -> list[Pass]:
-    """Those of a level that are not empty. Pixels with one label have one spectrum."""
+    """A level's passes, without any empty one. Pixels that share a label are equal in all bands."""
     height, width = labels.shape
     order = PATTERN[np.arange(height)[:, None] % 4, np.arange(width) % 4].ravel()
     labels, found = labels.ravel(), []

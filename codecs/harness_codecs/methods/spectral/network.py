@@ -82,7 +82,7 @@ class Network(StoredNetwork):
 
 
 def as_prior(counts: np.ndarray) -> np.ndarray:
-    """The same odds, held lightly enough for an image to change them."""
+    """The same probabilities, as counts small enough for the coder to adapt to an image."""
     odds = counts / counts.sum(-1, keepdims=True)
     return np.asarray(np.rint(PRIOR_WEIGHT * odds).clip(1), np.int64)
 

@@ -5,6 +5,7 @@ real encodings of patches by the starting network, and a second run improves on 
 """
 
 import math
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -18,6 +19,7 @@ from harness_codecs.learned.recipe import Recipe, Start
 from harness_codecs.methods.spectral import context
 from harness_codecs.methods.spectral.basis import Spectrum
 from harness_codecs.methods.spectral.blocks import Block, write_block
+from harness_codecs.methods.spectral.examples import Examples
 from harness_codecs.methods.spectral.model import NETWORKS, Model
 from harness_codecs.methods.spectral.network import FLOOR, Network, as_prior, freedom
 from harness_codecs.methods.spectral.rates import Forecast
@@ -36,14 +38,15 @@ class SpectralRecipe(Recipe[Network]):
     def __init__(self, start: Start, patches: int) -> None:
         super().__init__(start.network(Network))
         self.kept = start.weights.arrays() if start.weights else {}  # for its restorer
-        self.patches = patches
-        self._start = Model.of(self.network.arrays())
-        self._examples: dict[bool, list[np.ndarray]] = {}  # for training, and for validation
+        self._examples = Examples(partial(_collect, Model.of(self.network.arrays())), patches)
         self._validation: Corpus = ()
 
     def losses(self, corpus: Corpus, rng: np.random.Generator) -> dict[str, Tensor]:
         """Bits a sample under a Student distribution, less a constant."""
-        rows = [each[rng.integers(len(each), size=BATCH)] for each in self._examples_of(corpus)]
+        if not self.network.training:
+            self._validation = corpus
+        examples = self._examples.of(corpus, is_training=self.network.training)
+        rows = [each[rng.integers(len(each), size=BATCH)] for each in examples]
         batch = torch.from_numpy(np.stack(rows)).to(self.network.counts.device).float()
         features, taps, actual = torch.split(batch, [context.FEATURES, context.TAPS, 1], -1)
         weights, scale, shape = self.network(features).split([context.TAPS, 1, 1], -1)
@@ -58,24 +61,16 @@ class SpectralRecipe(Recipe[Network]):
     def arrays(self) -> dict[str, np.ndarray]:
         """The tables are those that the range coder arrives at on the validation imagery."""
         model, rng = Model.of(self.network.arrays()), np.random.default_rng(1)
-        for _ in range(min(self.patches, TABLE_PATCHES)):
+        for _ in range(min(self._examples.patches, TABLE_PATCHES)):
             write_block(Channel(), model, model.counts, *_draw_block(self._validation, rng))
         counts = as_prior(model.counts).astype(np.int16)
         return self.kept | self.network.arrays() | {"counts": counts}
 
-    def _examples_of(self, corpus: Corpus) -> list[np.ndarray]:
-        """They depend on the corpus and the start alone, so a resumed run has the same."""
-        if not (is_training := self.network.training):
-            self._validation = corpus
-        if is_training not in self._examples:
-            count = self.patches if is_training else math.ceil(self.patches / 16)
-            self._examples[is_training] = _collect(self._start, corpus, count)
-        return self._examples[is_training]
 
-
-def _collect(model: Model, corpus: Corpus, patches: int) -> list[np.ndarray]:
+def _collect(
+    model: Model, corpus: Corpus, patches: int, rng: np.random.Generator
+) -> list[np.ndarray]:
     """Each network's rows of features, taps and true value. The last two are in steps."""
-    rng = np.random.default_rng(0)
     blank = np.zeros((1, context.FEATURES + context.TAPS + 1), np.float32)
     examples: list[list[np.ndarray]] = [[] for _ in range(NETWORKS)]
     seen: list[tuple[int, np.ndarray, np.ndarray, np.ndarray]] = []
@@ -85,7 +80,7 @@ def _collect(model: Model, corpus: Corpus, patches: int) -> list[np.ndarray]:
             model,
             model.counts.copy(),
             *_draw_block(corpus, rng),
-            wavelet_bias=2 ** rng.normal(),  # each transform also meets cases near the other's
+            wavelet_bias=2 ** rng.normal(),  # so both transforms train on borderline cases
             observe=lambda *example: seen.append(example),
         )
         share = EXAMPLES_PER_PATCH / max(sum(len(each[1]) for each in seen), 1)

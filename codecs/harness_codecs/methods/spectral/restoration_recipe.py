@@ -1,60 +1,33 @@
-"""The restoration network in torch, and how it is trained on what the codec makes of patches."""
+"""How the restoration network is trained, on patches that the codec has coded and decoded."""
 
 import math
-from itertools import pairwise
-from typing import ClassVar, Self
+from functools import partial
+from typing import ClassVar
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from harness_codecs.core.range_coder import Channel
-from harness_codecs.learned.networks import StoredNetwork, low_precision
+from harness_codecs.learned.networks import low_precision
 from harness_codecs.learned.patches import Corpus, crop, draw_picture, turned
 from harness_codecs.learned.recipe import Recipe
 from harness_codecs.learned.weights import Weights
 from harness_codecs.methods.spectral.basis import Spectrum
 from harness_codecs.methods.spectral.components import RESTORED, ComponentCoder
+from harness_codecs.methods.spectral.examples import Examples
 from harness_codecs.methods.spectral.model import Model
 from harness_codecs.methods.spectral.rates import Forecast
-from harness_codecs.methods.spectral.restoration import (
-    CHANNELS,
-    INPUTS,
-    OUTPUTS,
-    PREFIX,
-    cells_of,
-    inputs_of,
-)
+from harness_codecs.methods.spectral.restoration import INPUTS, OUTPUTS, cells_of, inputs_of
+from harness_codecs.methods.spectral.restoration_network import RestorationNetwork
 
-BATCH, CELLS, PATCH = 4, 40, 192  # a step takes squares of so many cells, from coded patches
+# A batch is BATCH squares of CELLS cells a side, cut from coded patches of PATCH pixels a side.
+BATCH, CELLS, PATCH = 4, 40, 192
 RATES = 0.07, 2.5
 
 
-class RestorationNetwork(StoredNetwork):
-    """Residual blocks of two convolutions. A new one changes nothing."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.restorer = nn.ModuleList(nn.Conv2d(*each, 3, padding=1) for each in pairwise(CHANNELS))
-        for parameter in self.restorer[-1].parameters():
-            nn.init.zeros_(parameter)
-
-    @classmethod
-    def load(cls, weights: Weights) -> Self:
-        has_one = any(name.startswith(PREFIX) for name in weights.arrays())
-        return super().load(weights) if has_one else cls()
-
-    def forward(self, inputs: Tensor) -> Tensor:
-        first, *middle, last = self.restorer
-        x = first(inputs)
-        for inner, outer in zip(middle[::2], middle[1::2], strict=True):
-            x = x + outer(inner(x).relu_())
-        errors: Tensor = last(x)
-        return errors
-
-
 class RestorationRecipe(Recipe[RestorationNetwork]):
-    """It leaves the start's context networks as they are."""
+    """It leaves the context networks of the starting weights as they are."""
 
     optimiser = "soap"
     learning_rates: ClassVar = {"": 2e-3}
@@ -62,12 +35,12 @@ class RestorationRecipe(Recipe[RestorationNetwork]):
 
     def __init__(self, start: Weights, patches: int) -> None:
         super().__init__(RestorationNetwork.load(start))
-        self.start, self.patches = start, patches
-        self._examples: dict[bool, list[np.ndarray]] = {}  # for training, and for validation
+        self.start = start
+        self._examples = Examples(partial(_collect, Model.load(start)), patches)
 
     def losses(self, corpus: Corpus, rng: np.random.Generator) -> dict[str, Tensor]:
         """The share of the squared error that is left, and the gain in decibels."""
-        examples = self._examples_of(corpus)
+        examples = self._examples.of(corpus, is_training=self.network.training)
         chosen = rng.integers(len(examples), size=BATCH if self.network.training else 4 * BATCH)
         squares = np.stack([_square_of(examples[at], rng) for at in chosen])
         batch = torch.from_numpy(squares).to(self.network.device).float().movedim(3, 1)
@@ -83,13 +56,11 @@ class RestorationRecipe(Recipe[RestorationNetwork]):
     def arrays(self) -> dict[str, np.ndarray]:
         return self.start.arrays() | self.network.arrays()
 
-    def _examples_of(self, corpus: Corpus) -> list[np.ndarray]:
-        """They depend on the corpus and the start alone, so a resumed run has the same."""
-        if (is_training := self.network.training) not in self._examples:
-            model, rng = Model.load(self.start), np.random.default_rng(0)
-            count = self.patches if is_training else math.ceil(self.patches / 16)
-            self._examples[is_training] = [_example(model, corpus, rng) for _ in range(count)]
-        return self._examples[is_training]
+
+def _collect(
+    model: Model, corpus: Corpus, patches: int, rng: np.random.Generator
+) -> list[np.ndarray]:
+    return [_example(model, corpus, rng) for _ in range(patches)]
 
 
 def _example(model: Model, corpus: Corpus, rng: np.random.Generator) -> np.ndarray:

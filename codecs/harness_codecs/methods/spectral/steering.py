@@ -80,7 +80,7 @@ def expected_bits(model: Model, block: Block, step: float) -> Expected:
 
 
 def log_change_of_step(expected: list[Expected], excess: float) -> float:
-    """What should divide the bits by `excess`."""
+    """The change in the log of the step that should divide the bits by `excess`."""
     total = sum(each.total for each in expected) + 1
     slope = sum(0.6 * each.side + 6.7 * each.slopes().sum() for each in expected) + 1
     return min(max(math.log(excess) * total / slope, -2), 2)

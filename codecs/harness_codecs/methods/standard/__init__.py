@@ -1,1 +1,1 @@
-"""The standard codecs: thin wrappers around their reference libraries."""
+"""The standard codecs: thin wrappers around their libraries and programs."""

@@ -33,15 +33,17 @@ class Av1(VideoCodec):
 
     One band is a monochrome still picture. Three bands are a 4:4:4 picture, after an orthonormal
     colour transform. Other counts are a monochrome video with a frame for each band, so that bands
-    are predicted from each other; `inter=false` codes each alone. All have one quantiser step.
+    are predicted from each other; `inter=false` codes each alone. All bands have the same
+    quantiser step.
 
     - The bands are centred and stretched by one gain to fill 12 bits, so deeper data lose their
       lowest bits. The gain and the centres are sent with a version and a checksum: 7 bytes for a
-      16-bit band. The rest is a bare stream of OBUs, with no AVIF container.
-    - From quality 0 to 100 the step shrinks, in equal ratios, from nearly the image's range to
+      16-bit band. The rest is a bare AV1 bitstream (OBUs), with no AVIF container.
+    - From `--quality` 0 to 100 the step shrinks geometrically, from nearly the image's range to
       about a thousandth of it. Rates that need a finer step are out of reach.
     - A target rate is searched for, to within 1 % or 0.002 bps.
-    - `speed` is libaom's `cpu-used`, from 0, the slowest, to 6. CDEF and loop restoration are on.
+    - `speed` is libaom's `cpu-used`, from 0, the slowest, to 6. The in-loop filters, CDEF and
+      loop restoration, are on.
     - It needs the programs `aomenc` and `aomdec`. The measured times include starting them, and
       the measured memory leaves them out.
     """

@@ -1,14 +1,14 @@
-"""What the compressors of scientific arrays share: a knob that is an error bound, held exactly."""
+"""What the compressors of scientific arrays share: an error bound that the encoder verifies."""
 
 from abc import abstractmethod
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from harness_codecs.core.contract import Codec, CodecError, Layout, Quality
+from harness_codecs.core import envelope
+from harness_codecs.core.contract import Codec, CodecError, Layout
+from harness_codecs.core.error_limits import ERROR_LIMITS, error_limit
 from harness_codecs.core.search import search_rate
-from harness_codecs.methods.standard import envelope
-from harness_codecs.methods.standard.samples import error_limit
 
 _FINEST = 0.25  # the least tolerance of a rate search, in counts
 _TIGHTENINGS = 2 ** -(np.arange(40) / 4)
@@ -20,7 +20,7 @@ Stream: TypeAlias = Any  # a memoryview, which imagecodecs takes though its stub
 class BoundedCodec(Codec):
     """A stream is the bands' means, if any, and the library's own stream, in an envelope."""
 
-    quality = Quality(worst=4095, best=0, step=1)
+    quality = ERROR_LIMITS
     removes_means = True
 
     @abstractmethod
@@ -34,11 +34,14 @@ class BoundedCodec(Codec):
         return error_limit(layout, quality)
 
     def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:
-        """Rounding forgives half a count. The bound is checked here, not taken on trust."""
+        """Decoded samples are rounded, so the library's tolerance can start nearly half a count
+        above the bound. It is lowered until a trial decoding keeps the bound."""
         bound, (means, values) = self.error_bound(layout, quality), self.centred(pixels, layout)
+        # The decoder clips to the bit depth, and fill may lie beyond it.
+        expected = layout.clipped(pixels).astype(np.float32)
         for tolerance in (bound + 0.49) * _TIGHTENINGS:
             data = envelope.wrap(means + self.compress(values, float(tolerance)), layout)
-            if np.abs(self.decode(data, layout) - pixels.astype(np.float32)).max() <= bound:
+            if np.abs(self.decode(data, layout) - expected).max() <= bound:
                 return data
         raise CodecError(f"the library does not hold an error bound of {bound} on this image")
 

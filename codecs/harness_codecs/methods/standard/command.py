@@ -21,6 +21,13 @@ class Command(Codec):
     The programs exchange raw band-sequential samples with the harness. Each template is split
     into words first, and then `{input}`, `{output}` and the other fields are filled in. The
     measured times include starting the programs and reading and writing their files.
+
+    - `encode` and `decode` are the templates.
+    - `worst`, `best` and `step` give the range of `{quality}`. An encoder with rate control takes
+      `{bps}`, `{bytes}` or `{ratio}` instead, and `--quality` is then the rate in bits per sample.
+    - `image_suffix` and `stream_suffix` end the files' names, and `byte_order` is the samples'.
+    - `bands`, `max_bit_depth` and `signed` say which images the programs take. `lossless=true`
+      promises that they return every sample exactly.
     """
 
     def __init__(
@@ -44,10 +51,13 @@ class Command(Codec):
         self.is_told_the_rate = bool(fields & set(_RATE_FIELDS))
         if "quality" in fields:
             if worst is None or best is None or self.is_told_the_rate:
-                raise CodecError("command: {quality} needs worst= and best=, and no rate field")
+                raise CodecError(
+                    "command: {quality} needs worst= and best=, "
+                    "and cannot be used with {bps}, {bytes} or {ratio}"
+                )
             self.quality = Quality(worst, best, step)
         elif self.is_told_the_rate:
-            self.quality = Quality(worst=0.05, best=8)  # the knob is the rate itself
+            self.quality = Quality(worst=0.05, best=8)  # the setting is the rate itself
         if not (image_suffix + stream_suffix).replace(".", "").isalnum():
             raise CodecError("command: a suffix is letters and digits, as in stream_suffix=j2k")
         self.image_name = f"image.{image_suffix.lstrip('.')}"

@@ -27,16 +27,17 @@ class Hevc(VideoCodec):
 
     One band is a 4:0:0 intra picture. Three bands are a 4:4:4 picture, after an orthonormal
     colour transform. Other counts are a 4:0:0 video with a frame for each band, so that bands are
-    predicted from each other, with weights; `inter=false` codes each alone. All have one QP.
+    predicted from each other, by weighted prediction; `inter=false` codes each alone. All bands
+    have the same quantisation parameter (QP).
 
     - The bands are centred and stretched by one gain to fill 12 bits, so deeper data lose their
       lowest bits. The gain and the centres are sent with a version and a checksum: 7 bytes for a
       16-bit band. The rest is a bare Annex B stream, whose parameter sets take about 80 bytes.
-    - From quality 0 to 100 the step shrinks, in equal ratios, from nearly the image's range to a
-      400th of it. x265 has no negative QP, so many cubes stop near 1 bps, and scenes with a few
-      very bright samples short of 2 bps.
+    - From `--quality` 0 to 100 the step shrinks geometrically, from nearly the image's range to a
+      400th of it. x265 has no negative QP, so the highest rate is about 1 bps on many cubes, and
+      under 2 bps on scenes with a few very bright samples.
     - A target rate is searched for, to within 1 % or 0.002 bps.
-    - `preset` is x265's.
+    - `preset` is x265's speed preset, from `ultrafast` to `placebo`.
     - It needs the extra `hevc`, which brings PyAV. The x265 in its wheel is under the GPL.
     """
 

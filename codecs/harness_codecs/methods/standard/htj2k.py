@@ -12,11 +12,15 @@ MAX_LEVELS = 5
 class Htj2k(Codec):
     """High-throughput JPEG 2000 (Part 15) through OpenJPH: much faster, for somewhat more bits.
 
-    All bands are components of one stream with one step size; three bands get the colour
-    transform. From quality 0 to 100 the step shrinks, in equal ratios, from a quarter of the
-    sample type's range to one count. There is no rate control, so a target rate is searched for.
-    OpenJPH's comment is left out.
-    OpenJPEG decodes it, since OpenJPH's Python binding wraps samples that overshoot their range.
+    All bands are components of one stream, with one quantiser step. Three bands get the colour
+    transform.
+
+    - From `--quality` 0 to 100 the step shrinks geometrically, from a quarter of the sample type's
+      range to one count.
+    - There is no rate control, so a target rate is searched for.
+    - The comment that OpenJPH writes in the header is left out.
+    - OpenJPEG decodes the stream, since OpenJPH's Python binding wraps samples that overshoot their
+      range.
     """
 
     quality = Quality(worst=0, best=100)

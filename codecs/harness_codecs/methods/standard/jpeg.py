@@ -15,6 +15,7 @@ class Jpeg(Codec):
 
     One band is grey and three are colour; other counts go band by band at one quality.
 
+    - `--quality` is libjpeg's, from 1 to 100.
     - Unsigned 8-bit images give a plain JPEG file, with 4:2:0 chroma and the default Huffman
       tables. `optimise=true` fits the tables to the image: the same picture in fewer bytes.
     - Other images give a 12-bit JPEG file, then eight bytes a band that say how the band was

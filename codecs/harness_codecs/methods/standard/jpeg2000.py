@@ -27,8 +27,8 @@ class Jpeg2000(Codec):
 
     - `--quality` is the rate in bits per sample. OpenJPEG's own rate control meets it, and can
       fall a few per cent short on a small image.
-    - The headers take about 96 bytes, which weighs on small images coded band by band. OpenJPEG's
-      comment is left out.
+    - The headers take about 96 bytes, which matters for small images coded band by band. The
+      comment that OpenJPEG writes in the header is left out.
     - Signed samples are shifted by their minimum, which is sent in two bytes.
     """
 

@@ -1,14 +1,16 @@
 import numpy as np
 
 from harness_codecs.core.contract import Accepts, Codec, Layout, Quality
+from harness_codecs.core.error_limits import error_limit
 from harness_codecs.methods.standard.samples import from_unsigned, room_for, to_unsigned
 
 
 class JpegLs(Codec):
     """Lossless and near-lossless JPEG-LS through CharLS, band by band.
 
-    `--quality` is the largest error, 0 for lossless. The standard stops it at 255, so low rates are
-    out of reach on deep data. At 8 bits it stops at 31 here, as beyond that streams grow again.
+    `--quality` is the largest error, 0 for lossless. The standard allows at most 255, so low rates
+    are out of reach on deep data. For 8-bit samples it is capped at 31, since a larger error makes
+    the streams grow again.
     """
 
     quality = Quality(worst=255, best=0, step=1)
@@ -26,4 +28,4 @@ class JpegLs(Codec):
         return from_unsigned(imagecodecs.jpegls_decode(data), layout)
 
     def error_bound(self, layout: Layout, quality: float) -> float:
-        return min(int(quality), 31 if layout.dtype.itemsize == 1 else 255)
+        return error_limit(layout, quality, most=31 if layout.dtype.itemsize == 1 else 255)

@@ -4,16 +4,11 @@ from typing import Literal
 
 import numpy as np
 
+from harness_codecs.core import envelope
 from harness_codecs.core.contract import Accepts, Codec, CodecError, Layout, Quality
+from harness_codecs.core.error_limits import ERROR_LIMITS, error_limit
 from harness_codecs.core.search import search_rate
-from harness_codecs.methods.standard import envelope
-from harness_codecs.methods.standard.samples import (
-    error_limit,
-    from_unsigned,
-    interleaved,
-    planar,
-    to_unsigned,
-)
+from harness_codecs.methods.standard.samples import from_unsigned, interleaved, planar, to_unsigned
 
 _QUANTISER = struct.Struct("<if")  # the sample of code 0, and the step between codes
 _CUBE_BANDS = 32
@@ -23,18 +18,19 @@ class JpegXl(Codec):
     """JPEG XL through libjxl.
 
     By default `--quality` is the Butteraugli distance, 0 for lossless. Three bands are colour, and
-    other counts go band by band as grey. This mode is tuned for the eye, so PSNR undersells it. It
-    takes the declared bit depth for the full range of brightness. So data that use little of that
-    range need small distances to reach high rates.
+    other counts go band by band as grey. This mode is tuned for the eye, so PSNR understates its
+    visual quality. It treats the declared bit depth as the full range of brightness, so data that
+    use little of that range need small distances to reach high rates.
 
-    `mode=modular` suits cubes. `--quality` is then the largest error, 0 for lossless. The samples
-    are rounded to a uniform grid, and libjxl's modular mode codes them all as one lossless image.
+    `mode=modular` suits cubes. `--quality` is then the largest error, 0 for lossless, and is
+    capped at an eighth of the samples' range. The samples are quantised with a uniform step, and
+    libjxl's modular mode codes them all as one lossless image. In this mode:
 
     - From 32 bands up, each band is one row of that image, so that a sample is predicted from
       the band before. Fewer bands are its channels.
-    - A target rate is searched for among fractional grids, and promises no bound.
-    - The grid, a version and a checksum add 11 bytes.
-    - It is not libjxl's own lossy modular mode, which imagecodecs does not offer.
+    - A target rate is met by searching over fractional steps. No error bound is then promised.
+    - The least sample, the step, a version and a checksum add 11 bytes.
+    - libjxl's own lossy modular coding is not used, since imagecodecs does not offer it.
 
     `effort` is libjxl's, from 1 to 10. The default is 5, where `cjxl` has 7.
     """
@@ -47,7 +43,7 @@ class JpegXl(Codec):
             raise CodecError(f"jpegxl's effort lies between 1 and 10, not {effort}")
         self.is_modular, self.effort = mode == "modular", effort
         if self.is_modular:
-            self.quality, self.accepts = Quality(worst=4095, best=0, step=1), Accepts()
+            self.quality, self.accepts = ERROR_LIMITS, Accepts()
 
     def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:
         import imagecodecs

@@ -1,17 +1,17 @@
 import numpy as np
 
-from harness_codecs.core.contract import Accepts, Codec, Layout, Quality
-from harness_codecs.methods.standard.samples import error_limit
+from harness_codecs.core.contract import Accepts, Codec, Layout
+from harness_codecs.core.error_limits import ERROR_LIMITS, error_limit
 
 
 class Lerc(Codec):
     """Esri's limited-error raster compression, band by band: very fast, with a bounded error.
 
-    `--quality` is the largest error, 0 for lossless, and stops at an eighth of the range. There is
-    no transform, so it needs more bits than the other codecs for the same PSNR.
+    `--quality` is the largest error, 0 for lossless, and is capped at an eighth of the samples'
+    range. There is no transform, so it needs more bits than the other codecs for the same PSNR.
     """
 
-    quality = Quality(worst=4095, best=0, step=1)
+    quality = ERROR_LIMITS
     accepts = Accepts(bands=(1,))
 
     def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:

@@ -19,8 +19,8 @@ def convert(command: Sequence[str], data: bytes, source: str, target: str) -> by
         done = subprocess.run(command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True)
         if done.returncode or not Path(folder, target).is_file():
             said = (done.stderr or done.stdout).decode(errors="replace").strip()[-200:]
-            how = (
-                f"exited with status {done.returncode}" if done.returncode else "wrote no {output}"
-            )
-            raise CodecError(f"{Path(command[0]).name} {how}: {' '.join(said.split())}")
+            status = done.returncode
+            how = f"exited with status {status}" if status else "wrote no output file"
+            cause = f": {' '.join(said.split())}" if said else ""
+            raise CodecError(f"{Path(command[0]).name} {how}{cause}")
         return Path(folder, target).read_bytes()

@@ -1,8 +1,8 @@
-"""Between the harness's arrays and those that image libraries take."""
+"""Convert between the harness's arrays and those that image libraries take."""
 
 import numpy as np
 
-from harness_codecs.core.contract import CodecError, Layout
+from harness_codecs.core.contract import Layout
 
 
 def interleaved(pixels: np.ndarray) -> np.ndarray:
@@ -22,13 +22,6 @@ def to_unsigned(pixels: np.ndarray) -> np.ndarray:
 def from_unsigned(pixels: np.ndarray, layout: Layout) -> np.ndarray:
     moved = np.ascontiguousarray(pixels).view(layout.dtype) ^ np.iinfo(layout.dtype).min
     return layout.clipped(moved.reshape(layout.shape))
-
-
-def error_limit(layout: Layout, quality: float) -> int:
-    """A knob that is the largest error, stopped at an eighth of the range."""
-    if not quality >= 0:
-        raise CodecError(f"an error limit is 0 or more, not {quality:g}")
-    return min(int(quality), (1 << (layout.bit_depth or 16)) // 8)
 
 
 def room_for(pixels: np.ndarray) -> int:

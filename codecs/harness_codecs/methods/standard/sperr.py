@@ -1,7 +1,7 @@
 import numpy as np
 
+from harness_codecs.core import envelope
 from harness_codecs.core.contract import Layout
-from harness_codecs.methods.standard import envelope
 from harness_codecs.methods.standard.bounded import BoundedCodec, Stream
 
 _HEADER_BYTES = {2: 26, 3: 44}  # that SPERR adds to its budget, by the number of dimensions
@@ -13,13 +13,15 @@ class Sperr(BoundedCodec):
     It codes a 9/7 wavelet transform with SPECK, and then corrects each sample that is further off
     than the bound.
 
-    - `--quality` is the largest error, 0 for lossless, and stops at an eighth of the range.
-    - A target rate is met by SPERR's own rate control, in one pass, and promises no bound.
+    - `--quality` is the largest error, 0 for lossless, and is capped at an eighth of the
+      samples' range.
+    - A target rate is met by SPERR's own rate control, in one pass. No error bound is then
+      promised.
     - Fewer than nine bands get no spectral transform, and there is no colour transform.
     - Three bytes of version and checksum are added to SPERR's stream.
     """
 
-    removes_means = False  # its spectral wavelet deals with them for fewer bytes
+    removes_means = False  # its spectral wavelet codes the means in fewer bytes
 
     def compress(self, values: np.ndarray, tolerance: float) -> bytes:
         import imagecodecs

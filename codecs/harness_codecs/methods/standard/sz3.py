@@ -9,8 +9,9 @@ class Sz3(BoundedCodec):
     It predicts each sample by interpolation or from its neighbours, whichever suits the image, and
     codes the quantised errors with Huffman codes and Zstandard.
 
-    - `--quality` is the largest error, 0 for lossless, and stops at an eighth of the range.
-    - A target rate is searched for among fractional bounds, and promises none.
+    - `--quality` is the largest error, 0 for lossless, and is capped at an eighth of the
+      samples' range.
+    - A target rate is met by searching over fractional tolerances. No error bound is then promised.
     - Each band's mean is taken out and sent, with three bytes of version and checksum.
     - SZ3 reads only its own version of its format, so a stream may need the release of
       imagecodecs that wrote it.

@@ -1,4 +1,4 @@
-"""What the video codecs share: bands as 12-bit frames, a continuous knob, and its search."""
+"""What the video codecs share: bands as 12-bit frames, a continuous step, and a rate search."""
 
 import math
 from abc import abstractmethod
@@ -8,9 +8,9 @@ from functools import partial
 
 import numpy as np
 
+from harness_codecs.core import envelope
 from harness_codecs.core.contract import Codec, CodecError, Layout, Quality
 from harness_codecs.core.search import discard, net_clock, search_rate
-from harness_codecs.methods.standard import envelope
 
 GREY = 2048
 _GAIN = np.dtype("<f2")
@@ -30,7 +30,7 @@ class VideoCodec(Codec):
 
     @abstractmethod
     def write(self, frames: np.ndarray, quantiser: int, is_draft: bool) -> bytes:
-        """Code 12-bit frames with the step `steps[quantiser]`; a draft as fast as can be."""
+        """Code 12-bit frames with the step `steps[quantiser]`. A draft uses a fast preset."""
 
     @abstractmethod
     def read(self, stream: bytes, shape: Shape) -> np.ndarray:
@@ -73,7 +73,7 @@ class VideoCodec(Codec):
         share: float,
         is_draft: bool = False,
     ) -> bytes:
-        """A step between two of the library's is the finer one, on samples scaled down to suit."""
+        """For a step between two of the library's, use the finer one and scale the samples down."""
         step = self.steps[0] * (self.steps[-1] / self.steps[0]) ** (1 - share)
         quantiser = max(bisect_right(self.steps, step) - 1, 0)
         reach = max(planes.max(), -planes.min(), 1)
@@ -84,7 +84,7 @@ class VideoCodec(Codec):
 
 
 def _aim(draft: Callable[[float], bytes], size: float) -> tuple[float, float]:
-    """From a few quick drafts, the share of the knob that gives `size`, and the slope there."""
+    """From a few quick drafts, the share of the quality range for `size`, and the slope there."""
     share, slope = 0.5, _LOG_SPAN
     miss = math.log(len(draft(share)) / size)
     for _ in range(_DRAFTS - 1):

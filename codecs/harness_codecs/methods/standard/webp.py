@@ -12,7 +12,9 @@ class Webp(Codec):
     """Lossy WebP through Pillow, for unsigned 8-bit images.
 
     Three bands are colour, always with 4:2:0 chroma; other counts go band by band as grey.
-    `method` is libwebp's effort, from 0 to 6; 6 is the slowest and gives the smallest files.
+
+    - `--quality` is libwebp's, from 0 to 100.
+    - `method` is libwebp's effort, from 0 to 6. At 6 it is slowest and gives the smallest files.
     """
 
     quality = Quality(worst=0, best=100)

@@ -14,12 +14,13 @@ class Zfp(BoundedCodec):
     It codes blocks of four samples a side independently, for speed and random access, and has no
     entropy coder. So it needs far more bits than the wavelet coders, above all with few bands.
 
-    - `--quality` is the largest error, 0 for lossless, and stops at an eighth of the range.
+    - `--quality` is the largest error, 0 for lossless, and is capped at an eighth of the
+      samples' range.
     - The samples are scaled to 30-bit integers and coded at a fixed precision. That is ZFP's
       fixed-accuracy mode without an exponent in each block, and with a step of any size.
-    - ZFP's own bound is several times its real error. The encoder lowers the step until the bound
-      holds, which takes a few passes.
-    - A target rate is searched for among the steps, and promises no bound.
+    - The bound that ZFP guarantees is several times its real error. So the encoder lowers the step
+      only until the requested bound holds, which takes a few passes.
+    - A target rate is met by searching over the step. No error bound is then promised.
     - The scale and each band's mean are sent, with three bytes of version and checksum.
     """
 

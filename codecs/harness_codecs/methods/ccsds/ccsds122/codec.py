@@ -14,13 +14,14 @@ class Ccsds122(Codec):
     Written from the standard. Each band is one standard image, and the stream is those images
     one after another. It was checked against the University of Nebraska's BPE: with the integer
     wavelet the streams are the same byte for byte; with the float one they differ only where a
-    coefficient rounds the other way. That program cannot check a stop at a bit plane above 0.
+    coefficient rounds the other way. BPE does not follow the standard's bit-plane stop, so
+    qualities above 0 are checked only by round trip.
 
     - `--quality` is the last bit plane coded. At 0, `wavelet=integer` is lossless. The default,
       `wavelet=float`, is better at lossy rates.
-    - Byte limits meet a target rate to the byte. All segments of all bands are cut at the same
-      depth, which needs the whole scene in memory. With `fixed_rate=true` each block gets the same
-      budget, as in an encoder that streams.
+    - A target rate is met to the byte, by the segments' byte limits. All segments of all bands are
+      cut at the same point of the same bit plane, which needs the whole scene in memory. With
+      `fixed_rate=true` each block gets the same budget, as in an encoder that streams.
     - `segment` is the number of 8 x 8 blocks in a segment: by default a whole band, up to 2^19.
     - The DC coefficients and the blocks' bit depths come first, and take about 0.12 bps on deep,
       busy scenes. Below that, quality falls steeply.

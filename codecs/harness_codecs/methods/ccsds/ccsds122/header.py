@@ -1,9 +1,10 @@
 """Segment headers (section 4.2)."""
 
 from dataclasses import asdict, dataclass
+from functools import partial
 
 from harness_codecs.core.contract import CodecError
-from harness_codecs.methods.ccsds.bits import Fields, pack, unpack
+from harness_codecs.methods.ccsds.headers import Fields, pack, unpack
 
 MAX_BYTES = 2**27
 MAX_WIDTH = 2**20
@@ -14,18 +15,16 @@ _PART_1A = {
 }
 _PART_1B = {"pad_rows": 3, "reserved_1b": 5}
 _PART_2 = {
-    **{"byte_limit": 27, "dc_stop": 1, "plane_stop": 5, "stage_stop": 2, "use_fill": 1},
+    **{"byte_limit": 27, "DC_STOP": 1, "plane_stop": 5, "stage_stop": 2, "USE_FILL": 1},
     "reserved_2": 4,
 }
 _PART_3 = {"blocks": 20, "best_dc_code": 1, "best_ac_code": 1, "reserved_3": 2}
 _PART_4 = {
-    **{"is_integer": 1, "reserved_4": 1, "deep_pixels": 1, "is_signed": 1, "bit_depth": 4},
-    **{"width": 20, "transposition": 1, "long_words": 3, "custom_weights": 21, "reserved_5": 11},
+    **{"is_integer": 1, "reserved_4": 1, "DEEP_PIXELS": 1, "is_signed": 1, "bit_depth": 4},
+    **{"width": 20, "TRANSPOSITION": 1, "LONG_WORDS": 3, "CUSTOM_WEIGHTS": 21, "reserved_5": 11},
 }
-_NOT_READ = "dc_stop", "use_fill", "deep_pixels", "transposition", "long_words", "custom_weights"
-# In these fields, zero stands for the largest value.
-_WRAPPING = {"dc_depth": 32, "byte_limit": MAX_BYTES, "blocks": 2**20, "bit_depth": 16}
-_WRAPPING["width"] = MAX_WIDTH
+_WRAPPING = "dc_depth", "byte_limit", "blocks", "bit_depth", "width"
+_read = partial(unpack, standard="CCSDS 122", wrapping=_WRAPPING)
 
 
 @dataclass(frozen=True)
@@ -49,8 +48,8 @@ class Header:
 
     def to_bytes(self, previous: "Header | None" = None) -> bytes:
         """Part 4 starts an image. Parts 2 and 3 go together, unless `previous` said the same."""
-        is_news = previous is None or previous._limits() != self._limits()
-        flags = {"has_2": is_news, "has_3": is_news, "has_4": self.is_first}
+        has_changed = previous is None or previous._limits() != self._limits()
+        flags = {"has_2": has_changed, "has_3": has_changed, "has_4": self.is_first}
         values = vars(self) | flags | {"best_dc_code": 1, "best_ac_code": 1}
         return b"".join(pack(part, values) for part in (_PART_1A, *_later_parts(values)))
 
@@ -60,24 +59,18 @@ class Header:
 
 def read_header(data: memoryview, previous: Header | None) -> tuple[Header, memoryview]:
     """The header that starts `data`, and the rest. `previous` is that of the same image."""
-    values, data = unpack(_PART_1A, data)
+    values, data = _read(_PART_1A, data)
     count = (previous.count + 1) % 256 if previous else 0
     if (values["is_first"], values["count"]) != (previous is None, count):
         raise CodecError("the stream is damaged: a CCSDS 122 segment is out of sequence")
     if not (previous or all(values[flag] for flag in ("has_2", "has_3", "has_4"))):
         raise CodecError("the first CCSDS 122 segment of an image must have all header parts")
     for part in _later_parts(values):
-        more, data = unpack(part, data)
+        more, data = _read(part, data)
         values |= more
-    for name, value in values.items():
-        if value and name.startswith("reserved"):
-            raise CodecError("the stream is damaged: a CCSDS 122 header has reserved bits set")
-        if value and name in _NOT_READ:
-            feature = name.replace("_", " ")
-            raise CodecError(f"this CCSDS 122 decoder does not read streams with {feature}")
     known = asdict(previous) if previous else {"pad_rows": 0}
     for name in Header.__dataclass_fields__.keys() & values.keys():
-        known[name] = values[name] or _WRAPPING.get(name, 0)
+        known[name] = values[name]
     return Header(**known), data
 
 

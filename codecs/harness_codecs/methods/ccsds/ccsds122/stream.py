@@ -8,9 +8,9 @@ import numpy as np
 
 from harness_codecs.core import block_wavelet
 from harness_codecs.core.contract import CodecError, Layout, Unsupported
-from harness_codecs.methods.ccsds.bits import depth_of
 from harness_codecs.methods.ccsds.ccsds122 import segment
 from harness_codecs.methods.ccsds.ccsds122.header import MAX_BYTES, MAX_WIDTH, Header, read_header
+from harness_codecs.methods.ccsds.headers import depth_of
 
 MIN_SIDE = 17
 
@@ -47,7 +47,7 @@ def segments_of(
 
 
 def code_each(segments: Iterable[Segment], bytes_a_block: float = MAX_BYTES) -> bytes:
-    """Each segment on its own, with a byte limit in proportion to its size."""
+    """Code each segment on its own, with a byte limit in proportion to its number of blocks."""
     parts, previous = [], None
     for header, blocks in segments:
         limit = min(max(int(bytes_a_block * len(blocks)), len(header.to_bytes())), MAX_BYTES)

@@ -1,1 +1,1 @@
-"""CCSDS 123.0-B-2, for multispectral and hyperspectral images. Numbers cite that standard."""
+"""CCSDS 123.0-B-2, for spectral images. Section and equation numbers are those of the standard."""

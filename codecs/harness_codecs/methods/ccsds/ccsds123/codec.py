@@ -4,26 +4,27 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from harness_codecs.core.contract import Codec, CodecError, Layout, Quality
+from harness_codecs.core.contract import Codec, CodecError, Layout
+from harness_codecs.core.error_limits import ERROR_LIMITS, MAX_LIMIT, band_limits, error_limit
 from harness_codecs.core.search import search_rate
+from harness_codecs.methods.ccsds.ccsds123.header import Parameters
+from harness_codecs.methods.ccsds.headers import depth_of
 
 Coder = Literal["hybrid", "sample-adaptive"]
 Mode = Literal["full", "reduced"]
 LocalSum = Literal["wide-neighbour", "narrow-neighbour", "wide-column", "narrow-column"]
 
-MAX_LIMIT = 4095
-
 
 class Ccsds123(Codec):
     """CCSDS 123.0-B-2, the lossless and near-lossless predictive coder for spectral images.
 
-    Written from the standard, with its header. The streams were checked to be those of NTNU's
-    verification model, byte for byte, with both coders.
+    Written from the standard, with its header. With both entropy coders, its streams match those of
+    NTNU's verification model byte for byte.
 
     - `--quality` is the absolute error limit, 0 for lossless. The standard keeps it under half the
       range of the samples, so a greater one is lowered to that.
-    - For a target rate, bands get one of two neighbouring limits. With few bands the steps are
-      coarse, and high targets are missed.
+    - For a target rate, each band gets one of two consecutive error limits. With few bands, the
+      rates that this can give lie far apart, and high targets are missed.
     - `coder=sample-adaptive` cannot go below 1 bps; the default, `hybrid`, can.
     - `prediction_bands`, `mode` and `local_sum` set the predictor. `damping` and `offset` set the
       sample representatives, in sixteenths. The defaults suit images of a few bands, and
@@ -32,7 +33,7 @@ class Ccsds123(Codec):
       error limits, custom weights and supplementary tables are not implemented.
     """
 
-    quality = Quality(worst=MAX_LIMIT, best=0, step=1)
+    quality = ERROR_LIMITS
 
     def __init__(
         self,
@@ -56,8 +57,6 @@ class Ccsds123(Codec):
         self.decode(self.encode(pixels, Layout.of(pixels), 0), Layout.of(pixels))
 
     def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:
-        if not quality >= 0:
-            raise CodecError(f"an error limit is 0 or more, not {quality:g}")
         return self._encode(pixels, layout, self.error_bound(layout, quality))
 
     def encode_at_rate(self, pixels: np.ndarray, layout: Layout, bps: float) -> bytes:
@@ -75,16 +74,13 @@ class Ccsds123(Codec):
         return stream.decode(data, layout)
 
     def error_bound(self, layout: Layout, quality: float) -> float:
-        return int(min(quality, (1 << ((layout.bit_depth or 16) - 1)) - 1))
+        return error_limit(layout, quality, most=(1 << ((layout.bit_depth or 16) - 1)) - 1)
 
     def _encode(self, pixels: np.ndarray, layout: Layout, mean_limit: float) -> bytes:
-        """Between whole limits, the bands that get the greater one are spread evenly."""
-        from harness_codecs.methods.ccsds.bits import depth_of
         from harness_codecs.methods.ccsds.ccsds123 import stream
-        from harness_codecs.methods.ccsds.ccsds123.header import Parameters
 
         total = round(mean_limit * layout.bands)
-        limits = np.diff(np.arange(layout.bands + 1) * total // layout.bands)
+        limits = band_limits(total, layout.bands)
         is_one_column = layout.width == 1  # the standard then leaves no choice
         parameters = Parameters(
             depth=max(depth_of(pixels, layout), 2),

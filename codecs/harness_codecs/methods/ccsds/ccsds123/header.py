@@ -1,11 +1,12 @@
 """The parameters of a compressed image, and its header (section 5.3)."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from harness_codecs.core.contract import CodecError, Layout
-from harness_codecs.methods.ccsds.bits import Fields, pack, unpack
+from harness_codecs.methods.ccsds.headers import pack, unpack
 
 MAX_SIDE = 2**16
 
@@ -35,7 +36,6 @@ class Parameters(NamedTuple):
     word_bytes: int = 1  # B
 
 
-# Fields in capitals select what is not implemented, and must be zero like the reserved ones.
 _IMAGE = {
     **{"user_data": 8, "width": 16, "height": 16, "bands": 16, "is_signed": 1, "reserved_1": 1},
     **{"SAMPLES_OVER_16_BITS": 1, "depth": 4, "is_sequential": 1, "INTERLEAVED_BANDS": 16},
@@ -60,7 +60,9 @@ _CODER = {
 }
 _BIASES = {"weight_bits": 4, "interval_log": 4, "first_exponent": -6, "last_exponent": -6}
 _BIASES["counter_bits"] = 4
-_WRAPPING = "width height bands depth word_bytes register_bits unary_limit first_count_log"
+_WRAPPING = {"width", "height", "bands", "depth", "word_bytes", "register_bits"}
+_WRAPPING |= {"unary_limit", "first_count_log"}
+_read = partial(unpack, standard="CCSDS 123", wrapping=_WRAPPING)
 
 
 def write_header(shape: tuple[int, int, int], p: Parameters, limits: np.ndarray) -> bytes:
@@ -101,19 +103,6 @@ def read_header(data: memoryview, layout: Layout) -> tuple[Parameters, np.ndarra
     p = Parameters(*(values[name] + _BIASES.get(name, 0) for name in Parameters._fields))
     _check(p, layout.width)
     return p, limits, data
-
-
-def _read(fields: Fields, data: memoryview) -> tuple[dict[str, int], memoryview]:
-    values, rest = unpack(fields, data)
-    for name, value in values.items():
-        if value and name.startswith("reserved"):
-            raise CodecError("the stream is damaged: its CCSDS 123 header has reserved bits set")
-        if value and name.isupper():
-            feature = name.lower().replace("_", " ")
-            raise CodecError(f"this CCSDS 123 decoder does not read streams with {feature}")
-        if not value and name in _WRAPPING.split():
-            values[name] = 1 << fields[name]
-    return values, rest
 
 
 def _read_limits(data: memoryview, bands: int, depth: int) -> tuple[np.ndarray, memoryview]:

@@ -24,7 +24,7 @@ from harness_codecs.methods.ccsds.ccsds123.low_entropy import (
 
 @jit
 def write(words: np.ndarray, indices: np.ndarray, p: Parameters) -> int:
-    """Gives the number of bits."""
+    """Write the indices into blank `words`, and return the number of bits written."""
     at, prefixes, totals = 0, np.arange(CODES), np.zeros(len(indices), np.int64)
     for z, band in enumerate(indices):
         at = put(words, at, band[0], p.depth)
@@ -57,7 +57,7 @@ def write(words: np.ndarray, indices: np.ndarray, p: Parameters) -> int:
 
 @jit
 def read(words: np.ndarray, end: int, indices: np.ndarray, p: Parameters) -> bool:
-    """Gives whether the indices are valid, and take just the `end` bits but for the fill."""
+    """Fill `indices`. Return whether they are valid and use all `end` bits, padding aside."""
     at, total_bits = end - 1, _total_bits(p)
     while end - at < 8 * p.word_bytes and not get(words, at, 1):
         at -= 1

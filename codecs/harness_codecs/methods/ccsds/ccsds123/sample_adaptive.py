@@ -9,7 +9,7 @@ from harness_codecs.methods.ccsds.ccsds123.header import Parameters
 
 @jit
 def write(words: np.ndarray, indices: np.ndarray, p: Parameters) -> int:
-    """Gives the number of bits."""
+    """Write the indices into blank `words`, and return the number of bits written."""
     at = 0
     for band in indices:
         at = put(words, at, band[0], p.depth)
@@ -26,7 +26,7 @@ def write(words: np.ndarray, indices: np.ndarray, p: Parameters) -> int:
 
 @jit
 def read(words: np.ndarray, end: int, indices: np.ndarray, p: Parameters) -> bool:
-    """Gives whether the indices are valid, and take just the `end` bits but for the fill."""
+    """Fill `indices`. Return whether they are valid and use all `end` bits, padding aside."""
     at = 0
     for band in indices:
         band[0] = get(words, at, p.depth)
@@ -51,7 +51,7 @@ def read(words: np.ndarray, end: int, indices: np.ndarray, p: Parameters) -> boo
 
 @jit
 def _first_statistics(p: Parameters) -> tuple[int, int]:
-    """The accumulator and the counter. Up to 16 bits, the second case of equation 59 is idle."""
+    """The accumulator and the counter. Equation 59's second case needs more than 16 bits."""
     count = 1 << p.first_count_log
     return (((3 << (p.first_k + 6)) - 49) * count) >> 7, count
 
