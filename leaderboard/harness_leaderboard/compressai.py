@@ -83,7 +83,7 @@ def check_quoted(curves: Sequence[QuotedCurve], results: Sequence[Result]) -> No
     for curve in curves:
         if not any(map(curve.belongs_with, results)):
             raise ResultError(
-                f"{curve.name} is quoted for {curve.dataset}, but no result is of that dataset"
+                f"{curve.name} is quoted for {curve.dataset}, but that dataset has no result"
                 " on the whole-scene track, untiled and with one band count"
             )
 

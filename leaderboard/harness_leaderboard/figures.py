@@ -17,7 +17,7 @@ from matplotlib.lines import Line2D
 
 from harness_leaderboard.compressai import QuotedCurve, check_quoted
 from harness_leaderboard.files import write_atomically
-from harness_leaderboard.legends import add_legends, legend_inches
+from harness_leaderboard.legends import INCHES_A_LETTER, add_legends, legend_inches
 from harness_leaderboard.ranking.boards import curve_results, describe
 from harness_leaderboard.ranking.curves import mean, mean_curve, mean_points
 from harness_leaderboard.ranking.metrics import beside_snr, find_metric
@@ -63,7 +63,6 @@ _MARKERS = {
 }
 _PANEL_INCHES = (4.6, 3.2)
 _LEAST_PANEL_INCHES, _MOST_INCHES = 1.2, 50
-_INCHES_A_LETTER = 0.062
 
 
 @dataclass(frozen=True)
@@ -213,7 +212,7 @@ def _draw_quoted(
 def _label(axes: Axes, result: Result, metric: Metric, width: float, height: float) -> None:
     scenes = len(result.dataset.scenes)
     over = "1 scene" if scenes == 1 else f"{metric.over_scenes} of {scenes} scenes"
-    title = f"{describe(result).replace(', whole-scene', '')}: {over}"
+    title = f"{describe(result, brief=True)}: {over}"
     axes.set_title(_fitted(title, ": ", width - 0.6), loc="left")
     axes.set_xlabel(_fitted("Rate (bits per sample)", " ", width - 0.3))
     axes.set_ylabel(_fitted(metric.title + _snr_offset(result, metric), "; ", height - 1.1))
@@ -221,7 +220,7 @@ def _label(axes: Axes, result: Result, metric: Metric, width: float, height: flo
 
 def _fitted(text: str, joint: str, inches: float) -> str:
     """A text that is too long breaks at its joint, and then between words."""
-    letters = max(int(inches / _INCHES_A_LETTER), 16)
+    letters = max(int(inches / INCHES_A_LETTER), 16)
     parts = text.rsplit(joint, 1) if len(text) > letters else [text]
     return "\n".join(textwrap.fill(part, letters, break_on_hyphens=False) for part in parts)
 
@@ -249,7 +248,7 @@ def _values_within(line: Line2D, low: float, high: float) -> list[float]:
 
 
 def _snr_offset(result: Result, metric: Metric) -> str:
-    """PSNR less SNR depends on the scenes alone, so one scale serves for both."""
+    """PSNR minus SNR depends on the scenes alone, so one scale serves for both."""
     if beside_snr(metric, result) == [metric]:
         return ""
     gap = mean(row.psnr - row.snr for row in result.rows if row.psnr and row.snr)

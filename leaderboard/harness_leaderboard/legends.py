@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 
-_INCHES_A_LETTER, _INCHES_A_HANDLE = 0.062, 0.45
+INCHES_A_LETTER = 0.062  # on average, at the figures' 8 points
+_INCHES_A_HANDLE = 0.45
 _LONGEST_LONE_COLUMN, _MOST_COLUMNS = 4, 6
 _BELOW_THE_AXIS_LABEL = 4.2  # in the legend's font size
 
@@ -36,7 +37,7 @@ def _entries(lines: Sequence[Line2D]) -> set[tuple[object, ...]]:
 
 def _add_legend(holder: Figure | Axes, lines: Sequence[Line2D], inches: float) -> None:
     column = inches / 2 if len(lines) > _LONGEST_LONE_COLUMN and inches > 3 else inches
-    letters = max(int((column - _INCHES_A_HANDLE) / _INCHES_A_LETTER), 8)
+    letters = max(int((column - _INCHES_A_HANDLE) / INCHES_A_LETTER), 8)
     labels = [_wrapped(str(line.get_label()), letters) for line in lines]
 
     def legend(columns: int) -> Legend:
@@ -59,7 +60,7 @@ def _add_legend(holder: Figure | Axes, lines: Sequence[Line2D], inches: float) -
 
 
 def _wrapped(label: str, letters: int) -> str:
-    """Only a word of far more letters, such as a path, is broken."""
+    """Words stay whole unless one is far longer than a line, as a path may be."""
     is_long = any(len(word) > 1.5 * letters for word in label.split())
     return textwrap.fill(label, letters, break_long_words=is_long, break_on_hyphens=False)
 

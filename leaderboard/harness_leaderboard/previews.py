@@ -14,6 +14,7 @@ from PIL import Image, ImageColor
 
 from harness_leaderboard.files import write_atomically
 from harness_metrics.radiometric import ratio_image
+from harness_metrics.samples import amplitude
 from harness_metrics.targets import intensity
 
 __all__ = ["write_preview"]
@@ -33,9 +34,9 @@ def write_preview(
     before = original[window]
     mask = np.isfinite(before) if valid is None else valid[window]
     bands = shown_bands(len(original))
-    low, span = _stretch(_real(before[bands]), mask[bands], common=len(original) == 3)
+    low, span = _stretch(amplitude(before[bands], None), mask[bands], common=len(original) == 3)
     shown = before if reconstruction is None else reconstruction[window]
-    colours = np.moveaxis(255 * (_real(shown[bands]) - low) / span, 0, -1)
+    colours = np.moveaxis(255 * (amplitude(shown[bands], None) - low) / span, 0, -1)
     picture = _with_opacity(colours, mask[bands])
     if reconstruction is not None:
         errors = _error_colours(_pixel_rmse(before, shown, mask) / span.mean())
@@ -112,10 +113,6 @@ def _error_colours(share: np.ndarray) -> np.ndarray:
     stops = np.linspace(*ERROR_DECADES, len(ERROR_COLOURS))
     channels = zip(*map(ImageColor.getrgb, ERROR_COLOURS), strict=True)
     return np.dstack([np.interp(decades, stops, channel) for channel in channels])
-
-
-def _real(samples: np.ndarray) -> np.ndarray:
-    return (np.abs(samples) if samples.dtype.kind == "c" else samples).astype(np.float64)
 
 
 def _with_opacity(colours: np.ndarray, valid: np.ndarray) -> np.ndarray:

@@ -71,7 +71,7 @@ class SarRecord(Record):
 
 
 class ScienceRecord(Record):
-    """What the metrics that were chosen with `--metric` make of a scene's original."""
+    """The figures that the metrics chosen with `--metric` give on a scene's original."""
 
     original: dict[str, Number]
     unmeasured: dict[str, str] = {}
@@ -101,12 +101,13 @@ class SceneRecord(Record):
 
     @property
     def given_targets(self) -> Targets | None:
-        """Those that the rule finds follow from the content, so only these set a scene apart."""
+        """The targets from a side file. Found ones follow from the pixels, so only these can
+        make the conditions of two results differ."""
         return self.sar.targets if self.sar and self.sar.given else None
 
     @property
     def given_science(self) -> dict[str, object]:
-        """The user's own labels and bands, which set a scene apart too."""
+        """The user's own labels and NDVI bands, which are part of the conditions too."""
         if not (science := self.science):
             return {}
         given = {"labels": science.labels_hash, "ndvi": science.bands_given and science.ndvi_bands}
@@ -145,7 +146,7 @@ class ChannelRecord(Record):
 
     @property
     def options(self) -> dict[str, float]:
-        """Those that describe it again."""
+        """The options that reproduce this link."""
         if self.packet_loss:
             return self.model_dump(exclude=None if self.bit_errors else {"bit_errors"})
         return self.model_dump(exclude={"packet_loss", "packet_size"})
@@ -284,7 +285,7 @@ class Result(Record):
         if len(scenes) <= MOST_HELD:
             return self.protocol, *sorted(contents), *rest
         digests = (hashlib.sha256(repr(each).encode()).digest() for each in contents)
-        return self.protocol, sum(map(int.from_bytes, digests)), *rest  # a sum knows no order
+        return self.protocol, sum(map(int.from_bytes, digests)), *rest  # a sum ignores order
 
     def setting_of(
         self, row: Row, mean_bits: float | None = None
@@ -309,7 +310,7 @@ class Result(Record):
         return "".join(self._json_parts())
 
     def content_hash(self) -> str:
-        """The SHA-256 of its compact JSON, but for the time at which it was made."""
+        """The SHA-256 of its compact JSON, without the time at which it was made."""
         head = self.holding([], []).model_dump_json(exclude={"created", "rows"})[:-1]
         before, after = head.split('"scenes":[]')
         scenes = _listed(scene.model_dump_json() for scene in self.dataset.scenes)
@@ -320,7 +321,7 @@ class Result(Record):
         return digest.hexdigest()
 
     def holding(self, scenes: Sequence[SceneRecord], rows: Sequence[Row]) -> Self:
-        """A copy with these. They are neither checked nor copied, so they may be on disk."""
+        """A copy with these scenes and rows. They are not checked or copied, so may be on disk."""
         dataset = self.dataset.model_copy(update={"scenes": scenes})
         return self.model_copy(update={"dataset": dataset, "rows": rows})
 

@@ -73,7 +73,7 @@ def _with_other_settings(newer: Result, older: Result) -> Result:
 
 
 def _with_other_metrics(newer: Result, older: Result) -> Result:
-    """A figure goes over only to a row of the very same stream."""
+    """A figure is copied only to a row with the same stream."""
     names = _chosen(older) - _chosen(newer)
     keys = {name + ending for name in names for ending in ("", "_worst", "_original")}
     figures = {

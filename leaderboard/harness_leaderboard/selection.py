@@ -27,7 +27,7 @@ class Selection:
     names: Mapping[str, str] = field(default_factory=dict)
     """What to call a codec or a dataset."""
     has_display_names: bool = True
-    """Those that `names` leaves out are called as in a paper, and not as they are typed."""
+    """Whatever `names` leaves out is shown as a paper would name it, not as it is typed."""
 
     def groups(self, results: Sequence[Result]) -> list[list[Result]]:
         """The results of each selected board, with all its codecs."""
@@ -152,8 +152,8 @@ def _spelt(typed: str, known: Collection[str], kind: str) -> str:
     choices = sorted(filter(None, known))
     if matches := [name for name in choices if name.casefold() == typed.casefold()]:
         return typed if typed in matches else matches[0]
-    remedy = f"Choose from: {', '.join(choices)}" if choices else "They have none."
-    raise ResultError(f"no result is of the {kind} {typed}. {remedy}")
+    remedy = f"Choose from: {', '.join(choices)}" if choices else f"No result names a {kind}."
+    raise ResultError(f"there is no result for the {kind} {typed}. {remedy}")
 
 
 def _codec_words(results: Iterable[Result]) -> set[str]:

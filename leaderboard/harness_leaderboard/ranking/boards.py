@@ -121,14 +121,16 @@ def make_boards(
     metrics: Sequence[str] = HEADLINE_METRICS,
     rates: RateRange | None = None,
 ) -> list[Board]:
-    """A board for each set of conditions. One that lacks the anchor names another of its codecs."""
+    """A board for each set of conditions. One that lacks the anchor uses another of its codecs."""
     specs = sorted({result.codec.spec for result in results})
     if anchor is not None and anchor not in specs:
         anchor = next((spec for spec in specs if spec.casefold() == anchor.casefold()), anchor)
     if anchor is not None and anchor not in specs:
-        raise ResultError(f"no result is of the anchor {anchor}. Choose from: {', '.join(specs)}")
+        raise ResultError(
+            f"there is no result for the anchor {anchor}. Choose from: {', '.join(specs)}"
+        )
     if any(result.codec.spec == anchor and result.codec.filter_only for result in results):
-        raise ResultError(f"{anchor} is a filter alone and has no rate, so cannot be the anchor")
+        raise ResultError(f"{anchor} is a filter alone and has no rate, so it cannot be the anchor")
     scales = [find_metric(name, results) for name in metrics]
     return [_board(group, anchor, scales, rates) for group in like_with_like(results)]
 
@@ -142,7 +144,7 @@ def like_with_like(results: Iterable[Result]) -> list[list[Result]]:
 
 
 def curve_results(group: Sequence[Result]) -> list[Result]:
-    """One result a codec: a run at error bounds gives way to one at rates."""
+    """One result for each codec. If it was run both at rates and at error bounds, the former."""
     at_rates = {result.codec.spec for result in group if not result.is_bounded}
     return [each for each in group if not (each.is_bounded and each.codec.spec in at_rates)]
 
@@ -151,16 +153,23 @@ def _is_sar(results: Iterable[Result]) -> bool:
     return any(scene.sar for result in results for scene in result.dataset.scenes)
 
 
-def describe(result: Result) -> str:
+def describe(result: Result, *, brief: bool = False) -> str:
     """The conditions in a few words, such as "aviris (test), per-band, 512-pixel tiles"."""
-    dataset, protocol = result.dataset, result.protocol
-    words = [f"{dataset.name} ({dataset.split})" if dataset.split else dataset.name, protocol.track]
+    dataset = result.dataset
+    name = f"{dataset.name} ({dataset.split})" if dataset.split else dataset.name
+    return ", ".join([name, *describe_conditions(result, brief=brief)])
+
+
+def describe_conditions(result: Result, *, brief: bool) -> list[str]:
+    """What `describe` says after the dataset's name. `brief` leaves out the default track."""
+    protocol = result.protocol
+    words = [] if brief and protocol.track == "whole-scene" else [protocol.track]
     if protocol.tile:
         words.append(f"{protocol.tile}-pixel tiles")
     words += describe_downlink(protocol)
-    if dataset.simulated:
+    if result.dataset.simulated:
         words.append("simulated data")
-    return ", ".join(words)
+    return words
 
 
 def describe_downlink(protocol: ProtocolRecord) -> list[str]:

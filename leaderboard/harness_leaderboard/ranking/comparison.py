@@ -28,7 +28,8 @@ class Comparison:
     bd_rate: float | None = None
     """Change of rate at equal quality, in percent. Negative beats the anchor."""
     bd_quality: float | None = None
-    """Change of the metric at equal rate, or at a single point's own; None unless on all scenes."""
+    """Change of the metric at equal rate; for a single point, at that point's rate. None unless
+    every scene gives one."""
     interval: tuple[float, float] | None = None
     """The 95 % interval of `bd_rate` by Student's t, from three scenes up."""
     reason: str | None = None
@@ -57,7 +58,9 @@ def compare_in(metric: Metric, result: Result, anchor: Result) -> Comparison:
     if result.codec.filter_only:
         return Comparison(reason="a filter alone has no rate")
     if result.protocol.channel:
-        return Comparison(reason="on a noisy link quality need not rise with rate, so has no curve")
+        return Comparison(
+            reason="there is no curve on a noisy link, where quality may fall with rate"
+        )
     if not metric.sign:
         return Comparison(reason=f"more {metric.label} is not always better, so it ranks nothing")
     curves = zip(scene_curves(result, metric), scene_curves(anchor, metric), strict=True)

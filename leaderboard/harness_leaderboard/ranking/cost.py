@@ -8,7 +8,7 @@ from statistics import fmean
 from harness_leaderboard.ranking.curves import measured_rows, rows_by_scene
 from harness_leaderboard.results import CodecRecord, Result, Row
 
-# The first release's result files do not record these.
+# For result files that record neither `bands` nor `partial`.
 _RELEASED_COLOUR_NETWORKS = {"sparse-cae", "cnn-jpeg"}
 _RELEASED_PARTIAL_COUNTS = {"spectral"}
 _MACHINE = "processor", "system", "threads"
@@ -28,7 +28,7 @@ class Cost:
 
 
 def network_cost(codec: CodecRecord) -> dict[str, float]:
-    """`codec.cost`, with `bands` and `partial` filled in where the file is older than they are."""
+    """`codec.cost`, with `bands` and `partial` filled in where the file lacks them."""
     stages = set(codec.name.split("+"))
     released = {
         "bands": 3 if stages & _RELEASED_COLOUR_NETWORKS else 1,
@@ -38,7 +38,7 @@ def network_cost(codec: CodecRecord) -> dict[str, float]:
 
 
 def maccs_per_sample(result: Result, side: str = "encoder") -> float | None:
-    """A pass serves all of a pixel's bands if the network takes just those, or else one band."""
+    """A pixel takes one pass if the network takes exactly its bands, or else a pass for each."""
     cost, scenes = network_cost(result.codec), result.dataset.scenes
     if (per_pass := cost.get(f"{side}_maccs_per_pixel")) is None or not _samples(result):
         return None

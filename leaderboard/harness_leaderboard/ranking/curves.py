@@ -17,8 +17,8 @@ from harness_metrics import CurveError, Metric, bd_rate
 
 @dataclass(frozen=True)
 class Point:
-    """The scenes at one setting: their mean rate, and the mean of their metric or, if it is
-    declared a worst case, the worst. Errors are not pooled."""
+    """The scenes at one setting: their mean rate, and the mean, median or worst of their metric,
+    as the metric declares. Errors are not pooled."""
 
     target_bps: float | None
     quality: float | None
@@ -32,7 +32,7 @@ class Point:
     """How many of those missed the target rate."""
     lossless: bool
     ratio: float | None = None
-    """The mean of the scenes' bit depth over their rate."""
+    """The compression ratio: the mean over scenes of the bit depth divided by the rate."""
     target_ratio: float | None = None
 
 
@@ -102,7 +102,7 @@ def mean_points(result: Result, metric: str) -> list[Point]:
                 quality=quality,
                 bps=fmean(bps),
                 bpp=fmean(bpp),
-                value=ratio if metric == "ratio" else value,  # the first release has no such column
+                value=ratio if metric == "ratio" else value,  # a file may have no ratio column
                 scenes=len(table),
                 missed=int(missed.sum()),
                 lossless=bool(lossless.all()),

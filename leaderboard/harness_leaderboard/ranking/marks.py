@@ -7,12 +7,20 @@ class Mark(Enum):
     MISSED = "†", "missed rate", "A target rate was missed; the nearest rate is shown."
     FAILED = "‡", "failed scenes", "Some scenes failed or were not run, so it is not ranked."
     SEEN = "§", "seen in training", "The codec was trained on some of these scenes."
-    GROWN = "°", "grown from multirate", "It began as multirate, so is no control for that."
-    NARROW = "^", "narrow range", "It does not span the board's rates; its gain is over its own."
+    GROWN = (
+        "°",
+        "grown from multirate",
+        "Its training began from multirate's weights, so it is not an independent baseline.",
+    )
+    NARROW = (
+        "^",
+        "narrow range",
+        "It does not span the board's range of rates, so its gain is over its own rates only.",
+    )
     PARTIAL = "*", "some scenes", "The mean leaves out scenes that have no such figure."
     INTERPOLATED = "~", "interpolated", "Interpolated on the mean curve, not run at this rate."
     OWN_RATE = "¶", "single point", "A single point, compared with the anchor at its own rate."
-    ELSEWHERE = "!", "other rate", "It has no result within 5 % of this rate; see its bps."
+    ELSEWHERE = "!", "other rate", "It has no result within 5 % of this rate; the nearest is shown."
     UNCLEAR = "?", "unclear", "The data cannot tell the two apart."
     INCOMPLETE = "+", "partial count", "The count leaves out major work that is done outside torch."
     NO_RATE = "#", "filter alone", "A filter alone makes no stream, so it has no rate and no rank."

@@ -62,7 +62,7 @@ def beside_snr(metric: Metric, result: Result) -> list[Metric]:
 
 
 def original_figure(result: Result, metric: Metric) -> float | None:
-    """What a chosen metric makes of the scenes before compression."""
+    """A chosen metric's figure on the scenes before compression."""
     key = f"{metric.name}_original"
     by_scene = {row.scene: each for row in result.rows if (each := row.number(key)) is not None}
     return metric.combine(by_scene.values())

@@ -68,7 +68,8 @@ def own_targets(result: Result) -> list[float]:
 def agreed_range(results: Sequence[Result], anchor: Result) -> RateRange:
     """What most of the codecs were run over, so that no one of them can shrink or widen it.
 
-    Runs at target rates decide, if there are two: a knob gives other rates on every scene.
+    If at least two codecs were run at target rates, only those count, since a quality setting
+    gives different rates on every scene.
     """
     at_targets = [each for each in results if len(own_targets(each)) >= _FEWEST_RATES]
     votes = list(filter(None, map(_run_over, at_targets if at_targets[1:] else results)))

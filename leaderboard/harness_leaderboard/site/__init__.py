@@ -1,4 +1,4 @@
-"""The static site. It works from a folder or any file host, and asks nothing of any other."""
+"""The static site. It works from a folder or any file host, and makes no outside request."""
 
 from harness_leaderboard.site.build import build_site
 

@@ -31,7 +31,7 @@ def chart_scripts(
     styles: Mapping[str, Style],
     quoted: Sequence[QuotedCurve],
     previews: Container[str],
-    series: Series | None = None,
+    series: Series | None,
 ) -> Iterator[tuple[str, str]]:
     """File names and scripts. A view is a list of points for each codec, in the board's order."""
     by_scene = list(zip(*map(rows_by_scene, board.results), strict=True))

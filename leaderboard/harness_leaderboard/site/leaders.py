@@ -10,7 +10,7 @@ from harness_leaderboard.tables.bounds import lossless_scores
 
 KINDS = "Hyperspectral", "Multispectral", "Panchromatic", "SAR", "Cameras"
 _MOST_MULTISPECTRAL_BANDS = 16
-# Whose encoders were designed for spacecraft, or have flown on them. Submitters do not choose this.
+# Codecs whose encoders were designed for spacecraft or have flown. No result file can add to it.
 ON_BOARD = frozenset(
     {"ccsds121", "ccsds122", "ccsds123", "jpeg", "jpeg-ls", "jpeg2000", "pushbroom"}
     | {"multirate", "reduced", "c-h", "c-l", "cd-h", "cnn-jpeg", "fpd-jpeg", "sparse-cae"}

@@ -28,8 +28,9 @@ def bounds_table(board: Board) -> Table:
     columns += [rates("bps at a largest error of", f"{bound:g}", bound) for bound in lossy]
     caption = (
         "Bits per sample at each error bound that the codec promises, checked on every sample;"
-        " lower is better, and the lossless rate ranks. The ratio is the bit depth over that rate."
-        " Mean of per-scene figures. Neighbours that the data cannot tell apart share a rank."
+        " lower is better. Codecs are ranked by their lossless rate, and neighbours that the data"
+        " cannot tell apart share a rank. The ratio is the bit depth divided by that rate. Figures"
+        f" are means over {board.unit}s."
     )
     return Table(board, caption, columns, entries)
 

@@ -18,8 +18,8 @@ from harness_leaderboard.tables.sar import sar_tables
 _NOTHING_TO_SHOW = {
     "scene": "no codec is ranked against the anchor; `harness table` says why",
     "head-to-head": "no codec is ranked; `harness table` says why",
-    "sar": "no result is of SAR scenes; evaluate on complex data, or with --targets",
-    "error-bound": "no result is at an error bound; evaluate lerc, say, at --quality 0,1,2",
+    "sar": "there are no results on SAR scenes; evaluate on complex data, or with --targets",
+    "error-bound": "there are no results at error bounds; try --codec lerc --quality 0,1,2 in eval",
 }
 KINDS = ("bd-rate", "dataset", "quality", "cost", *_NOTHING_TO_SHOW)
 
@@ -35,7 +35,7 @@ def make_tables(
 ) -> list[Table]:
     """The arguments are the options of `harness table`."""
     if by not in (None, *KINDS):
-        raise ResultError(f"no table is by {by}. Choose from: {', '.join(KINDS)}")
+        raise ResultError(f"there is no table by {by}. Choose from: {', '.join(KINDS)}")
     if rates and by not in (None, "quality", "sar", "dataset"):
         raise ResultError(f"--rates goes with --by quality, dataset or sar, not with --by {by}")
     if not all(0 < rate < math.inf for rate in rates):

@@ -3,15 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from harness_leaderboard.ranking.boards import Board, Entry, describe
+from harness_leaderboard.ranking.boards import Board, Entry, describe_conditions
 from harness_leaderboard.ranking.marks import Mark
 from harness_leaderboard.results import Result
-from harness_leaderboard.tables.grid import Cell, Column, Table
+from harness_leaderboard.tables.grid import Cell, Column, Table, half_width
 from harness_leaderboard.tables.notes import median_notes, metric_notes, option_notes
 from harness_leaderboard.tables.ranking import ranking_table
 from harness_leaderboard.tables.rate_distortion import quality_table
-
-_OF_A_WHOLE_RESULT = Mark.FAILED, Mark.SEEN, Mark.MISSED
 
 
 @dataclass(frozen=True)
@@ -78,9 +76,8 @@ def _gains(board: Board) -> list[Column]:
     gain, *bd_rates = ranking_table(board).columns
 
     def short(entry: Entry, cell: Cell) -> Cell:
-        half = cell.interval and board.metrics[0].text(cell.interval[1] - (cell.value or 0))
-        faults = (mark for mark in entry.marks if mark in _OF_A_WHOLE_RESULT)
-        return replace(cell, interval_text=f"±{half}" if half else "", marks=(*cell.marks, *faults))
+        cell = replace(cell, interval_text=half_width(cell, board.metrics[0]))
+        return _marked(entry, cell, Mark.FAILED, Mark.SEEN, Mark.MISSED)
 
     cells = [short(*each) for each in zip(board.entries, gain.cells, strict=True)]
     columns = [replace(gain, group=gain.title, cells=cells)]
@@ -93,18 +90,22 @@ def _gains(board: Board) -> list[Column]:
 
 
 def _qualities(board: Board, rates: Sequence[float]) -> list[Column]:
-    def marked(entry: Entry, cell: Cell) -> Cell:
-        faults = (mark for mark in entry.marks if mark in (Mark.FAILED, Mark.SEEN))
-        return replace(cell, marks=(*cell.marks, *faults))
-
     return [
         replace(
             column,
             group=f"{column.group} at {column.title}",
-            cells=[marked(*each) for each in zip(board.entries, column.cells, strict=True)],
+            cells=[
+                _marked(entry, cell, Mark.FAILED, Mark.SEEN)
+                for entry, cell in zip(board.entries, column.cells, strict=True)
+            ],
         )
         for column in quality_table(board, board.metrics, rates).columns
     ]
+
+
+def _marked(entry: Entry, cell: Cell, *marks: Mark) -> Cell:
+    """A row spans several boards, so a result's marks go on its cells and not on its name."""
+    return replace(cell, marks=(*cell.marks, *(mark for mark in entry.marks if mark in marks)))
 
 
 def _titles(boards: Sequence[Board]) -> list[str]:
@@ -119,14 +120,12 @@ def _titles(boards: Sequence[Board]) -> list[str]:
 def _conditions(board: Board) -> str:
     count, split = len(board.dataset.scenes), board.dataset.split
     scenes = " ".join(filter(None, [str(count), split, board.unit + "s" * (count != 1)]))
-    unnamed = board.dataset.model_copy(update={"name": "", "split": None})
-    how = describe(board.anchor.model_copy(update={"dataset": unnamed}))
-    return f"{scenes}{how.replace(', whole-scene', '')}"
+    return ", ".join([scenes, *describe_conditions(board.anchor, brief=True)])
 
 
 def _scored(board: Board, names_anchor: bool) -> str:
     words = board.scoring.span or "with no shared range of rates"
     counted = len(board.scoring.scenes)
     if board.rates and counted < len(board.dataset.scenes) and not board.metrics[0].is_worst_case:
-        words += f" on the {counted} on which the anchor covers that"
+        words += f" on the {counted} where the anchor covers these rates"
     return words + f", over {board.anchor.codec.spec}" * names_anchor

@@ -6,6 +6,7 @@ from itertools import groupby
 
 from harness_leaderboard.ranking.boards import Board, Entry, describe
 from harness_leaderboard.ranking.marks import Mark
+from harness_metrics import Metric
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Table:
     own_entries: list[Entry] | None = None
     """Its rows, where they are not the board's."""
     sets_apart: bool = False
-    """A rule parts the ranked rows from the rest."""
+    """A horizontal rule separates the ranked rows from the rest."""
     notes: Sequence[str] = ()
     """What is said beneath it, before the meaning of its marks."""
 
@@ -64,7 +65,7 @@ class Table:
 
     @property
     def first_apart(self) -> int | None:
-        """The row above which that rule goes."""
+        """The first unranked row, if a horizontal rule goes above it."""
         ranked = sum(bool(entry.rank) for entry in self.entries)
         return ranked if self.sets_apart and 0 < ranked < len(self.entries) else None
 
@@ -96,6 +97,11 @@ class Table:
         }
 
 
+def half_width(cell: Cell, metric: Metric) -> str:
+    """A symmetric interval in short, as in "±0.12"."""
+    return f"±{metric.text(cell.interval[1] - (cell.value or 0))}" if cell.interval else ""
+
+
 def contest(
     entries: Sequence[Entry],
     column: Column,
@@ -103,9 +109,10 @@ def contest(
     *,
     only_ranked: bool = False,
 ) -> Column:
-    """The column with its best cells picked out, from among those that carry no handicap.
+    """The column with its best cells marked: the nearest to `ideal`, if there is one.
 
-    They are the nearest to `ideal`, if there is one. A filter alone competes with no codec.
+    A cell with a caveat other than interpolation cannot be best, nor can that of a filter alone
+    or of a codec that failed a scene.
     """
     if not column.sign and ideal is None:
         return column

@@ -14,7 +14,8 @@ from harness_leaderboard.tables.notes import footnotes, symbols
 
 # In points: the text width of the article class, and what things take at its small size.
 _PAGE, _RANK, _WIDEST_NAME, _GAP, _LETTER, _DIGIT = 345, 18, 86, 4, 4.8, 5.2
-_POINTS_AN_INCH, _WIDEST_COLUMN = 72.27, 260  # the latter of a two-column page
+_POINTS_AN_INCH = 72.27
+_WIDEST_COLUMN = 260  # of a two-column page
 _PIECE = re.compile(r"[^:=,/+]{1,14}[:=,/+]?|.")
 _NOTE = r"\footnotesize\raggedright"
 _REPLACEMENTS = {
@@ -177,7 +178,7 @@ def _name(entry: Entry, wrapped: bool) -> str:
 
 
 def _breakable(text: str) -> str:
-    """Escaped, with leave to break inside a long word: after its punctuation, or else anywhere."""
+    """Escaped text in which a long word may break: after its punctuation, or else anywhere."""
     words = unicodedata.normalize("NFC", text).split()
     return " ".join(
         r"\allowbreak{}".join(map(escape, _PIECE.findall(word) if len(word) > 16 else [word]))

@@ -12,14 +12,14 @@ from harness_leaderboard.tables.grid import Cell, Column, Table, contest
 from harness_metrics import Metric
 
 DAMAGE_CAPTION = (
-    "Lost is the share of samples in streams that would not decode, which are filled in. Of the"
-    " streams that were hit, the decoder failed on the detected ones, and gave wrong samples with"
-    " no warning on the silent ones."
+    "Samples are lost, and filled in, if their stream does not decode. Damage to a stream is"
+    " detected if the decoder fails on it, and silent if the decoder gives wrong samples with no"
+    " warning."
 )
 
 
 def damage_columns(board: Board) -> list[Column]:
-    """Over the rates that rank, or over all its own for a codec that has none of them."""
+    """Means over the board's target rates, or over a codec's own if it was run at none of them."""
     metric, scoring = board.metrics[0], board.scoring
     assert isinstance(scoring, LinkScoring)
     rows = [
@@ -70,8 +70,10 @@ def series_table(board: Board, series: Series, metric: Metric, rate: float) -> T
 
 
 def _at(entry: Entry | None, metric: Metric, rate: float) -> Cell:
-    for point in mean_points(entry.result, metric.name) if entry else ():
-        if entry and point.target_bps == rate and point.value is not None:
+    if entry is None:
+        return Cell()
+    for point in mean_points(entry.result, metric.name):
+        if point.target_bps == rate and point.value is not None:
             is_partial = point.scenes < len(entry.result.dataset.scenes)
             marks = (Mark.MISSED,) * bool(point.missed) + (Mark.PARTIAL,) * is_partial
             return Cell(point.value, metric.text(point.value), marks=marks)

@@ -41,12 +41,15 @@ def option_notes(entries: Sequence[Entry]) -> list[str]:
 def metric_notes(board: Board, metrics: Sequence[Metric]) -> str:
     """Sentences to end a caption with. A plug-in's summary says if its direction is a guess."""
     notes = [
-        f"{m.label} is the worst {board.unit}'s, not a mean." for m in metrics if m.is_worst_case
+        f"{m.label} is that of the worst {board.unit}, not a mean."
+        for m in metrics
+        if m.is_worst_case
     ]
     notes += [metric.summary for metric in metrics if metric.name not in built_in_metrics()]
     if board.rewards_speckle:
         notes.append(
-            "Without a reference, errors are against the speckled input: keeping speckle wins."
+            "There is no clean reference, so errors are measured against the speckled input, which"
+            " rewards keeping the speckle."
         )
     return "".join(f" {note}" for note in notes if note)
 

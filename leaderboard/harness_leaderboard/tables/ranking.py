@@ -6,7 +6,7 @@ from harness_leaderboard.ranking.boards import Board, Entry
 from harness_leaderboard.ranking.comparison import Comparison, compare_without_headers
 from harness_leaderboard.ranking.curves import mean_curve
 from harness_leaderboard.ranking.marks import Mark
-from harness_leaderboard.tables.grid import Cell, Column, Table, contest
+from harness_leaderboard.tables.grid import Cell, Column, Table, contest, half_width
 from harness_leaderboard.tables.link import DAMAGE_CAPTION, damage_columns
 from harness_leaderboard.tables.notes import metric_notes
 from harness_metrics import Metric
@@ -15,7 +15,7 @@ _BD_RATE = "BD-rate (%)"
 
 
 def ranking_table(board: Board) -> Table:
-    """The gain that ranks, and then BD-rate in each of the board's metrics."""
+    """The gain by which the codecs are ranked, and then BD-rate in each of the board's metrics."""
     first, entries = board.metrics[0], board.entries
     gains = [_gain(board, entry) for entry in entries]
     columns = [Column("At equal rate", f"Δ {first.title}", first.sign, gains)]
@@ -28,12 +28,12 @@ def ranking_table(board: Board) -> Table:
     caption = (
         f"{_gain_in_words(board)} {_ranks_in_words(board)} BD-rate is the change in size at equal"
         " quality, so lower is better. It is taken over the qualities that each codec shares with"
-        " the anchor, so two rows do not compare their codecs."
+        " the anchor, so the BD-rates of two codecs cannot be compared with each other."
     )
     if any(row.header_bytes for row in board.anchor.rows):
         bare = [compare_without_headers(first, result, board.anchor) for result in board.results]
         bd_rates = {first.label: [], f"{first.label}, no headers": bare} | bd_rates  # side by side
-        caption += " With no headers, each band's fixed header is left out of both sizes."
+        caption += " The column with no headers leaves each band's fixed header out of both sizes."
     for title, comparisons in bd_rates.items():
         cells = [_bd_rate(board, *each) for each in zip(entries, comparisons, strict=True)]
         columns.append(Column(_BD_RATE, title, -1, cells))
@@ -50,7 +50,7 @@ def scene_table(board: Board) -> Table:
     ]
     caption = f"Each scene's gain over {anchor.spec}, {board.scoring.span}."
     if board.protocol.tile:
-        caption += " A scene's figure is the mean of its tiles'."
+        caption += " A scene's figure is the mean over its tiles."
     return Table(board, caption, [contest(entries, column) for column in columns], entries)
 
 
@@ -60,11 +60,12 @@ def head_to_head_table(board: Board, most: int | None = None) -> Table:
     def cell(entry: Entry, rival: Entry) -> Cell:
         if entry is rival or (gain := board.gain(entry, rival)) is None:
             return Cell()
+        plain = _cell(gain.value, metric, gain.interval)
         return replace(
-            _cell(gain.value, metric, gain.interval),
+            plain,
             marks=() if gain.is_clear else (Mark.UNCLEAR,),
             best=gain.is_clear and metric.sign * gain.value > 0,
-            interval_text=f"±{metric.text(gain.interval[1] - gain.value)}" if gain.interval else "",
+            interval_text=half_width(plain, metric),
         )
 
     columns = [
@@ -83,7 +84,8 @@ def _gain_in_words(board: Board) -> str:
     metric, anchor = board.metrics[0], board.anchor.codec.spec
     if not (span := board.scoring.span):
         return (
-            f"The curves in {metric.label} share no range of rates with {anchor}'s on all scenes."
+            f"No range of rates is common to the {metric.label} curves of {anchor} and the other"
+            " codecs on all scenes."
         )
     if not board.has_gains:
         reason = board.scoring.shortfall(board.anchor) or f"has no score in {metric.label}"
@@ -91,7 +93,7 @@ def _gain_in_words(board: Board) -> str:
     words = f"Δ is the mean gain in {metric.label} over {anchor} at equal rate, {span}"
     counted, total = len(board.scoring.scenes), len(board.dataset.scenes)
     if counted < total and not metric.is_worst_case:
-        words += f", on the {counted} of {total} {board.unit}s on which the anchor covers that"
+        words += f", on the {counted} of {total} {board.unit}s where the anchor covers these rates"
     return f"{words}."
 
 

@@ -31,9 +31,8 @@ def quality_table(board: Board, metrics: Sequence[Metric], rates: Sequence[float
         for rate in rates:
             cells = [_at_rate(board, curve, rate, metric) for curve in curves]
             sign = 0 if board.rewards_speckle else metric.sign
-            columns.append(
-                _column(board, metric.title, ratios.get(rate, f"{rate:g} bps"), sign, cells)
-            )
+            column = Column(metric.title, ratios.get(rate, f"{rate:g} bps"), sign, cells)
+            columns.append(contest(board.entries, column))
         own = [
             _at_point(curve[0], metric, _scenes_with(board, metric), show_rate=True)
             if len(curve) == 1 and curve[0].target_bps not in rates
@@ -52,7 +51,7 @@ def quality_table(board: Board, metrics: Sequence[Metric], rates: Sequence[float
     caption += median_notes(board, metrics)
     for metric in metrics:
         if (count := _scenes_with(board, metric)) < scenes:
-            caption += f" {metric.label} is of the {count} of {scenes} {board.unit}s that give it."
+            caption += f" {metric.label} could be measured on {count} of {scenes} {board.unit}s."
     return Table(board, caption + metric_notes(board, metrics), columns)
 
 
@@ -71,14 +70,15 @@ def cost_table(board: Board) -> Table:
         # No best: a codec with no count of MACCs may well be the cheapest.
         columns.append(Column(cost.side.title(), f"{cost.label} ({cost.unit})", 0, cells))
     caption = (
-        "MACCs and parameters are counted for networks only; a pixel has all its bands. Relative"
-        f" time is that of one encoding over {board.anchor.codec.spec}'s, where both were timed on"
-        " like machines. The encoder's time by sample includes the search for a target rate. Times"
-        " and peak memory are measured on the machine that made each result."
+        "Multiply-accumulates (MACCs) and parameters are counted for networks only. A count per"
+        " pixel covers all of its bands. Relative time is the time of one encoding divided by that"
+        f" of {board.anchor.codec.spec}, if both were timed on the same kind of machine. The"
+        " encoder's time per sample includes the search for a target rate. Times and peak memory"
+        " are measured on the machine that made each result."
     )
     if any(each.codec.cost and "bands" not in each.codec.cost for each in board.results):
         caption += (
-            " Some files do not say how many bands their network takes: one is assumed, or three"
+            " Some results do not say how many bands their network takes. One is assumed, or three"
             " for sparse-cae and cnn-jpeg."
         )
     return Table(board, caption, columns)
@@ -91,17 +91,13 @@ def _cost(cost: Cost, result: Result, anchor: Result) -> Cell:
 
 
 def _usual_rates(board: Board) -> Sequence[float]:
-    """The anchor's own targets, but for those beyond the rates that the codecs were run over."""
+    """The anchor's own targets, except those beyond the rates that the codecs were run over."""
     targets, agreed = own_targets(board.anchor), agreed_range(board.results, board.anchor)
     asked = {
         rate for each in board.results if each is not board.anchor for rate in own_targets(each)
     }
     usual = [rate for rate in targets if not asked or rate in asked or rate in agreed]
     return usual or targets or STANDARD_RATES
-
-
-def _column(board: Board, group: str, title: str, sign: int, cells: list[Cell]) -> Column:
-    return contest(board.entries, Column(group, title, sign, cells))
 
 
 def _at_rate(board: Board, curve: list[Point], rate: float, metric: Metric) -> Cell:

@@ -46,9 +46,11 @@ def despeckling_table(board: Board, rate: float) -> Table:
     columns = [] if board.rewards_speckle else [_column(lines, "Amplitude", "psnr")]
     columns += [_column(lines, "Regions", *each) for each in ideals.items()]
     caption = (
-        f"Despeckling at {rate:g} bps, on {_targets(board, 'regions')}. MoI, given over the"
-        " input's, and MoR should be 1, as should VoR on one look. Blur raises ENL, so it has no"
-        " best. ENL is the median over scenes, and the other figures are means."
+        f"Despeckling at {rate:g} bps, on {_targets(board, 'regions')}. The mean intensity (MoI)"
+        " is relative to the input's. It should be 1, as should the mean of the ratio image (MoR)"
+        " and, on single-look data, its variance (VoR). Blur also raises the equivalent number of"
+        " looks (ENL), so no ENL is marked as best. ENL is the median over scenes, and the other"
+        " figures are means."
     )
     return Table(board, caption, [_rates(lines), *columns], [entry for entry, _ in lines])
 
@@ -63,7 +65,7 @@ def reflector_table(board: Board, rate: float) -> Table:
     ]
     caption = (
         f"Contrast at {rate:g} bps, on {_targets(board, 'reflectors')}. Δ is each reflector's"
-        " absolute change from the input, so lower is better. Mean of per-scene figures."
+        " absolute change from the input, so lower is better. Figures are means over scenes."
     )
     return Table(board, caption, [_rates(lines), *columns], [entry for entry, _ in lines])
 
@@ -134,7 +136,7 @@ def _column(lines: Lines, group: str, name: str, ideal: float | None = None) -> 
 
 
 def _values(result: Result, rows: Sequence[Row], name: str) -> list[float]:
-    """Scenes differ in calibration, so the mean of the image is taken over the input's."""
+    """Scenes differ in calibration, so MoI is divided by the input's."""
     units = {
         scene.name: scene.sar.figures.get("moi") if name == "moi" else 1
         for scene in result.dataset.scenes

@@ -51,9 +51,7 @@
     });
   }
 
-  for (const option of [...scenes.options]) {
-    if (!board.scenes[option.value].preview) option.remove();
-  }
+  keepPreviewed(scenes);
   if (scenes.length) {
     section.hidden = false;
     for (const select of [scenes, codecs, settings]) select.addEventListener("change", show);

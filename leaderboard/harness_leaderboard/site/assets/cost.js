@@ -5,7 +5,7 @@
 
   const reach = ([low, high]) => (high - low) / 2;
 
-  /** The points that no other beats in both cost and gain, cheapest first. A partial count is no cost. */
+  /** The points that no other beats in both cost and gain, cheapest first. Partial counts are left out. */
   function paretoFront(points) {
     const front = [];
     for (const point of points.filter(({ partial }) => !partial).sort((a, b) => a.cost - b.cost || b.gain - a.gain)) {
@@ -16,8 +16,8 @@
 
   const shortName = ({ name }) => (name.length > 30 ? `${name.slice(0, 29)}…` : name);
 
-  /** Each label takes the corner of its marker where it meets the least, by an estimate in pixels.
-   * Off the front, one that has no room is left out. */
+  /** Each label takes the corner of its marker where it overlaps the fewest others, by an estimate
+   * in pixels. A label that has no room is left out, unless its point is on the front. */
   function placeLabels(points, front, left, right) {
     const [width, height] = [byId("gain").clientWidth - 60, byId("gain").clientHeight - 70];
     const levels = [0, ...points.flatMap(({ gain, interval }) => (interval ? [gain - reach(interval), gain + reach(interval)] : gain))];
@@ -92,16 +92,16 @@
     const without = (what, all, kept) => {
       const names = all.filter((codec) => !kept.includes(codec)).map((codec) => codec.name);
       const listed = names.length > 6 ? `${names.length} codecs` : names.join(", ");
-      return names.length ? `Not drawn, having ${what}: ${listed}. ` : "";
+      return names.length ? `Not drawn, because they have ${what}: ${listed}. ` : "";
     };
     const partial = points.filter((point) => point.partial).map((point) => point.codec.name);
     byId("gain-absent").textContent =
-      (partial.length ? `Hollow and off the front, as its count is partial: ${partial.join(", ")}. ` : "") +
+      (partial.length ? `A codec is hollow and kept off the front if its count is partial: ${partial.join(", ")}. ` : "") +
       without(`no figure for ${label}`, ranked, points.map((point) => point.codec)) +
       without("no rank", codecs, ranked);
   }
 
-  // Start on the first cost that at least two codecs have: older results have no relative time.
+  // Start on the first cost that at least two codecs have: some results have no relative time.
   const counts = board.costs.map((_, index) => board.codecs.filter((codec) => codec.costs[index] > 0).length);
   const known = board.costs.map(({ label }, index) => [index, `Encoder ${label}`]).filter(([index]) => counts[index]);
   offer(select, known, (known.find(([index]) => counts[index] > 1) ?? known[0])?.[0]);

@@ -28,7 +28,7 @@
     byId("profile-absent").textContent = input.length ? "" : "This scene has no reflector.";
     plot("profile", [...results, line("speckled input", input, dashed)], {
       x: { title: "Range from the peak (pixels)" },
-      y: { title: "Intensity over the input’s peak (dB)" },
+      y: { title: "Intensity relative to the input’s peak (dB)" },
     });
   }
 
@@ -58,9 +58,7 @@
     byId("profiles").hidden = false;
     state.follow(drawProfiles, rate);
   }
-  for (const option of [...scenes.options]) {
-    if (!board.scenes[option.value].preview) option.remove();
-  }
+  keepPreviewed(scenes);
   if (scenes.length) {
     byId("ratios").hidden = false;
     state.follow(showRatios, rate, scenes);

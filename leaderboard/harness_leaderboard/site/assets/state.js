@@ -11,6 +11,13 @@ function offer(select, pairs, fallback = pairs[0]?.[0]) {
   select.value = kept;
 }
 
+/** Removes the scenes that have no preview from a select. */
+function keepPreviewed(select) {
+  for (const option of [...select.options]) {
+    if (!board.scenes[option.value].preview) option.remove();
+  }
+}
+
 const atRate = (codec, point) => (codec.filter ? `${codec.name}, no rate` : `${codec.name} at ${point.bps.toFixed(3)} bps`);
 
 const state = (() => {
