@@ -123,6 +123,14 @@ def test_fits(tmp_path, cube):
         read_scene(path)
 
 
+def test_fits_extensions_that_share_a_name_can_each_be_read(tmp_path, cube):
+    path, planes = tmp_path / "x.fits", cube.astype(np.int16)
+    units = (fits_unit({"XTENSION": "'IMAGE   '"}, each, EXTNAME="'SCI'") for each in planes[:2])
+    path.write_bytes(fits_unit({"SIMPLE": "T"}, np.uint8(0)) + b"".join(units))
+    assert "--variable 2" in assert_reads(path, planes[:1]).warnings[0]
+    assert_reads(path, planes[1:2], variable="2")
+
+
 def write_zarr(folder, array, version, names=None, fill=0):
     """One chunk, as the specification lays it out."""
     key = ["c"] * (version == 3) + ["0"] * array.ndim

@@ -62,11 +62,11 @@ class _Unit:
 def open_fits(path: Path, options: ReadOptions) -> Raster:
     with path.open("rb") as file:
         units = list(_units(path, file))
-    images = {
-        unit.cards.get("EXTNAME") or str(number): unit
-        for number, unit in enumerate(units)
-        if unit.cards.get("XTENSION", "IMAGE") == "IMAGE" and len(unit.shape) >= 2 and unit.length
-    }
+    images: dict[str, _Unit] = {}
+    for number, unit in enumerate(units):
+        if unit.cards.get("XTENSION", "IMAGE") == "IMAGE" and len(unit.shape) >= 2 and unit.length:
+            name = unit.cards.get("EXTNAME")  # which several extensions may share
+            images[name if name and name not in images else str(number)] = unit
     if not images:
         packed = any("ZIMAGE" in unit.cards for unit in units)
         cause = "is tile-compressed; unpack it with funpack" if packed else "holds no image"
