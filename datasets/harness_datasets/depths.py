@@ -56,7 +56,7 @@ def mixed_depths(depths: Iterable[int | None]) -> tuple[str, ...]:
     if len(counts) < 2:
         return ()
     kinds = ", ".join(
-        f"{counts[bits]} of {f'{bits} bits' if bits else 'floats'}"
+        f"{counts[bits]} with {f'{bits} bits' if bits else 'floats'}"
         for bits in sorted(counts, key=lambda bits: bits or 0)
     )
     return (

@@ -41,8 +41,10 @@ def _standings(board: Board | None) -> dict[str, str]:
 
 
 def _standing(board: Board, entry: Entry) -> str:
-    if not entry.rank or (gain := board.gain(entry)) is None:
+    if not entry.rank:
         return "Not ranked"
+    if (gain := board.gain(entry)) is None:
+        return f"Rank {entry.rank}"
     if entry is board.anchor_entry:
         return f"Rank {entry.rank}, the anchor"
     return f"Rank {entry.rank}, {gain.value:+.2f} dB"

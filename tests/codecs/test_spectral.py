@@ -66,7 +66,7 @@ def test_the_trellis_comes_within_half_a_decibel_of_shannons_bound_for_a_gaussia
     source = np.rint(np.random.default_rng(0).normal(0, 6 * trellis.STEP, 50_000)).astype(int)
     scale = trellis.UNIT_SCALE + int(trellis.SCALES_PER_OCTAVE * np.log2(6))
     classes = np.full(len(source), trellis.SHAPES * scale + trellis.SHAPES - 1)
-    counts, channel = spectral.model.counts.copy(), Channel()
+    counts, channel = spectral.coder.counts.copy(), Channel()
     indices = trellis.quantise(source, classes, trellis.lengths(counts), 0.36)
     error = rms(source, trellis.code(channel, counts, classes, indices))
     bound = source.std() * 2 ** (-8 * len(channel.finish()) / len(source))
@@ -225,7 +225,7 @@ def test_the_restorer_computes_what_torch_does(spectral):
     image, surprises = np.random.default_rng(0).normal(0, 3, (2, 22, 30))
     inputs = torch.from_numpy(restoration.inputs_of(image, surprises)).movedim(2, 0)[None]
     errors = torch.pixel_shuffle(RestorationNetwork.load(spectral.weights)(inputs), 2)[0, 0]
-    restored = spectral.model.restorer.restored(image, surprises)
+    restored = spectral.coder.restorer.restored(image, surprises)
     np.testing.assert_allclose(image - restored, errors.detach(), atol=1e-4)
 
 

@@ -231,7 +231,7 @@ def test_types_that_state_their_depths_keep_them_and_a_warning_says_so(tmp_path)
     save(tmp_path, {"a": noise(top=255, dtype="u1"), "b": noise(), "c": noise() / 3})
     assert [scene.bit_depth for scene in scenes(tmp_path).values()] == [8, 16, None]
     (warning,) = open_dataset(tmp_path).warnings
-    assert "1 of floats, 1 of 8 bits, 1 of 16 bits" in warning
+    assert "1 with floats, 1 with 8 bits, 1 with 16 bits" in warning
     assert open_dataset(tmp_path, options=ReadOptions(bit_depth=12)).warnings == ()
 
 

@@ -163,7 +163,7 @@ def describe(result: Result, *, brief: bool = False) -> str:
 def describe_conditions(result: Result, *, brief: bool) -> list[str]:
     """What `describe` says after the dataset's name. `brief` leaves out the default track."""
     protocol = result.protocol
-    words = [] if brief and protocol.track == "whole-scene" else [protocol.track]
+    words: list[str] = [] if brief and protocol.track == "whole-scene" else [protocol.track]
     if protocol.tile:
         words.append(f"{protocol.tile}-pixel tiles")
     words += describe_downlink(protocol)

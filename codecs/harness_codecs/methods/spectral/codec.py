@@ -1,4 +1,3 @@
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -6,9 +5,9 @@ import numpy as np
 
 from harness_codecs.core import envelope
 from harness_codecs.core.contract import CodecError, Layout, Networks, Quality
-from harness_codecs.learned.codec import STAMP_SIZE, LearnedCodec
+from harness_codecs.learned.codec import STAMP_SIZE, CodecWithCoders
 from harness_codecs.learned.recipe import Recipe, Start
-from harness_codecs.learned.weights import shipped
+from harness_codecs.learned.weights import Weights, shipped
 
 if TYPE_CHECKING:
     from harness_codecs.methods.spectral.coder import Encoder
@@ -18,7 +17,7 @@ SHIPPED_WEIGHTS = shipped("spectral-v2")
 _MOST_PATCHES = {"context": 2000, "restorer": 10_000}  # which take about 6 and 4 GB
 
 
-class Spectral(LearnedCodec):
+class Spectral(CodecWithCoders["Model"]):
     """This project's own lossy codec: a KLT, trellis quantisation and a learned context model.
 
     A Karhunen-Loève transform (KLT) across the bands is fitted to each image, and its basis is sent
@@ -61,12 +60,9 @@ class Spectral(LearnedCodec):
 
     def decode(self, data: bytes, layout: Layout) -> np.ndarray:
         from harness_codecs.methods.spectral.coder import decode
-        from harness_codecs.methods.spectral.model import Model
 
         body = envelope.unwrap(data, version=self.stream_version)[STAMP_SIZE - 1 :]
-        weights = self.weights_named(data[:STAMP_SIZE])
-        model = self.model if weights is self.weights else Model.load(weights)
-        return decode(model, body, layout, version=data[0])
+        return decode(self.coder_named(data[:STAMP_SIZE]), body, layout, version=data[0])
 
     def prepare(self) -> None:
         ramp = np.arange(64, dtype=np.uint8).reshape(1, 8, 8)
@@ -84,7 +80,7 @@ class Spectral(LearnedCodec):
 
         network, restorer = Network.load(self.weights), RestorationNetwork.load(self.weights)
         cells = torch.zeros(1, INPUTS, -(-height // 2), -(-width // 2))
-        is_restored = self.restore and self.model.restorer is not None
+        is_restored = self.restore and self.coder.restorer is not None
         features = torch.zeros(NETWORKS, -(-height * width // NETWORKS), FEATURES)
         return Networks(
             encode=lambda: network(features),
@@ -92,11 +88,10 @@ class Spectral(LearnedCodec):
             uncounted="the spectral transform, the wavelet and the trellis",
         )
 
-    @cached_property
-    def model(self) -> "Model":
+    def load_coder(self, weights: Weights) -> "Model":
         from harness_codecs.methods.spectral.model import Model
 
-        return Model.load(self.weights)
+        return Model.load(weights)
 
     @classmethod
     def recipe(
@@ -117,7 +112,7 @@ class Spectral(LearnedCodec):
         from harness_codecs.methods.spectral.coder import Encoder
         from harness_codecs.methods.spectral.components import RESTORED
 
-        return Encoder(self.model, pixels, RESTORED * self.restore)
+        return Encoder(self.coder, pixels, RESTORED * self.restore)
 
     def _sealed(self, body: bytes) -> bytes:
         """The stamp's first byte is the envelope's version."""
