@@ -114,6 +114,17 @@ def test_tiles_count_as_the_scene_that_they_were_cut_from():
     assert not board_of(*(tiled(each, "xxxxxx") for each in pair)).has_intervals
 
 
+def test_a_codec_that_was_run_further_is_compared_over_the_others_rates():
+    further = edit_rows(
+        make_result("b", 0.5, rates=[*RATES, 4]), lambda row: row.target_bps > 2, missed=True, bps=3
+    )
+    results = EXTENDED, make_result("a", 0.5), further
+    by_spec = {entry.spec: entry for entry in board_of(*results).entries}
+    assert by_spec["b"].comparisons == by_spec["a"].comparisons
+    assert by_spec["b"].marks == ()
+    assert compare(further, EXTENDED).bd_rate < by_spec["b"].comparisons["psnr"].bd_rate - 0.1
+
+
 NARROW, WIDE = make_result("narrow", 0.1, rates=[0.1, 0.2, 0.4]), [0.05, *RATES, 6]
 
 

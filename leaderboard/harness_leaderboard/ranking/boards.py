@@ -14,7 +14,7 @@ from harness_leaderboard.ranking.gains import Gain, Scores, Scoring, shared_rank
 from harness_leaderboard.ranking.link import LinkScoring
 from harness_leaderboard.ranking.marks import Mark
 from harness_leaderboard.ranking.metrics import HEADLINE_METRICS, find_metric, measured_names
-from harness_leaderboard.ranking.rate_range import RateRange, agreed_range
+from harness_leaderboard.ranking.rate_range import RateRange, agreed_range, up_to
 from harness_leaderboard.results import DatasetRecord, ProtocolRecord, Result, ResultError
 from harness_metrics import Metric
 
@@ -212,7 +212,7 @@ def _board(
         else Scoring.of(metric, wanted, anchor)
         for metric in metrics
     ]
-    entries = sorted((_entry(result, anchor, scorings) for result in results), key=_listing)
+    entries = sorted((_entry(each, anchor, scorings, wanted) for each in results), key=_listing)
     if _is_sar(results):
         entries.sort(key=lambda entry: (entry.result.codec.filter_only, entry.spec))
     else:
@@ -220,7 +220,9 @@ def _board(
     return Board(anchor, metrics, scorings[0], entries, bounded)
 
 
-def _entry(result: Result, anchor: Result, scorings: list[Scoring]) -> Entry:
+def _entry(result: Result, anchor: Result, scorings: list[Scoring], rates: RateRange) -> Entry:
+    # A codec that was run further than the others is still compared over their rates.
+    compared = up_to(result, rates.high)
     is_filter, is_noisy = result.codec.filter_only, bool(result.protocol.channel)
     applies = {
         Mark.NARROW: not (is_noisy or _is_sar([result])) and scorings[0].shortfall(result),
@@ -230,8 +232,8 @@ def _entry(result: Result, anchor: Result, scorings: list[Scoring]) -> Entry:
     }
     return Entry(
         result,
-        {each.metric.name: compare_in(each.metric, result, anchor) for each in scorings},
-        (*_faults(result), *(mark for mark, present in applies.items() if present)),
+        {each.metric.name: compare_in(each.metric, compared, anchor) for each in scorings},
+        (*_faults(compared), *(mark for mark, present in applies.items() if present)),
         scores={each.metric.name: found for each in scorings if (found := each.scores(result))},
     )
 

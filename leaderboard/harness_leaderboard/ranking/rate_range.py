@@ -65,6 +65,15 @@ def own_targets(result: Result) -> list[float]:
     return sorted({rate for rate, _ in settings if rate})
 
 
+def up_to(result: Result, rate: float) -> Result:
+    """Without its higher targets, if that rate was one of them and enough are left for a curve."""
+    targets = own_targets(result)
+    if rate not in targets[_FEWEST_RATES - 1 : -1]:
+        return result
+    rows = [row for row in result.rows if (result.setting_of(row)[0] or 0) <= rate]
+    return result.model_copy(update={"rows": rows})
+
+
 def agreed_range(results: Sequence[Result], anchor: Result) -> RateRange:
     """What most of the codecs were run over, so that no one of them can shrink or widen it.
 
