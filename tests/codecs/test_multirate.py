@@ -78,6 +78,17 @@ def test_it_beats_jpeg2000_band_by_band(codec, pines):
     assert bd_rate(list(curve(codec)), list(curve(load_codec("jpeg2000")))) < -5
 
 
+@pytest.mark.parametrize("glint", [15_000, -15_000])
+def test_a_sample_far_from_the_rest_costs_no_more_than_it_costs_jpeg2000(codec, pines, glint):
+    def quality(codec):
+        return psnr(band, codec.decode(codec.encode_at_rate(band, layout, 1), layout), 65535)
+
+    band = np.tile(pines[40:41], (1, 2, 2)).astype(np.int16) // 8
+    band[0, 70, 71] = glint
+    layout = Layout.of(band)
+    assert quality(codec) > quality(load_codec("jpeg2000")) - 1
+
+
 @pytest.mark.parametrize("rate", [0.1, 0.5, 2])
 def test_a_rate_is_met_on_one_analysis_pass(codec, coder, pines, rate, monkeypatch):
     passes, levels, code = [], [], Analysis.code

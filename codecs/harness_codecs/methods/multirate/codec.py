@@ -32,9 +32,10 @@ class Multirate(Modulated):
     - The encoder's layers have 24, 48, 96 and 256 channels, and the paper's have 64, 64, 64 and
       192. The hyperprior's have 64 and 32, and the paper's 192. So the latent has as many values as
       the image, and the encoder needs about half the operations.
-    - Bands are normalised by mean and deviation, not by minimum and maximum. All bands of a scene
-      share one step size, so the bits go where they lower the error most. Small bands are laid
-      side by side, which saves their padding.
+    - Bands are normalised by mean and deviation, not by minimum and maximum. Only a band with
+      samples beyond 16 deviations is scaled by its extremes. All bands of a scene share one step
+      size, so the bits go where they lower the error most. Small bands are laid side by side,
+      which saves their padding.
     - The hyperprior is told the rate setting. Its side latent is coded like the main one, with one
       of 80 scales of a distribution that has heavier tails than the Gaussian. The channel that
       holds local means is coded as differences.
