@@ -21,7 +21,7 @@ from harness_codecs.learned import Start, tiling
 from harness_codecs.learned.layers import laplace_bits
 from harness_codecs.learned.patches import Picture
 from harness_codecs.learned.training import Budget, Training
-from harness_codecs.learned.weights import Weights
+from harness_codecs.learned.weights import Weights, shipped
 from harness_codecs.methods.cameras.colour import to_tensor
 from harness_codecs.methods.cameras.sparse_cae.codec import SparseCae
 from harness_codecs.methods.cameras.sparse_cae.masks import Sparsity, with_masks_applied
@@ -88,6 +88,13 @@ def test_shipped_encoders_are_sparse_and_trained_as_long_as_the_dense_one(codecs
     assert (weights.card["steps"], weights.card["dense"]) == (dense.card["steps"], dense.digest())
 
 
+def test_the_dense_encoder_needs_its_residual_branches(codecs):
+    cut = load_codec("sparse-cae")
+    for name, weights in cut.coder.encoder.named_parameters():
+        weights.data *= "branch" not in name
+    assert quality_at(cut, PHOTO, 0.5) < quality_at(codecs["none"], PHOTO, 0.5) - 1
+
+
 def test_l11_saves_a_quarter_of_the_encoders_work_for_little_quality(codecs):
     dense, sparse = codecs["none"], codecs["l11"]
     full, thin = (count_cost(each.networks(32, 32).encode).maccs for each in (dense, sparse))
@@ -114,10 +121,10 @@ def test_a_pruned_network_computes_the_same_with_less(part, dead_share):
 
 @pytest.mark.parametrize("constraint", SPARSE)
 def test_masks_reach_the_sparsity_asked_for(codecs, constraint):
-    masks = Sparsity(constraint, ("decoder",), 0.7).masks(Network.load(codecs["none"].weights))
+    masks = Sparsity(constraint, ("decoder",), 0.4).masks(Network.load(codecs["none"].weights))
     kept = torch.cat([mask.flatten() for name, mask in masks.items() if name.endswith("weight")])
     assert all(name.startswith("decoder") for name in masks)
-    assert 0.27 < kept.float().mean() <= 0.3
+    assert 0.57 < kept.float().mean() <= 0.6
 
 
 def test_the_controls_remove_residual_branches_or_whole_filters():
@@ -263,9 +270,13 @@ def test_a_second_descent_builds_on_dense_weights(codecs, train):
     assert trained.training_scenes() > dense.training_scenes()
 
 
-def test_fine_tuning_keeps_the_zeros(codecs, train):
-    before = Network.load(codecs["l11"].weights).encoder[2].weight
-    after = Network.load(train("sparse-cae:constraint=l11", fine_tune=True)).encoder[2].weight
+@pytest.mark.parametrize("version", [1, 2])
+def test_fine_tuning_keeps_the_zeros(train, version):
+    start = Weights.open(shipped(f"sparse-cae-l11-v{version}"), "sparse-cae")
+    before = Network.load(start).encoder[2].weight
+    after = (
+        Network.load(train(f"sparse-cae:weights={start.file}", fine_tune=True)).encoder[2].weight
+    )
     assert not after.equal(before)
     assert not after[before == 0].any()
 

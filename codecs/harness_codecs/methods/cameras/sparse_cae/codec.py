@@ -25,15 +25,16 @@ class SparseCae(OneModelCodec["Coder"]):
 
     `constraint` picks the shipped model: `none` is dense (the default); `l1` and `l11` have 83 %
     of their encoder's weights at zero, and `l1inf` 80 %. Dead filters, and the channels that they
-    fed, are removed before the network runs.
+    fed, are removed before the network runs. `l1inf` keeps only 6 of the 32 latent channels, so it
+    is of use only at low rates.
 
     - The hidden layers are half as wide as the paper's. The decoder, which the paper does not
       describe, mirrors the encoder with sub-pixel convolutions.
     - One model serves all rates: `--quality` sets the quantiser's step. Each symbol is coded
       with a Laplacian whose scale follows from the channels before it, in exact arithmetic.
     - Training starts from a wavelet and minimises rate plus squared error with SOAP and weight
-      decay, where the paper has a random start, the Huber loss and Adam. It lasted minutes, so
-      the residual blocks add little, and sparsity costs less than it would a long-trained model.
+      decay, where the paper has a random start, the Huber loss and Adam. It lasted 24,000 steps
+      of four small patches, on one processor core.
     - The projection takes all filters together, except those of the layer next to the image.
       Weights that read or feed a dead filter are masked with it.
     - The dense model's training is the first descent of all three sparse ones. Each of these
@@ -48,7 +49,7 @@ class SparseCae(OneModelCodec["Coder"]):
     def __init__(self, constraint: Constraint | None = None, weights: Path | None = None) -> None:
         if constraint in _CONTROLS and not weights:
             raise CodecError(f"no {constraint} model is shipped; train one, and give weights=FILE")
-        super().__init__(weights or shipped(f"sparse-cae-{constraint or 'none'}-v1"))
+        super().__init__(weights or shipped(f"sparse-cae-{constraint or 'none'}-v2"))
         self.weights.check_option("constraint", constraint, self.weights.card.get("constraint"))
 
     def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:
