@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from harness_codecs.methods.spectral.coder import Encoder
     from harness_codecs.methods.spectral.model import Model
 
-SHIPPED_WEIGHTS = shipped("spectral-v2")
+SHIPPED_WEIGHTS = shipped("spectral-v3")
 _MOST_PATCHES = {"context": 2000, "restorer": 10_000}  # which take about 6 and 4 GB
 
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 Inner = Literal["jpeg", "jpeg2000", "jpegxl", "webp"]
 
-SHIPPED_WEIGHTS = shipped("cnn-jpeg-v2")
+SHIPPED_WEIGHTS = shipped("cnn-jpeg-v3")
 
 
 class CnnJpeg(CodecWithCoders["Resampler"]):
