@@ -74,5 +74,8 @@ def round_trip(
     pixels = trip.decoded.pixels
     if scene.valid is not None:
         pixels = np.ma.masked_array(pixels, ~scene.valid)
-    stream = b"".join(trip.encoded.streams)
-    return Trip(stream, in_given_order(pixels, scene) if is_in_memory(image) else pixels)
+    if is_in_memory(image):
+        pixels = in_given_order(pixels, scene)
+        if getattr(image, "shape", None) == (1, *pixels.shape):  # a batch of one
+            pixels = pixels[None]
+    return Trip(b"".join(trip.encoded.streams), pixels)

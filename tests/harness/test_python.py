@@ -80,6 +80,11 @@ def test_a_round_trip_keeps_a_flat_image_flat_and_its_mask():
     np.testing.assert_array_equal(plain[~image.mask], image.compressed())
 
 
+def test_a_round_trip_keeps_a_batch_of_one_a_batch():
+    _, decoded = harness.round_trip("jpeg-ls", torch.tensor(CUBE[None]), quality=0)
+    assert decoded.tolist() == [CUBE.tolist()]
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"), [((CUBE,), "a rate in bits"), (([CUBE, CUBE], 1), "one image, not 2")]
 )
