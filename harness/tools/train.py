@@ -70,6 +70,8 @@ def train(job: TrainingJob, tracker: Tracker | None, report: Callable[[Progress]
     torch.set_flush_denormal(True)
     own_options = {key: value for key, value in options.items() if key != "pace"}
     recipe = kind.recipe(Start(start, job.architecture), **own_options)
+    if job.architecture != Start.architecture and (start or recipe.parent):
+        _log.warning("--architecture is ignored: the starting weights fix the layer widths")
     recipe.network.to(device, memory_format=torch.channels_last)
     pace = options.get("pace", recipe.fine_tuning_pace if start else recipe.pace)
     if not 0 < pace <= 1:

@@ -103,18 +103,10 @@ def test_refreshing_soaps_bases_finds_the_covariances_eigenvectors():
 
 
 def test_fine_tuned_weights_are_tracked_carded_and_usable(cli, scenes, tmp_path):
-    done = cli(
-        "train",
-        "multirate",
-        "--fine-tune",
-        "--dataset",
-        scenes,
-        "--steps",
-        3,
-        "--out",
-        "w.safetensors",
-    )
+    start = "multirate", "--fine-tune", "--architecture", "paper"
+    done = cli("train", *start, "--dataset", scenes, "--steps", 3, "--out", "w.safetensors")
     assert done.returncode == 0, done.stderr
+    assert "--architecture is ignored" in done.stderr
     spec, shipped = f"multirate:weights={tmp_path / 'w.safetensors'}", load_codec("multirate")
     tuned = load_codec(spec)
     assert len(tuned.training_scenes() - shipped.training_scenes()) == 3
