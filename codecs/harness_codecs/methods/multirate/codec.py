@@ -23,9 +23,9 @@ class Multirate(Modulated):
     pass. Streams decode to the same latents on any machine.
 
     `loss=ssim` picks a model that was trained for SSIM. There is one for bright scenes, and one for
-    scenes that use little of their range, where SSIM weighs errors in local means far more. The
-    second was added after the first had lost on the `aviris` test split. If `weights` is given,
-    `loss` has no effect on coding.
+    scenes that use little of their range, where SSIM weighs errors in local means far more. If
+    `weights` is given, `loss` has no effect on coding. Some of its figures are not blind: see
+    "Test-set exposure" in docs/claims.md.
 
     It departs from the paper in these ways:
 

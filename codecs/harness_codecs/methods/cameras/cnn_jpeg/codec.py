@@ -34,8 +34,7 @@ class CnnJpeg(CodecWithCoders["Resampler"]):
       (SOAP, with a decaying learning rate), in JPEG qualities from 20 to 85, and in batch
       statistics that are fixed after the first turn. Half of the patches are recoloured at random.
       In the loss, each patch counts by the logarithm of its error plus an estimate of its size.
-    - The loss and the recolouring of patches were chosen after earlier weights had been measured
-      on `iss` and `kodak` test. No test scene was trained on, but figures there are not blind.
+    - Its figures on `iss` and `kodak` are not blind: see "Test-set exposure" in docs/claims.md.
     """
 
     method = "cnn-jpeg"
