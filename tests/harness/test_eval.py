@@ -282,7 +282,8 @@ datasets = [
         *((codec, "scene1", rate, None) for codec in ("jpeg2000", "lerc") for rate in (1, 2)),
         ("lerc", "scene2", None, 4),
     ]
-    assert "move the other" in cli("eval", "--config", scenes / "bench.toml", "--tile", 8).stderr
+    refused = cli("eval", "--config", scenes / "bench.toml", "--tile", 8)
+    assert "move the options" in refused.stderr
 
 
 def test_list_names_what_is_installed(cli):

@@ -136,7 +136,7 @@ class Harmful:
 @needs_compressai
 def test_a_checkpoint_never_runs_code(tmp_path):
     torch.save({"state_dict": Harmful(tmp_path / "marker")}, file := tmp_path / "bad.pth")
-    with pytest.raises(CodecError, match="nothing else is unpickled"):
+    with pytest.raises(CodecError, match="holds only tensors"):
         load_codec(f"compressai:model=bmshj2018-hyperprior,weights={file}").prepare()
     assert not (tmp_path / "marker").exists()
 
