@@ -20,6 +20,7 @@ from harness_codecs.learned.training import Budget, Training
 from harness_codecs.methods.spectral import blocks, lattice, model, restoration, trellis, wavelet
 from harness_codecs.methods.spectral.basis import Basis, Spectrum
 from harness_codecs.methods.spectral.codec import Spectral
+from harness_codecs.methods.spectral.coder import Encoder
 from harness_codecs.methods.spectral.components import ComponentCoder
 from harness_codecs.methods.spectral.restoration_network import RestorationNetwork
 from harness_datasets import open_dataset
@@ -211,6 +212,48 @@ def test_a_stored_stream_decodes(spectral):
         "3a1a8d09cc0fccbe98fbecf2ddac3e86b4d81a658c2fdc5173ecc12804a282ba928391d49f7c16f402"
     )
     assert rms(spectral.decode(stream, Layout.of(pixels)), pixels) < 1.5
+
+
+def test_a_stream_of_version_2_decodes_with_no_bound_on_habits(spectral):
+    at = np.arange(192).reshape(3, 8, 8)
+    pixels = (at**3 * 16 % 251 // 200 * 200 + at**2 % 5).astype("uint8")
+    stream = bytes.fromhex(
+        "02e24a9a190301ea5afa90ead722acc405329d0e9c30056a4e11a858bb585af88c45d2c516ee445846bf799a"
+        "a3f4a71c6a53fffffffffffff82730b2cc36d2108c2bed45390dfd3f1b935e0fd1d34ffba15ffd8253c458b3"
+        "c5ba8fcdd1d640fea3b14ba789b57b4655120036bbe227f0edeca3c9a3fffff74208f6d921cd91045b1bee2a"
+        "48c62908435dfadc4c0b868019bf55f4197f54afad37e40a378386c6db345bcb78d98117a524af4626020031"
+        "d1f6752b2f8f584908c18a803c4907f370e7df72ffff07068c58d503fcd2b5bfffff9b43512e0fc02ad4514e"
+        "6e40b044983a558248cf711be317c85edcc68f7af0e3e354938b0a27be8d5d3c"
+    )
+    assert rms(spectral.decode(stream, Layout.of(pixels)), pixels) < 1
+
+
+def test_prediction_stays_stable_over_hundreds_of_components(spectral, shared, monkeypatch):
+    """Unbounded habits ran away on this cube, whose weak components then cost five times more."""
+    monkeypatch.setenv("HARNESS_DATA", str(shared / "data"))
+    cube = open_dataset("aviris", split="train").sources[5].read().pixels
+    components = blocks.write_side(channel := Channel(), blocks.Block.of(cube), 1.9)
+    coder = ComponentCoder(channel, spectral.coder, spectral.coder.counts.copy(), components.labels)
+    for image in components.images:
+        coder.write(image, components.wavelet_below)
+        assert coder.surprises.mean() < 2 * np.abs(image).mean()
+    assert coder.count == 200
+
+
+@pytest.mark.parametrize("error", [0.85, 1.15])
+def test_a_cube_makes_up_for_a_wrong_step_with_little_loss(spectral, pines, error, monkeypatch):
+    cube, estimate = pines[:, :80, :80], Encoder._estimated_step
+    bps, decoded = round_trip(spectral, cube, bps=1)
+    monkeypatch.setattr(f"{Encoder.__module__}.search_rate", None)  # one encoding must do
+
+    def misjudged(*given):
+        step, expected = estimate(*given)
+        return error * step, expected
+
+    monkeypatch.setattr(Encoder, "_estimated_step", misjudged)
+    reached, steered = round_trip(spectral, cube, bps=1)
+    assert reached == pytest.approx(bps, rel=0.02)
+    assert rms(steered, cube) < 1.03 * rms(decoded, cube)
 
 
 def test_the_cost_is_that_of_the_layers(spectral):

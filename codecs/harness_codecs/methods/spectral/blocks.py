@@ -22,9 +22,12 @@ from harness_codecs.methods.spectral.model import Model
 
 MAX_SIDE, MAX_SAMPLES = 1024, 2**24
 _REPEATS_PAY_FROM = 8  # bits a pixel
+SHIFTS_PER_NAT = 64  # a component's step is the stream's, times exp(shift / SHIFTS_PER_NAT)
 
 Restore = Callable[[int, np.ndarray, np.ndarray], np.ndarray]
 """Is given a component's number, values and prediction errors, and returns better values."""
+Steer = Callable[[Channel, int], Iterable[tuple[int, Pricing]]]
+"""Is told how many components there are, and gives each a shift and a pricing as its turn comes."""
 
 
 def cut(shape: tuple[int, ...]) -> Iterator[tuple[slice, ...]]:
@@ -87,15 +90,16 @@ def write_block(
     *,
     wavelet_bias: float = 1,
     observe: Observer | None = None,
-    pricings: Callable[[Channel, int], Iterable[Pricing]] | None = None,
+    steer: Steer | None = None,
 ) -> None:
-    """`pricings` is told how many components there are, and gives one for each."""
     components = write_side(channel, block, step)
     coder = ComponentCoder(channel, model, counts, components.labels, observe)
     wavelet_below = wavelet_bias * components.wavelet_below
-    each = pricings(channel, len(components.images)) if pricings else repeat(None)
-    for image, pricing in zip(components.images, each, strict=False):
-        coder.write(image, wavelet_below, pricing)
+    settings = steer(channel, len(components.images)) if steer else repeat((0, None))
+    last = 0
+    for image, (shift, pricing) in zip(components.images, settings, strict=False):
+        last += _code_shift_change(channel, shift - last)
+        coder.write(image / math.exp(shift / SHIFTS_PER_NAT), wavelet_below, pricing)
 
 
 def read_block(
@@ -105,6 +109,8 @@ def read_block(
     layout: Layout,
     step: float,
     restore: Restore,
+    *,
+    has_shifts: bool,
 ) -> np.ndarray:
     def read_masks(*allowed: int) -> np.ndarray:
         if (count := channel.number("masks", 0, most=layout.bands)) not in allowed:
@@ -117,12 +123,19 @@ def read_block(
     matrix = basis.matrix()
     coder = ComponentCoder(channel, model, counts, geometry.labels_of(repeats))
     components = np.empty((len(matrix), *layout.shape[1:]))
+    shift = 0
     for index, component in enumerate(components):
+        shift += _code_shift_change(channel) if has_shifts else 0
         component[:] = coder.read()
         if coder.is_wavelet:
             component[:] = restore(index, component, coder.surprises)
+        component *= math.exp(shift / SHIFTS_PER_NAT)
     samples = np.tensordot(step * matrix.T, components, 1)
     samples += step * basis.centre()[:, None, None]
     if len(fill_masks):
         np.copyto(samples, fill, where=fill_masks)
     return layout.clipped(layout.cast(samples))
+
+
+def _code_shift_change(channel: Channel, change: int = 0) -> int:
+    return channel.number("shift", change, most=SHIFTS_PER_NAT)

@@ -43,7 +43,7 @@ class Spectral(CodecWithCoders["Model"]):
 
     method = "spectral"
     quality = Quality(worst=0, best=100)
-    stream_version = 2
+    stream_version = 3
 
     def __init__(self, weights: Path = SHIPPED_WEIGHTS, restore: bool = True) -> None:
         super().__init__(weights)

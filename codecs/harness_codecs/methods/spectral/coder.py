@@ -20,9 +20,10 @@ from harness_codecs.methods.spectral.steering import (
     log_change_of_step,
 )
 
-# The header of each version. It holds the step, in 2048ths of an octave above FINEST_STEP, and from
-# version 2 the number of components to restore.
-_HEADERS = {1: struct.Struct("<H"), 2: struct.Struct("<HB")}
+# The header holds the step, in 2048ths of an octave above FINEST_STEP, and from version 2 the
+# number of components to restore.
+_HEADER, _HEADER_V1 = struct.Struct("<HB"), struct.Struct("<H")
+_MAX_HABIT_V2 = 2**62  # up to version 2, habits had no bound
 _THRIFT = 1.1  # the codec needs fewer bits than the forecast
 _MOST_TRIALS, _TRUSTED = 3, 0.45  # a trial that moves the log of the step further is made again
 _TOLERANCE_BPS, _TOLERANCE_SHARE = 0.004, 0.02
@@ -38,16 +39,16 @@ class Encoder:
     def at_step(self, step: float, steering: Steering | None = None) -> bytes:
         code = round(2048 * math.log2(step / FINEST_STEP))
         channel, counts = Channel(), self.model.counts.copy()
-        pricings = steering.pricings if steering else None
+        steer = steering.steer if steering else None
         for block in self._blocks():
-            write_block(channel, self.model, counts, block, _step_of(code), pricings=pricings)
-        return _HEADERS[2].pack(code, self.restored) + channel.finish()
+            write_block(channel, self.model, counts, block, _step_of(code), steer=steer)
+        return _HEADER.pack(code, self.restored) + channel.finish()
 
     def at_rate(self, bps: float, seal: Callable[[bytes], bytes]) -> bytes:
         """`seal` turns a body into the stream whose size counts."""
         began, samples = net_clock(), self.pixels.size
         tolerance = max(_TOLERANCE_BPS, _TOLERANCE_SHARE * bps)
-        budget = max(bps * samples - 8 * len(seal(bytes(_HEADERS[2].size + 1))), 1)
+        budget = max(bps * samples - 8 * len(seal(bytes(_HEADER.size + 1))), 1)
         step, expected = self._estimated_step(budget)
         discard(net_clock() - began)
         body = self.at_step(step, steering := Steering(expected, budget))
@@ -83,9 +84,11 @@ class Encoder:
 
 
 def decode(model: Model, body: bytes, layout: Layout, version: int) -> np.ndarray:
-    if len(body) < (header := _HEADERS[version]).size:
+    if len(body) < (header := _HEADER_V1 if version == 1 else _HEADER).size:
         raise CodecError("the stream is truncated")
     code, restored, *_ = *header.unpack_from(body), 0
+    if version <= 2:
+        model = replace(model, max_habit=_MAX_HABIT_V2)
 
     def restore(index: int, values: np.ndarray, surprises: np.ndarray) -> np.ndarray:
         restorer = model.restorer if index < restored else None
@@ -95,7 +98,9 @@ def decode(model: Model, body: bytes, layout: Layout, version: int) -> np.ndarra
     pixels = np.empty(layout.shape, layout.dtype)
     for part in cut(layout.shape):
         block_layout = replace(layout, shape=pixels[part].shape)
-        pixels[part] = read_block(channel, model, counts, block_layout, _step_of(code), restore)
+        pixels[part] = read_block(
+            channel, model, counts, block_layout, _step_of(code), restore, has_shifts=version > 2
+        )
     return pixels
 
 

@@ -185,4 +185,4 @@ class ComponentCoder:
         values[positions] = predicted + trellis.code(self.channel, self.counts, classes, indices)
         if not is_wavelet:
             values[each.repeats] = values[each.sources]
-        return context.learn(*known, taps, means)
+        return context.learn(*known, taps, means, self.model.max_habit)

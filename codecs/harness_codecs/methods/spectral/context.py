@@ -27,6 +27,7 @@ OUTPUT_BITS, TAP_WEIGHT_BITS = 14, 16  # binary places
 NOW, LAST, BEFORE_LAST, FAST, SLOW = range(5)
 MAX_SIZE = 2**24
 _HABIT_BITS = 16
+MAX_HABIT = 1 << _HABIT_BITS
 
 
 @jit(error_model="numpy")
@@ -122,11 +123,13 @@ def learn(
     positions: np.ndarray,
     taps: np.ndarray,
     means: np.ndarray,
+    max_habit: int,
 ) -> int:
     """Record a pass's errors, and return their mean size.
 
     A pixel tends to lean on the same neighbours in every component. Its habits are those weights,
-    learned from component to component by leaky normalised least mean squares.
+    learned from component to component by leaky normalised least mean squares. Where the network
+    weighs them negatively they feed on their own error, and only `max_habit` stops their growth.
     """
     total = 0
     for at in range(len(positions)):
@@ -138,7 +141,8 @@ def learn(
             energy += np.int64(taps[at, each]) * taps[at, each]
         gain = (error << _HABIT_BITS + 19) // energy
         for each in range(NEIGHBOURS):
-            habits[at, each] += (gain * taps[at, each] >> 20) - (habits[at, each] >> 4)
+            habit = habits[at, each] + (gain * taps[at, each] >> 20) - (habits[at, each] >> 4)
+            habits[at, each] = min(max(habit, -max_habit), max_habit)
     return total // len(positions)
 
 

@@ -1,7 +1,8 @@
 """Meet a target rate in one encoding.
 
 A trial on about a tenth of each block tells the quantiser's step to within a few percent. The
-encoder makes up the rest as it goes, by the price that its trellis puts on a bit.
+encoder makes up the rest as it goes. It shifts the step from one component to the next, which costs
+almost no quality. Within a component, it can only change the price that its trellis puts on a bit.
 """
 
 import math
@@ -15,7 +16,7 @@ import numpy as np
 from harness_codecs.core.range_coder import Channel
 from harness_codecs.methods.spectral import wavelet
 from harness_codecs.methods.spectral.basis import even_parts
-from harness_codecs.methods.spectral.blocks import Block, write_side
+from harness_codecs.methods.spectral.blocks import SHIFTS_PER_NAT, Block, write_side
 from harness_codecs.methods.spectral.components import (
     STAGED_LEVELS,
     STAGES,
@@ -30,6 +31,8 @@ _THINNING, _TILE = 10, 112
 _DOUBT = 50  # bits: a stage with fewer in the trial tells little
 _TILE_THRIFT = 0.965  # a whole image needs fewer bits than its tiles
 _MOST_CHANGE = 0.45  # of the log of the price. Beyond it, a bit buys markedly less
+_MOST_SHIFT = SHIFTS_PER_NAT // 3
+_STEP_LEVERAGE = 6.7  # a change in the log of the step sheds this many times the price's bits
 _SLACK = 0.007  # a miss of this share of the budget is left alone
 # The share of a component's values that each stage codes.
 _SIZES = np.array(
@@ -82,7 +85,7 @@ def expected_bits(model: Model, block: Block, step: float) -> Expected:
 def log_change_of_step(expected: list[Expected], excess: float) -> float:
     """The change in the log of the step that should divide the bits by `excess`."""
     total = sum(each.total for each in expected) + 1
-    slope = sum(0.6 * each.side + 6.7 * each.slopes().sum() for each in expected) + 1
+    slope = sum(0.6 * each.side + _STEP_LEVERAGE * each.slopes().sum() for each in expected) + 1
     return min(max(math.log(excess) * total / slope, -2), 2)
 
 
@@ -120,36 +123,49 @@ def _bits_by_stage(coder: ComponentCoder, image: np.ndarray, wavelet_below: floa
 
 
 class Steering:
-    """It sets each stage's price so that the bits still expected would just fill the budget."""
+    """It sets steps and prices so that the bits still expected would just fill the budget.
+
+    Both are reckoned as one `effort`: the log of the price that would shed as many bits.
+    """
 
     def __init__(self, expected: list[Expected], budget: float) -> None:
         self.blocks, self.budget = list(expected), budget  # those that are not yet begun
         self.scale = budget / max(sum(each.total for each in expected), 1)
-        self.lately = np.zeros(2)  # the bits spent, and those expected at the prices that were set
-        self.shed = 0.0  # the bits that those prices have saved
+        self.lately = np.zeros(2)  # the bits spent, and those expected at the efforts that were set
+        self.shed = 0.0  # the bits that those efforts have saved
 
-    def pricings(self, channel: Channel, count: int) -> Iterator[Pricing]:
-        """One for each of the next block's components, which may not be as many as in the trial."""
+    def steer(self, channel: Channel, count: int) -> Iterator[tuple[int, Pricing]]:
+        """For each of the next block's components, which may not be as many as in the trial."""
         block = self.blocks.pop(0)
         stages = np.vstack([block.stages, np.zeros((count, STAGES))])[:count]
         block, later = replace(block, stages=stages), self.blocks
         self.ahead = self._to_come(stages, sum(each.total for each in later))
         self.slopes = self._to_come(block.slopes(), sum(each.slopes().sum() for each in later))
-        self.last, self.spent, self.log_factor = 0, 8 * channel.size, 0.0
-        return (partial(self._price, channel, index * STAGES) for index in range(count))
+        self.last, self.spent, self.effort = 0, 8 * channel.size, 0.0
+        return (self._begin_component(channel, index * STAGES) for index in range(count))
 
     def _to_come(self, stages: np.ndarray, later: float) -> np.ndarray:
         return np.asarray(self.scale * (stages.ravel()[::-1].cumsum()[::-1] + later) + 1)
 
-    def _price(self, channel: Channel, first: int, stage: int) -> float:
-        at, spent = first + stage, 8 * channel.size
-        before, ahead = self.ahead[self.last], self.ahead[at]
-        self.shed += (shed := self.log_factor * (self.slopes[self.last] - self.slopes[at]))
+    def _begin_component(self, channel: Channel, first: int) -> tuple[int, Pricing]:
+        shift = round(SHIFTS_PER_NAT * self._wanted(channel, first) / _STEP_LEVERAGE)
+        shift = min(max(shift, -_MOST_SHIFT), _MOST_SHIFT)
+        return shift, partial(self._price, channel, first, _STEP_LEVERAGE * shift / SHIFTS_PER_NAT)
+
+    def _price(self, channel: Channel, first: int, by_step: float, stage: int) -> float:
+        wanted = self._wanted(channel, first + stage) - by_step
+        is_late = self.ahead[first + stage] < self.budget / 3
+        most = _MOST_CHANGE * (2 if is_late else 1)  # on few bits, little is lost
+        by_price = min(max(wanted, -most), most)
+        self.effort = by_step + by_price
+        return math.exp(by_price)
+
+    def _wanted(self, channel: Channel, at: int) -> float:
+        """Take in the bits spent up to stage `at`, and give the effort that the rest needs."""
+        spent, before, ahead = 8 * channel.size, self.ahead[self.last], self.ahead[at]
+        self.shed += (shed := self.effort * (self.slopes[self.last] - self.slopes[at]))
         self.lately = self.lately * (ahead / before) + (spent - self.spent, before - ahead - shed)
+        self.last, self.spent = at, spent
         bias = (self.lately[0] + ahead) / (self.lately[1] + ahead)
         excess, slack = spent + bias * ahead - self.budget, _SLACK * self.budget
-        wanted = (excess - min(max(excess, -slack), slack)) / self.slopes[at]
-        most = _MOST_CHANGE * (2 if ahead < self.budget / 3 else 1)  # on few bits, little is lost
-        self.log_factor = min(max(wanted, -most), most)
-        self.last, self.spent = at, spent
-        return math.exp(self.log_factor)
+        return float((excess - min(max(excess, -slack), slack)) / self.slopes[at])
