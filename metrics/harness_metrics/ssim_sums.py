@@ -18,7 +18,9 @@ _W5, _W4, _W3, _W2, _W1, _W0 = (_GAUSSIAN / _GAUSSIAN.sum())[: RADIUS + 1].tolis
 TILE = 160, 256  # the most windows down and across. A tile's work stays in the processor's cache
 _VECTOR = 16  # values; a loop over a multiple of this has no slow scalar remainder
 _ROW = -(-(TILE[1] + 2 * RADIUS) // _VECTOR) * _VECTOR  # the widest tile, in whole vectors
-_TURN = WINDOW * 4 * _ROW  # one turn of the ring buffer: four moments for each row of a window
+_MOMENTS = 4 * _ROW  # those of one row of the tile
+_RING = WINDOW + 1  # the rows that two rows of windows cover
+_TURN = _RING * _MOMENTS
 _COMPILED_FROM = 4_000_000  # samples
 _OVERHEAD = 4000  # NumPy's calls for one image take as long as this many samples
 
@@ -82,37 +84,48 @@ def in_numpy(x: np.ndarray, y: np.ndarray, peak: float, counted: np.ndarray) -> 
 def _in_one_pass(
     x: Any, y: Any, peak: float, counted: Any, ring: Any, means: Any, sums: Any
 ) -> None:
-    """Rows of `ring` and `means` have a fixed length, which lets the compiler use vectors."""
-    height, width = x.shape
-    down = means[4 * _ROW :]
-    for row in range(height):
-        # Each row's moments are put in twice, so that the last WINDOW rows always lie in order.
-        into, left, right = ring[row % WINDOW * 4 * _ROW :], x[row], y[row]
+    """Two rows of windows are filtered together, since they read nearly the same rows of `ring`.
+
+    Rows of `ring` and `means` have a fixed length, which lets the compiler use vectors.
+    """
+    (height, width), down = x.shape, means[2 * _MOMENTS :]
+    for row in range(height + height % 2):
+        # Each row's moments are put in twice, so that the last _RING rows always lie in order.
+        into, last = ring[row % _RING * _MOMENTS :], min(row, height - 1)
+        left, right = x[last], y[last]
         for at in range(width):
             a, b, c, d = _moments(np.float64(left[at]), np.float64(right[at]))
             into[at] = into[at + _TURN] = a
             into[at + _ROW] = into[at + _ROW + _TURN] = b
             into[at + 2 * _ROW] = into[at + 2 * _ROW + _TURN] = c
             into[at + 3 * _ROW] = into[at + 3 * _ROW + _TURN] = d
-        if row < 2 * RADIUS:
+        if row < WINDOW or row % 2 == 0:
             continue
-        for kind in range(4):
-            rows, across = ring[((row % WINDOW + 1) * 4 + kind) * _ROW :], means[kind * _ROW :]
+        for moment in range(0, _MOMENTS, _ROW):
+            rows, across = into[_MOMENTS + moment :], means[moment:]
             for at in range(-(-width // _VECTOR) * _VECTOR):
-                down[at] = _blurred(rows, at, 4 * _ROW)
+                down[at] = _blurred(rows, at, _MOMENTS)
+                down[at + _ROW] = _blurred(rows, at + _MOMENTS, _MOMENTS)
             for at in range(width - 2 * RADIUS):
                 across[at] = _blurred(down, at, 1)
-        counts = counted[row - 2 * RADIUS]
-        for at in range(width - 2 * RADIUS):
-            a, b, c, d = means[at], means[at + _ROW], means[at + 2 * _ROW], means[at + 3 * _ROW]
-            whole, structure = _terms(a, b, c, d, peak)
-            sums[at] += whole if counts[at] else 0.0
-            sums[at + _ROW] += structure if counts[at] else 0.0
+            for at in range(width - 2 * RADIUS):
+                across[at + _MOMENTS] = _blurred(down, at + _ROW, 1)
+        _add_terms(means, peak, counted[row - WINDOW], sums)
+        if row < height:
+            _add_terms(means[_MOMENTS:], peak, counted[row - WINDOW + 1], sums)
+
+
+def _add_terms(means: Any, peak: float, counts: Any, sums: Any) -> None:
+    for at in range(len(counts)):
+        a, b, c, d = means[at], means[at + _ROW], means[at + 2 * _ROW], means[at + 3 * _ROW]
+        whole, structure = _terms(a, b, c, d, peak)
+        sums[at] += whole if counts[at] else 0.0
+        sums[at + _ROW] += structure if counts[at] else 0.0
 
 
 def compiled() -> Sums:
     """The compiled pass. Each has its own working memory, so threads must not share one."""
-    kernel, ring, means = _kernel(), np.zeros(2 * _TURN), np.zeros(5 * _ROW)
+    kernel, ring, means = _kernel(), _aligned(2 * _TURN), _aligned(2 * (_MOMENTS + _ROW))
 
     def sums_of(x: np.ndarray, y: np.ndarray, peak: float, counted: np.ndarray) -> np.ndarray:
         kernel(x, y, peak, counted, ring, means, sums := np.zeros(2 * _ROW))
@@ -121,13 +134,19 @@ def compiled() -> Sums:
     return sums_of
 
 
+def _aligned(length: int) -> np.ndarray:
+    """Zeros that begin on a cache line. Vectors that straddle two lines cost a sixth more time."""
+    memory = np.zeros(length + _VECTOR)
+    return memory[-memory.ctypes.data // memory.itemsize % _VECTOR :][:length]
+
+
 @cache
 def _kernel() -> Any:
     import numba
     from numba.extending import register_jitable
 
     options = {"nogil": True, "error_model": "numpy", "_nrt": False}
-    for helper in _blurred, _moments, _terms:
+    for helper in _blurred, _moments, _terms, _add_terms:
         register_jitable(forceinline=True, **options)(helper)
     try:
         return numba.njit(cache=True, **options)(_in_one_pass)
