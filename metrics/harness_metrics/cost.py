@@ -22,7 +22,7 @@ _NO_PRODUCTS = (
     *("reflection_pad", "replication_pad", "pixel_shuffle", "pixel_unshuffle", "upsample_nearest"),
     *("max_pool", "avg_pool", "mean", "sum", "amax", "amin", "leaky_relu", "_prelu", "hardtanh"),
     *("native_batch_norm", "_native_batch_norm", "gelu", "silu", "softplus", "elu", "round"),
-    *("arange", "fill_", "cudnn_batch_norm"),
+    *("arange", "fill_", "cudnn_batch_norm", "tril", "triu", "roll"),
 )
 
 

@@ -42,6 +42,16 @@ def test_a_policys_limit_is_still_on_a_pixel():
     assert failed.detail.startswith("300 a pixel, 100 a sample (a partial count)")
 
 
+@pytest.mark.parametrize(
+    "name", ["adam", "brdnet", "c-l", "cd-h", "cnn-jpeg", "merlin", "multirate", "sparse-cae"]
+)
+def test_every_operation_of_a_shipped_network_is_counted(name, monkeypatch):
+    monkeypatch.setattr("harness.isolation.cost.SIDE", 32)
+    counted = count(load_codec(name))
+    assert counted["layers"]
+    assert counted["uncounted"] == []
+
+
 @pytest.mark.parametrize("name", ["sparse-cae", "cnn-jpeg", "spectral", "multirate"])
 def test_a_released_cost_reads_as_it_is_counted_today_and_reproduces(name):
     released = read_result(RELEASED / f"v{1 + (name == 'multirate')}-{name}.json")
