@@ -1,5 +1,7 @@
 """The `harness` command. Each command imports its machinery when it runs, so help is instant."""
 
+import atexit
+import gc
 import logging
 import sys
 from collections.abc import Callable
@@ -129,6 +131,7 @@ def _with_usable_advice(message: str) -> str:
 
 
 def main() -> None:
+    atexit.register(gc.freeze)  # or else Python's last collections delay the exit
     spell_out_what_cannot_be_shown()
     for logger in map(logging.getLogger, _PACKAGES):
         logger.addHandler(_Notices())

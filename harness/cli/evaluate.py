@@ -1,6 +1,7 @@
 """`harness eval`."""
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -144,7 +145,10 @@ def _publish(
 ) -> None:
     for file in files:
         stderr.print(f"Result:  {file}")
-    for plot in filter(None, map(store.plot, boards)):
+    with ThreadPoolExecutor(1) as thread:
+        plots = thread.map(store.plot, boards)  # drawn while MLflow's process is at work
+        is_sent = tracker and tracker.try_to_send(files, anchor)
+    for plot in filter(None, plots):
         stderr.print(f"Plot:    {plot}")
-    if tracker and tracker.try_to_send(files, anchor):
+    if tracker and is_sent:
         stderr.print(f"MLflow:  {tracker.how_to_view}")

@@ -3,6 +3,7 @@
 import io
 import math
 import textwrap
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import cycle
@@ -63,6 +64,7 @@ _MARKERS = {
 }
 _PANEL_INCHES = (4.6, 3.2)
 _LEAST_PANEL_INCHES, _MOST_INCHES = 1.2, 50
+_DRAWING = threading.Lock()  # all threads share matplotlib's settings
 
 
 @dataclass(frozen=True)
@@ -109,8 +111,9 @@ def plot_curves(
     suffix = Path(path).suffix.lower()
     if suffix not in _METADATA:
         raise ResultError(f"cannot write a figure to {path}: end its name in .pdf, .svg or .png")
-    figure, image = draw_curves(results, metric, quoted, selection, frame), io.BytesIO()
-    figure.savefig(image, format=suffix[1:], dpi=200, metadata=_METADATA[suffix])
+    with _DRAWING:
+        figure, image = draw_curves(results, metric, quoted, selection, frame), io.BytesIO()
+        figure.savefig(image, format=suffix[1:], dpi=200, metadata=_METADATA[suffix])
     write_atomically(Path(path), image.getvalue())
 
 

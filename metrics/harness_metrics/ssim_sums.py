@@ -21,7 +21,7 @@ _ROW = -(-(TILE[1] + 2 * RADIUS) // _VECTOR) * _VECTOR  # the widest tile, in wh
 _MOMENTS = 4 * _ROW  # those of one row of the tile
 _RING = WINDOW + 1  # the rows that two rows of windows cover
 _TURN = _RING * _MOMENTS
-_COMPILED_FROM = 4_000_000  # samples
+_COMPILED_FROM = 2_000_000  # samples
 _OVERHEAD = 4000  # NumPy's calls for one image take as long as this many samples
 
 Sums = Callable[[np.ndarray, np.ndarray, float, np.ndarray], np.ndarray]

@@ -121,3 +121,5 @@ def _make_blank(blank: Database) -> None:
 if __name__ == "__main__":
     end_with_parent(int(sys.argv[3]))
     _serve(Path(sys.argv[1]), Path(sys.argv[2]), sys.stdin)
+    sys.stdout.flush()
+    os._exit(0)  # the run is waiting, and unloading MLflow would take most of a second
