@@ -69,7 +69,7 @@ def test_the_trellis_comes_within_half_a_decibel_of_shannons_bound_for_a_gaussia
     classes = np.full(len(source), trellis.SHAPES * scale + trellis.SHAPES - 1)
     counts, channel = spectral.coder.counts.copy(), Channel()
     indices = trellis.quantise(source, classes, trellis.lengths(counts), 0.36)
-    error = rms(source, trellis.code(channel, counts, classes, indices))
+    error = rms(source, trellis.STEP * trellis.code(channel, counts, classes, indices))
     bound = source.std() * 2 ** (-8 * len(channel.finish()) / len(source))
     assert 0 < 20 * np.log10(error / bound) < 0.5  # no scalar quantiser gets within 1.5
 
@@ -240,9 +240,14 @@ def test_prediction_stays_stable_over_hundreds_of_components(spectral, shared, m
     assert coder.count == 200
 
 
-@pytest.mark.parametrize("error", [0.85, 1.15])
-def test_a_cube_makes_up_for_a_wrong_step_with_little_loss(spectral, pines, error, monkeypatch):
-    cube, estimate = pines[:, :80, :80], Encoder._estimated_step
+@pytest.mark.parametrize(
+    ("is_one_band", "error"), [(False, 0.85), (False, 1.15), (True, 0.92), (True, 1.08)]
+)
+def test_a_wrong_step_is_made_up_for_with_little_loss(
+    spectral, pines, is_one_band, error, monkeypatch
+):
+    mosaic = np.block([[pines[20:21], pines[50:51]], [pines[120:121], pines[170:171]]])
+    cube, estimate = mosaic if is_one_band else pines[:, :80, :80], Encoder._estimated_step
     bps, decoded = round_trip(spectral, cube, bps=1)
     monkeypatch.setattr(f"{Encoder.__module__}.search_rate", None)  # one encoding must do
 
@@ -252,8 +257,8 @@ def test_a_cube_makes_up_for_a_wrong_step_with_little_loss(spectral, pines, erro
 
     monkeypatch.setattr(Encoder, "_estimated_step", misjudged)
     reached, steered = round_trip(spectral, cube, bps=1)
-    assert reached == pytest.approx(bps, rel=0.02)
-    assert rms(steered, cube) < 1.03 * rms(decoded, cube)
+    assert reached == pytest.approx(1, rel=0.02)
+    assert rms(steered, cube) * 2 ** (reached - bps) < 1.03 * rms(decoded, cube)
 
 
 def test_the_cost_is_that_of_the_layers(spectral):

@@ -16,7 +16,7 @@ from harness_codecs.methods.spectral.components import (
     WAVELET_BELOW_WITH_REPEATS,
     ComponentCoder,
     Observer,
-    Pricing,
+    Trimming,
 )
 from harness_codecs.methods.spectral.model import Model
 
@@ -26,8 +26,8 @@ SHIFTS_PER_NAT = 64  # a component's step is the stream's, times exp(shift / SHI
 
 Restore = Callable[[int, np.ndarray, np.ndarray], np.ndarray]
 """Is given a component's number, values and prediction errors, and returns better values."""
-Steer = Callable[[Channel, int], Iterable[tuple[int, Pricing]]]
-"""Is told how many components there are, and gives each a shift and a pricing as its turn comes."""
+Steer = Callable[[Channel, int], Iterable[tuple[int, Trimming]]]
+"""Is told how many components there are, and gives each a shift and a trimming in its turn."""
 
 
 def cut(shape: tuple[int, ...]) -> Iterator[tuple[slice, ...]]:
@@ -97,9 +97,9 @@ def write_block(
     wavelet_below = wavelet_bias * components.wavelet_below
     settings = steer(channel, len(components.images)) if steer else repeat((0, None))
     last = 0
-    for image, (shift, pricing) in zip(components.images, settings, strict=False):
+    for image, (shift, trimming) in zip(components.images, settings, strict=False):
         last += _code_shift_change(channel, shift - last)
-        coder.write(image / math.exp(shift / SHIFTS_PER_NAT), wavelet_below, pricing)
+        coder.write(image / math.exp(shift / SHIFTS_PER_NAT), wavelet_below, trimming)
 
 
 def read_block(
@@ -121,7 +121,8 @@ def read_block(
     fill_masks, repeats = read_masks(0, 1, layout.bands), read_masks(0, 2)
     basis = Basis.read(channel, layout.bands)
     matrix = basis.matrix()
-    coder = ComponentCoder(channel, model, counts, geometry.labels_of(repeats))
+    labels = geometry.labels_of(repeats)
+    coder = ComponentCoder(channel, model, counts, labels, has_trims=has_shifts)
     components = np.empty((len(matrix), *layout.shape[1:]))
     shift = 0
     for index, component in enumerate(components):

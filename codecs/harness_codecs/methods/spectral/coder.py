@@ -68,16 +68,16 @@ class Encoder:
         )
 
     def _estimated_step(self, budget: float) -> tuple[float, list[Expected]]:
-        """The step that should spend `budget` bits, and each block's bits in the last trial."""
+        """The step that should spend `budget` bits, and the bits that each block then needs."""
         forecast = Forecast.of((block.samples, block.spectrum) for block in self._blocks())
         step = forecast.step(_THRIFT * budget / self.pixels.size)
         for _ in range(_MOST_TRIALS):
             expected = [expected_bits(self.model, block, step) for block in self._blocks()]
             change = log_change_of_step(expected, sum(each.total + 1 for each in expected) / budget)
-            step = min(max(step * math.exp(change), FINEST_STEP), COARSEST_STEP)
+            tried, step = step, min(max(step * math.exp(change), FINEST_STEP), COARSEST_STEP)
             if abs(change) < _TRUSTED:
                 break
-        return step, expected
+        return step, [each.moved(math.log(step / tried)) for each in expected]
 
     def _blocks(self) -> Iterable[Block]:
         return self._kept or (Block.of(self.pixels[part]) for part in cut(self.pixels.shape))

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from harness_codecs.core.contract import CodecError
 from harness_codecs.core.range_coder import Channel
 from harness_codecs.methods.spectral import context, trellis, wavelet
 from harness_codecs.methods.spectral.lattice import NEIGHBOURS, PASSES, Pass, level_shapes, passes
@@ -24,12 +25,14 @@ PRICE, RESTORED_PRICE = 0.36, 0.26  # of a bit, in squared steps
 # Each pass of this many finest levels is a stage. All that comes before them is stage 0.
 STAGED_LEVELS = 4
 STAGES = STAGED_LEVELS * PASSES + 1
+# A pass of this many values has a step of its own, up to MOST_TRIM from its component's STEP.
+TRIMMED_FROM, MOST_TRIM = 1024, 24
 RESTORED = 3  # of a block's strongest components, those in wavelets go through the restorer
 
 Observer = Callable[[int, np.ndarray, np.ndarray, np.ndarray], None]
 """Is given a network's number, its features and taps, and the values that it should predict."""
-Pricing = Callable[[int], float]
-"""Is told that a stage of a component begins, and returns a factor for the price of its bits."""
+Trimming = Callable[[int, int], int]
+"""Is told which stage begins and how far its step may be from STEP, and returns what to add."""
 
 
 @dataclass
@@ -69,38 +72,35 @@ class ComponentCoder:
         counts: np.ndarray,
         labels: np.ndarray,
         observe: Observer | None = None,
+        *,
+        has_trims: bool = True,
     ) -> None:
         self.channel, self.model, self.counts, self.observe = channel, model, counts, observe
         *shapes, self.coarsest = level_shapes(*labels.shape)
         self.levels = [_Level.of(labels[:: 2**at, :: 2**at]) for at in range(len(shapes))]
         self.description, self.count = np.zeros(4, np.int64), 0
+        self._most_trim, self._step = MOST_TRIM * has_trims, STEP
         self._bits, self._price = np.empty(0), 0.0
         self._sizes = np.empty((0, 0), np.int32)
 
     def write(
-        self, image: np.ndarray, wavelet_below: float, pricing: Pricing | None = None
+        self, image: np.ndarray, wavelet_below: float, trimming: Trimming | None = None
     ) -> np.ndarray:
         """Code the next component, and return it as `read` will decode it."""
-        first_factor = pricing(0) if pricing else 1
         self._begin(describe(image, self.count, wavelet_below))
         self._bits = trellis.lengths(self.counts)
-        price = RESTORED_PRICE if self.is_wavelet and self.count <= RESTORED else PRICE
-
-        def price_at(depth: int, number: int) -> float:
-            stage = STAGES - (depth + 1) * PASSES + number
-            return price * (pricing(stage) if pricing and stage > 0 else first_factor)
-
+        self._price = RESTORED_PRICE if self.is_wavelet and self.count <= RESTORED else PRICE
         pyramid = [np.rint(STEP * image).astype(np.int64)]
         for _ in self.levels:
             if self.is_wavelet:
                 pyramid[-1] = wavelet.analyse(pyramid[-1])
             pyramid.append(pyramid[-1][::2, ::2])
-        return np.asarray(self._code_pyramid(pyramid, price_at) / STEP)
+        return np.asarray(self._code_pyramid(pyramid, trimming) / STEP)
 
     def read(self) -> np.ndarray:
         """The next component, in steps."""
         self._begin(self.description)
-        return np.asarray(self._code_pyramid(None, lambda *_: 0) / STEP)
+        return np.asarray(self._code_pyramid(None, None) / STEP)
 
     @property
     def is_wavelet(self) -> bool:
@@ -115,13 +115,13 @@ class ComponentCoder:
         was_wavelet = self.is_wavelet
         for at, change in enumerate(description - self.description):
             self.description[at] += self.channel.number(f"description {at}", change, most=255)
-        self.count += 1
+        self.count, self._step = self.count + 1, STEP
         if self.is_wavelet != was_wavelet:
             for level in self.levels:
                 level.habits = [np.zeros_like(each) for each in level.habits]
 
     def _code_pyramid(
-        self, truths: list[np.ndarray] | None, price_at: Callable[[int, int], float]
+        self, truths: list[np.ndarray] | None, trimming: Trimming | None
     ) -> np.ndarray:
         top = np.zeros(self.coarsest, np.int64) if truths is None else truths[-1]
         indices = self.channel.series("coarsest", (top.ravel() + STEP) // (2 * STEP))
@@ -135,7 +135,8 @@ class ComponentCoder:
             truth = None if truths is None else truths[depth].ravel()
             for each, habits in zip(level.passes, level.habits, strict=True):
                 shared = self._shared_features(depth, error, level.errors[each.number])
-                self._price = price_at(depth, each.number)
+                if (stage := STAGES - (depth + 1) * PASSES + each.number) > 0:
+                    self._code_step(stage, len(each.positions), trimming)
                 error = self._code_pass(each, values.ravel(), level.records, habits, shared, truth)
                 level.errors[each.number] = error
             sizes = errors.copy()
@@ -143,6 +144,16 @@ class ComponentCoder:
             image = wavelet.synthesise(values) if self.is_wavelet else values
         self._sizes = sizes
         return image
+
+    def _code_step(self, stage: int, size: int, trimming: Trimming | None) -> None:
+        most = self._most_trim * (size >= TRIMMED_FROM)
+        wanted = STEP + (trimming(stage, most) if trimming else 0)
+        if not most:
+            self._step = STEP
+            return
+        self._step += self.channel.number("trim", wanted - self._step, most=2 * most)
+        if abs(self._step - STEP) > most:
+            raise CodecError("the stream is damaged")
 
     def _shared_features(self, depth: int, *errors: int) -> np.ndarray:
         _, power, down, across = self.description.tolist()
@@ -174,15 +185,18 @@ class ComponentCoder:
         positions = each.positions[coded]
         if self.observe and truth is not None:
             self.observe(network, features[coded], taps[coded], truth[positions] - means[coded])
-        context.predict(self.model.run(network, features), features, taps, means, classes)
+        outputs = self.model.run(network, features)
+        context.predict(outputs, features, taps, self._step, means, classes)
         classes, predicted = classes[coded], means[coded]
         if truth is None:
             indices = np.zeros_like(classes)
         else:
-            indices = trellis.quantise(
-                truth[positions] - predicted, classes, self._bits, self._price
-            )
-        values[positions] = predicted + trellis.code(self.channel, self.counts, classes, indices)
+            residuals = truth[positions] - predicted
+            if self._step != STEP:
+                residuals = np.rint(residuals * (STEP / self._step)).astype(np.int64)
+            indices = trellis.quantise(residuals, classes, self._bits, self._price)
+        steps = trellis.code(self.channel, self.counts, classes, indices)
+        values[positions] = predicted + self._step * steps
         if not is_wavelet:
             values[each.repeats] = values[each.sources]
         return context.learn(*known, taps, means, self.model.max_habit)

@@ -100,17 +100,19 @@ def predict(
     outputs: np.ndarray,
     features: np.ndarray,
     taps: np.ndarray,
+    step: int,
     means: np.ndarray,
     classes: np.ndarray,
 ) -> None:
-    """Add the weighted taps to `means`, and choose each sample's class of tables."""
+    """Add the weighted taps to `means`, and choose each sample's tables for a pass's `step`."""
+    coarser = (step - STEP) * (23 << OUTPUT_BITS - 3) // (step + STEP)  # about log2(step / STEP)
     for at in range(len(means)):
         total = 1 << TAP_WEIGHT_BITS - 1
         for each in range(TAPS):
             total += int(outputs[at, each]) * taps[at, each]
         means[at] += total >> TAP_WEIGHT_BITS
         octaves = int(outputs[at, SCALE]) + (int(features[at, ANCHOR]) << OUTPUT_BITS) // OCTAVE
-        scale = (SCALES_PER_OCTAVE * octaves >> OUTPUT_BITS) + UNIT_SCALE
+        scale = (SCALES_PER_OCTAVE * (octaves - coarser) >> OUTPUT_BITS) + UNIT_SCALE
         shape = (int(outputs[at, SHAPE]) >> OUTPUT_BITS) + 1
         classes[at] = SHAPES * min(max(scale, 0), SCALES - 1) + min(max(shape, 0), SHAPES - 1)
 

@@ -1,8 +1,8 @@
 """Meet a target rate in one encoding.
 
 A trial on about a tenth of each block tells the quantiser's step to within a few percent. The
-encoder makes up the rest as it goes. It shifts the step from one component to the next, which costs
-almost no quality. Within a component, it can only change the price that its trellis puts on a bit.
+encoder makes up the rest as it goes. It shifts the step from one component to the next, and trims
+it from one pass to the next, which costs almost no quality.
 """
 
 import math
@@ -21,7 +21,7 @@ from harness_codecs.methods.spectral.components import (
     STAGED_LEVELS,
     STAGES,
     ComponentCoder,
-    Pricing,
+    Trimming,
 )
 from harness_codecs.methods.spectral.lattice import PASSES, PATTERN
 from harness_codecs.methods.spectral.model import Model
@@ -29,10 +29,10 @@ from harness_codecs.methods.spectral.trellis import STEP
 
 _THINNING, _TILE = 10, 112
 _DOUBT = 50  # bits: a stage with fewer in the trial tells little
-_TILE_THRIFT = 0.965  # a whole image needs fewer bits than its tiles
-_MOST_CHANGE = 0.45  # of the log of the price. Beyond it, a bit buys markedly less
+# With all of their context, the coarsest levels need fewer bits than in the trial's tiles, and the
+# later components fewer than those that the trial codes far apart.
+_TILE_THRIFT, _COMPONENT_THRIFT = 0.8, 0.91
 _MOST_SHIFT = SHIFTS_PER_NAT // 3
-_STEP_LEVERAGE = 6.7  # a change in the log of the step sheds this many times the price's bits
 _SLACK = 0.007  # a miss of this share of the budget is left alone
 # The share of a component's values that each stage codes.
 _SIZES = np.array(
@@ -53,8 +53,16 @@ class Expected:
         return self.side + float(self.stages.sum())
 
     def slopes(self) -> np.ndarray:
-        """The bits that each stage sheds for a unit more of log price: a fit to measurements."""
-        return np.asarray(0.3 * self.stages / (0.7 + self.stages / (self.area * _SIZES)))
+        """The bits that each stage sheds for a unit more of log step."""
+        return np.asarray(self.stages * self._elasticities())
+
+    def moved(self, log_change: float) -> "Expected":
+        """At a step that is exp(log_change) times as large."""
+        return replace(self, stages=self.stages * np.exp(-log_change * self._elasticities()))
+
+    def _elasticities(self) -> np.ndarray:
+        """A fit to measurements: the fewer bits a value takes, the larger the share it sheds."""
+        return np.asarray(2 / (0.7 + self.stages / (self.area * _SIZES)))
 
 
 def expected_bits(model: Model, block: Block, step: float) -> Expected:
@@ -78,14 +86,16 @@ def expected_bits(model: Model, block: Block, step: float) -> Expected:
     usual = (bits.sum(1, keepdims=True) + _DOUBT) / (guesses.sum(1, keepdims=True) + _DOUBT)
     ratios = (bits + _DOUBT * usual) / (guesses + _DOUBT)
     ratios = np.array([np.interp(np.arange(count), numbers, each) for each in ratios.T]).T
-    stages = _TILE_THRIFT * ratios * [*map(_guessed_bits, components.images)]
+    ratios[:, 0] *= _TILE_THRIFT if len(tiles) > 1 else 1
+    ratios[1:] *= _COMPONENT_THRIFT if len(numbers) < count else 1
+    stages = ratios * [*map(_guessed_bits, components.images)]
     return Expected(8 * side.size, stages, math.prod(shape))
 
 
 def log_change_of_step(expected: list[Expected], excess: float) -> float:
     """The change in the log of the step that should divide the bits by `excess`."""
     total = sum(each.total for each in expected) + 1
-    slope = sum(0.6 * each.side + _STEP_LEVERAGE * each.slopes().sum() for each in expected) + 1
+    slope = sum(0.6 * each.side + each.slopes().sum() for each in expected) + 1
     return min(max(math.log(excess) * total / slope, -2), 2)
 
 
@@ -113,19 +123,20 @@ def _spaced(length: int, count: int) -> list[int]:
 def _bits_by_stage(coder: ComponentCoder, image: np.ndarray, wavelet_below: float) -> np.ndarray:
     sizes = np.full(STAGES + 1, math.inf)
 
-    def note(stage: int) -> float:
+    def note(stage: int, most: int = 0) -> int:
         sizes[stage] = coder.channel.size
-        return 1
+        return 0
 
+    note(0)
     coder.write(image, wavelet_below, note)
     note(STAGES)
     return 8 * np.diff(np.minimum.accumulate(sizes[::-1])[::-1])  # a small image skips stages
 
 
 class Steering:
-    """It sets steps and prices so that the bits still expected would just fill the budget.
+    """It sets the steps so that the bits still expected would just fill the budget.
 
-    Both are reckoned as one `effort`: the log of the price that would shed as many bits.
+    The `effort` is the log of the present step over the stream's.
     """
 
     def __init__(self, expected: list[Expected], budget: float) -> None:
@@ -134,7 +145,7 @@ class Steering:
         self.lately = np.zeros(2)  # the bits spent, and those expected at the efforts that were set
         self.shed = 0.0  # the bits that those efforts have saved
 
-    def steer(self, channel: Channel, count: int) -> Iterator[tuple[int, Pricing]]:
+    def steer(self, channel: Channel, count: int) -> Iterator[tuple[int, Trimming]]:
         """For each of the next block's components, which may not be as many as in the trial."""
         block = self.blocks.pop(0)
         stages = np.vstack([block.stages, np.zeros((count, STAGES))])[:count]
@@ -147,18 +158,17 @@ class Steering:
     def _to_come(self, stages: np.ndarray, later: float) -> np.ndarray:
         return np.asarray(self.scale * (stages.ravel()[::-1].cumsum()[::-1] + later) + 1)
 
-    def _begin_component(self, channel: Channel, first: int) -> tuple[int, Pricing]:
-        shift = round(SHIFTS_PER_NAT * self._wanted(channel, first) / _STEP_LEVERAGE)
+    def _begin_component(self, channel: Channel, first: int) -> tuple[int, Trimming]:
+        shift = round(SHIFTS_PER_NAT * self._wanted(channel, first))
         shift = min(max(shift, -_MOST_SHIFT), _MOST_SHIFT)
-        return shift, partial(self._price, channel, first, _STEP_LEVERAGE * shift / SHIFTS_PER_NAT)
+        self.effort = shift / SHIFTS_PER_NAT
+        return shift, partial(self._trim, channel, first, self.effort)
 
-    def _price(self, channel: Channel, first: int, by_step: float, stage: int) -> float:
-        wanted = self._wanted(channel, first + stage) - by_step
-        is_late = self.ahead[first + stage] < self.budget / 3
-        most = _MOST_CHANGE * (2 if is_late else 1)  # on few bits, little is lost
-        by_price = min(max(wanted, -most), most)
-        self.effort = by_step + by_price
-        return math.exp(by_price)
+    def _trim(self, channel: Channel, first: int, shifted: float, stage: int, most: int) -> int:
+        wanted = self._wanted(channel, first + stage) - shifted
+        trim = min(max(round(STEP * wanted), -most), most)
+        self.effort = shifted + math.log1p(trim / STEP)
+        return trim
 
     def _wanted(self, channel: Channel, at: int) -> float:
         """Take in the bits spent up to stage `at`, and give the effort that the rest needs."""

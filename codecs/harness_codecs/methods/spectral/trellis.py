@@ -50,7 +50,7 @@ def quantise(
 def code(
     channel: Channel, counts: np.ndarray, classes: np.ndarray, indices: np.ndarray
 ) -> np.ndarray:
-    """Send or receive indices, and return the residuals that they stand for."""
+    """Send or receive indices, and return the residuals that they stand for, in whole steps."""
     values = indices.copy()
     channel.run(_code, len(values), counts, classes, values)
     return values
@@ -109,5 +109,5 @@ def _code(
     for at in range(len(values)):
         kind, is_odd = classes[at], state & 1
         index = code_integer(registers, buffer, counts[kind, is_odd], RAW_BITS[kind], values[at])
-        values[at] = STEP * (2 * index - is_odd * np.sign(index))
+        values[at] = 2 * index - is_odd * np.sign(index)
         state = _NEXT[state, index & 1]
