@@ -228,6 +228,18 @@ def test_a_stream_of_version_2_decodes_with_no_bound_on_habits(spectral):
     assert rms(spectral.decode(stream, Layout.of(pixels)), pixels) < 1
 
 
+def test_a_stored_stream_with_trimmed_steps_decodes(spectral):
+    at = np.arange(96 * 96).reshape(1, 96, 96)
+    pixels = (at // 100 + 150 * (at % 3001 == 777)).astype("uint8")
+    stream = bytes.fromhex(
+        "04e24aae2c03016fc434d7e84c9005517c2b2aa1feec325b869db5fdb87abaadb9bb4bb3d31c848619772e2d"
+        "174ae87ee23f761d2a8beecb55c3f312d51b8910d92d714e2dbfee8ce05b49e066028f0d0737390a635e9e24"
+        "9b0fa8ddfad4ab7c0e02005cb0f1ac1863cdac783950bcbf10ea46bb7318fc819439f6ba2b3f3bad74a7e4fe"
+        "d6cf067dd35146e4e0a20bf8bb19fd0cdec4bd6c"
+    )
+    assert rms(spectral.decode(stream, Layout.of(pixels)), pixels) < 0.78
+
+
 def test_prediction_stays_stable_over_hundreds_of_components(spectral, shared, monkeypatch):
     """Unbounded habits ran away on this cube, whose weak components then cost five times more."""
     monkeypatch.setenv("HARNESS_DATA", str(shared / "data"))
@@ -263,7 +275,7 @@ def test_a_wrong_step_is_made_up_for_with_little_loss(
 
 def test_the_cost_is_that_of_the_layers(spectral):
     cost = count(spectral)
-    context, restorer = 32 * 32 + 32 * 32 + 32 * 20, 9 * 32 * (16 + 8 * 32 + 4) / 4
+    context, restorer = 32 * 32 + 32 * 32 + 32 * 20, 2 * 9 * 32 * (16 + 8 * 32 + 4) / 4
     assert cost["figures"]["encoder_maccs_per_pixel"] == pytest.approx(context, abs=1)
     assert cost["figures"]["decoder_maccs_per_pixel"] == pytest.approx(context + restorer, abs=1)
     assert not cost["uncounted"]

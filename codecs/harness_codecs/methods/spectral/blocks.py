@@ -109,8 +109,7 @@ def read_block(
     layout: Layout,
     step: float,
     restore: Restore,
-    *,
-    has_shifts: bool,
+    version: int,
 ) -> np.ndarray:
     def read_masks(*allowed: int) -> np.ndarray:
         if (count := channel.number("masks", 0, most=layout.bands)) not in allowed:
@@ -122,11 +121,11 @@ def read_block(
     basis = Basis.read(channel, layout.bands)
     matrix = basis.matrix()
     labels = geometry.labels_of(repeats)
-    coder = ComponentCoder(channel, model, counts, labels, has_trims=has_shifts)
+    coder = ComponentCoder(channel, model, counts, labels, has_trims=version > 3)
     components = np.empty((len(matrix), *layout.shape[1:]))
     shift = 0
     for index, component in enumerate(components):
-        shift += _code_shift_change(channel) if has_shifts else 0
+        shift += _code_shift_change(channel) if version > 2 else 0
         component[:] = coder.read()
         if coder.is_wavelet:
             component[:] = restore(index, component, coder.surprises)

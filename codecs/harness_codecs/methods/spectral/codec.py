@@ -43,7 +43,7 @@ class Spectral(CodecWithCoders["Model"]):
 
     method = "spectral"
     quality = Quality(worst=0, best=100)
-    stream_version = 3
+    stream_version = 4
 
     def __init__(self, weights: Path = SHIPPED_WEIGHTS, restore: bool = True) -> None:
         super().__init__(weights)
@@ -79,7 +79,7 @@ class Spectral(CodecWithCoders["Model"]):
         from harness_codecs.methods.spectral.restoration_network import RestorationNetwork
 
         network, restorer = Network.load(self.weights), RestorationNetwork.load(self.weights)
-        cells = torch.zeros(1, INPUTS, -(-height // 2), -(-width // 2))
+        cells = torch.zeros(2, INPUTS, -(-height // 2), -(-width // 2))  # and transposed
         is_restored = self.restore and self.coder.restorer is not None
         features = torch.zeros(NETWORKS, -(-height * width // NETWORKS), FEATURES)
         return Networks(

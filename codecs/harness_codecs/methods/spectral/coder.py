@@ -91,15 +91,17 @@ def decode(model: Model, body: bytes, layout: Layout, version: int) -> np.ndarra
         model = replace(model, max_habit=_MAX_HABIT_V2)
 
     def restore(index: int, values: np.ndarray, surprises: np.ndarray) -> np.ndarray:
-        restorer = model.restorer if index < restored else None
-        return restorer.restored(values, surprises) if restorer else values
+        if not model.restorer or index >= restored:
+            return values
+        way = model.restorer.restored if version <= 3 else model.restorer.restored_both_ways
+        return way(values, surprises)
 
     channel, counts = Channel(body[header.size :]), model.counts.copy()
     pixels = np.empty(layout.shape, layout.dtype)
     for part in cut(layout.shape):
         block_layout = replace(layout, shape=pixels[part].shape)
         pixels[part] = read_block(
-            channel, model, counts, block_layout, _step_of(code), restore, has_shifts=version > 2
+            channel, model, counts, block_layout, _step_of(code), restore, version
         )
     return pixels
 

@@ -154,6 +154,8 @@ class ComponentCoder:
         self._step += self.channel.number("trim", wanted - self._step, most=2 * most)
         if abs(self._step - STEP) > most:
             raise CodecError("the stream is damaged")
+        if not self.channel.is_decoding:  # a long pass is worth the tables as they have adapted
+            self._bits = trellis.lengths(self.counts)
 
     def _shared_features(self, depth: int, *errors: int) -> np.ndarray:
         _, power, down, across = self.description.tolist()

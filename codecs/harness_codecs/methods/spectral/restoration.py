@@ -64,6 +64,11 @@ class Restorer:
         errors = errors.reshape(2 * height, 2 * width)[: len(image), : image.shape[1]]
         return np.asarray(image - errors)
 
+    def restored_both_ways(self, image: np.ndarray, surprises: np.ndarray) -> np.ndarray:
+        """The network errs differently on the transposed image, so the mean of both is closer."""
+        across = self.restored(image.T, surprises.T).T
+        return np.asarray((self.restored(image, surprises) + across) / 2)
+
 
 def _convolved(x: np.ndarray, kernel: np.ndarray, bias: np.ndarray) -> np.ndarray:
     """3 x 3, with zeros beyond the edges. A row at a time, which stays in the processor's cache."""
