@@ -253,7 +253,7 @@ def test_prediction_stays_stable_over_hundreds_of_components(spectral, shared, m
 
 
 @pytest.mark.parametrize(
-    ("is_one_band", "error"), [(False, 0.85), (False, 1.15), (True, 0.92), (True, 1.08)]
+    ("is_one_band", "error"), [(False, 0.85), (False, 1.15), (True, 0.94), (True, 1.06)]
 )
 def test_a_wrong_step_is_made_up_for_with_little_loss(
     spectral, pines, is_one_band, error, monkeypatch

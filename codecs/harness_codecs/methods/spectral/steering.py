@@ -165,8 +165,8 @@ class Steering:
         return shift, partial(self._trim, channel, first, self.effort)
 
     def _trim(self, channel: Channel, first: int, shifted: float, stage: int, most: int) -> int:
-        wanted = self._wanted(channel, first + stage) - shifted
-        trim = min(max(round(STEP * wanted), -most), most)
+        wanted = min(self._wanted(channel, first + stage) - shifted, 1)
+        trim = min(max(round(STEP * math.expm1(wanted)), -most), most)
         self.effort = shifted + math.log1p(trim / STEP)
         return trim
 
@@ -178,4 +178,6 @@ class Steering:
         self.last, self.spent = at, spent
         bias = (self.lately[0] + ahead) / (self.lately[1] + ahead)
         excess, slack = spent + bias * ahead - self.budget, _SLACK * self.budget
-        return float((excess - min(max(excess, -slack), slack)) / self.slopes[at])
+        kept = 1 - (excess - min(max(excess, -slack), slack)) / ahead
+        # Bits fall exponentially with the effort, which matters when few are left.
+        return float(-math.log(max(kept, 0.01)) * ahead / self.slopes[at])
