@@ -30,9 +30,11 @@ def become(arguments, folder, environment, outputs):
 
 
 if __name__ == "__main__":
+    gc.disable()
     for name in LIBRARIES:
         import_module(name)
     gc.freeze()  # or each fork would copy all of them, to collect garbage
+    gc.enable()
     for line in sys.stdin:
         if not (child := os.fork()):
             become(**json.loads(line))

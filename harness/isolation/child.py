@@ -1,6 +1,7 @@
 """The inside of a codec's process: a loop that serves requests, and the tasks it can be given."""
 
 import fcntl
+import gc
 import os
 import pickle
 import resource
@@ -9,7 +10,8 @@ import sys
 import time
 import traceback
 import zlib
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -55,8 +57,19 @@ class Decoded:
     returned_dtype: np.dtype[Any]
 
 
+@contextmanager
+def _importing() -> Iterator[None]:
+    """Looking for garbage would take a fifth of the time that torch needs to load."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
+
+
 def prepare(codec: Codec) -> None:
-    codec.prepare()
+    with _importing():
+        codec.prepare()
 
 
 def encode(
@@ -106,7 +119,8 @@ def serve() -> None:
             request = pickle.load(requests)
             try:
                 if isinstance(request, PortableCodec):
-                    codec, reply = request.build(), Reply()
+                    with _importing():
+                        codec, reply = request.build(), Reply()
                     loaded.belong_to(codec, request)
                 else:
                     reply = Reply(request[0](codec, *request[1:]), _peak_memory(), loaded.hashes())

@@ -49,7 +49,7 @@ def is_like(shown, printed):
 def test_the_tutorial_runs_as_printed_from_a_wheel(wheel, tmp_path, monkeypatch):
     assert wheel.stat().st_size < 100e6
     site, folder = tmp_path / "installed", tmp_path / "empty"
-    run(*PIP, "install", *OFFLINE, "--target", site, wheel)
+    run(*PIP, "install", *OFFLINE, "--no-compile", "--target", site, wheel)
     folder.mkdir()
     monkeypatch.chdir(folder)
     monkeypatch.setenv("PYTHONPATH", str(site))
