@@ -51,6 +51,7 @@ nav:
   - Start:
       - Overview: index.md
       - Tutorial: tutorial.md
+      - Upgrading from 0.2: upgrading.md
       - Leaderboard: ../index.html
   - Guides:
       - Choosing a codec: choosing.md

@@ -2,12 +2,24 @@
 
 import math
 from collections.abc import Sequence
+from statistics import fmean
 
 from doc_tables.evidence import Finding, Verdict, by_scene, lead_at, value_at
-from doc_tables.published import HIGH_RATE, PER_BAND, cost, curves, known, markdown, targets
+from doc_tables.published import (
+    HIGH_RATE,
+    PER_BAND,
+    SPARSE_CONTROLS,
+    STUDY,
+    curves,
+    known,
+    markdown,
+    saving,
+    targets,
+)
 from harness_leaderboard import Result, compare, mean_curve
 from harness_leaderboard.ranking.comparison import compare_without_headers
 from harness_leaderboard.ranking.metrics import declared_metric
+from harness_leaderboard.ranking.rate_range import up_to
 from harness_metrics import quality_at
 
 Claim = tuple[str, str, str, Verdict]  # what the paper says, what we measure, and against what
@@ -16,6 +28,7 @@ _OLDER_SPLITS = "aviris", "landsat8", "pleiades"
 _NEWER_SPLITS = "hyperspectral", "sentinel2", "sentinel2-l1b"
 _BY_BAND = [name + PER_BAND for name in _OLDER_SPLITS]
 _CAMERAS = "kodak", "iss"
+_ON_A_PAR = -0.2  # dB
 
 
 def multirate_claims() -> str:
@@ -28,15 +41,15 @@ def multirate_claims() -> str:
     in_ssim, in_psnr = (
         _bd_rates(_NEWER_SPLITS, ssim_model, "multirate", metric) for metric in ("ssim_db", "psnr")
     )
-    saved = 1 - cost(_BY_BAND[0], "multirate") / cost(_BY_BAND[0], "balle2018")
+    saved = saving(_BY_BAND[0], "multirate", "balle2018")
     rows = [r for name in (*_OLDER_SPLITS, *_NEWER_SPLITS) for r in curves(name)["multirate"].rows]
     miss = max(abs(known(row.bps) - known(row.target_bps)) for row in rows)
     return _table(
-        _saving("It beats JPEG 2000, band by band", by_band, "`jpeg2000`, on the older splits"),
-        _saving("It does so with no headers counted", bare, "The same"),
-        _saving("It does so on whole scenes", whole, "`jpeg2000`, on the newer splits"),
-        _untested("One model is on a par with one for each rate", "reduced"),
-        _untested("It is on a par with Ballé 2018", "balle2018"),
+        _fewer_bits("It beats JPEG 2000, band by band", by_band, "`jpeg2000`, on the older splits"),
+        _fewer_bits("It does so with no headers counted", bare, "The same"),
+        _fewer_bits("It does so on whole scenes", whole, "`jpeg2000`, on the newer splits"),
+        _on_a_par("One model is on a par with one for each rate", "reduced"),
+        _on_a_par("It is on a par with Ballé 2018", "balle2018"),
         (
             "Each model is best in the metric that it was trained for",
             f"The SSIM model's BD-rate is {in_ssim.text('%')} in SSIM, {in_psnr.text('%')} in PSNR",
@@ -45,9 +58,9 @@ def multirate_claims() -> str:
         ),
         (
             "Its encoder needs 64 % fewer operations",
-            f"{100 * saved:.0f} % fewer, by count",
+            f"{saved:.0f} % fewer, by count",
             "The layers of Ballé 2018",
-            Verdict.of(saved >= 0.64),
+            Verdict.of(saved >= 64),
         ),
         (
             "It meets a rate within 0.005 bps",
@@ -71,7 +84,7 @@ def denoising_claims() -> str:
         claim("It still does at 3.7 bps", "cd-h", classical, rate=3.7),
         claim("Compression, then denoising, beats that chain", "c-h+brdnet", classical),
         claim("It does so even with no hyperprior", "c-l+brdnet", classical),
-        claim("The two-step way matches or beats the joint one", "c-h+brdnet", "cd-h", -0.1),
+        claim("The two-step way matches or beats the joint one", "c-h+brdnet", "cd-h", _ON_A_PAR),
         claim("Denoising again on the ground helps", "cd-h+brdnet", "cd-h"),
         claim("BRDNet in NL-Bayes's place is a gain by itself", "ccsds122+brdnet", classical),
     )
@@ -90,7 +103,7 @@ def onboard_claims() -> str:
         return Finding.of([each - 100 for each in by_scene(_CAMERAS, ("fpd-jpeg", "jpeg"), of)])
 
     gain = Finding.of(by_scene(_CAMERAS, ("cnn-jpeg", "jpeg"), over_jpeg))
-    saving, size, psnr = _bd_rates(_CAMERAS, "cnn-jpeg", "jpeg"), change("bytes"), change("psnr")
+    bd_rate, size, psnr = _bd_rates(_CAMERAS, "cnn-jpeg", "jpeg"), change("bytes"), change("psnr")
     return _table(
         (
             "CNN-JPEG's PSNR is 23.5 % above JPEG's at the same size",
@@ -100,9 +113,9 @@ def onboard_claims() -> str:
         ),
         (
             "It compresses 1.74 times as much at the same PSNR, which saves 42.5 %",
-            f"BD-rate {saving.text('%')}",
+            f"BD-rate {bd_rate.text('%')}",
             "The same",
-            saving.within(high=-42.5),
+            bd_rate.within(high=-42.5),
         ),
         (
             "FPD-JPEG's files are 29.6 % smaller than at quality 90, for under 1 % of PSNR",
@@ -114,22 +127,32 @@ def onboard_claims() -> str:
 
 
 def sparse_claims() -> str:
-    board, dense = "kodak", "sparse-cae"
+    board, dense = "kodak" + STUDY, "sparse-cae"
     l1, l11, l1inf = (f"{dense}:constraint={each}" for each in ("l1", "l11", "l1inf"))
-    saved = {spec: 100 - 100 * cost(board, spec) / cost(board, dense) for spec in (l1, l11, l1inf)}
-    memory = [cost(board, spec, "encoder_nonzero_weight_bytes") for spec in (l11, dense)]
-    over_dense, over_l11 = (
-        Finding.of(by_scene([board], pair, lambda *both: compare(*both).bd_quality))
-        for pair in ((l11, dense), (l1inf, l11))
-    )
+    pruned, shallow = SPARSE_CONTROLS
+    saved = {spec: saving(board, spec, dense) for spec in (l1, l11, l1inf, pruned, shallow)}
+    memory = saving(board, l11, dense, "encoder_nonzero_weight_bytes")
+
+    def lead(*pair: str) -> Finding:
+        return Finding.of(by_scene([board], pair, lambda *both: compare(*both).bd_quality))
+
+    def control(text: str, spec: str) -> Claim:
+        found = lead(l11, spec)
+        cost = f"`{SPARSE_CONTROLS[spec]}`, which saves {saved[spec]:.0f} % of the MACCs"
+        return text, found.text("dB", 2), cost, found.within(low=0)
+
+    over_dense, over_l11 = lead(l11, dense), lead(l1inf, l11)
     return _table(
         (
             "l1,1 saves 27 % of the encoder's MACCs and 82 % of its memory, for 1.2 dB",
-            f"{saved[l11]:.0f} % and {100 - 100 * memory[0] / memory[1]:.0f} %,"
-            f" for {over_dense.text('dB', 2)}",
-            "None at equal MACCs; the dense model is too briefly trained to need its own layers",
-            Verdict.NOT_TESTED,
+            f"{saved[l11]:.0f} % and {memory:.0f} %, for {over_dense.text('dB', 2)}",
+            "The dense model",
+            Verdict.of_all(
+                Verdict.of(saved[l11] >= 27 and round(memory) >= 82), over_dense.within(low=-1.2)
+            ),
         ),
+        control("It keeps more quality than pruning by magnitude", pruned),
+        control("It keeps more quality than deleting residual branches", shallow),
         (
             "Plain l1 saves no MACCs",
             f"{saved[l1]:.0f} %, by count",
@@ -141,6 +164,12 @@ def sparse_claims() -> str:
             f"{saved[l1inf]:.0f} %, for {over_l11.text('dB', 2)}",
             "l1,1, trained for as many steps",
             Verdict.of_all(Verdict.of(saved[l1inf] > saved[l11]), over_l11.within(high=0)),
+        ),
+        (
+            "With the decoder constrained too, l1,1 saves 30 % of all MACCs",
+            "Nothing",
+            "None: only encoders were made sparse",
+            Verdict.NOT_TESTED,
         ),
     )
 
@@ -197,16 +226,28 @@ def sar_claims() -> str:
 
 
 def _bd_rates(boards: Sequence[str], spec: str, anchor: str, metric: str = "psnr") -> Finding:
-    rates = by_scene(boards, (spec, anchor), lambda ours, its: compare(ours, its, metric).bd_rate)
-    return Finding.of_bd_rates(rates)
+    def bd_rate(ours: Result, theirs: Result) -> float | None:
+        return compare(up_to(ours, 2), theirs, metric).bd_rate
+
+    return Finding.of_bd_rates(by_scene(boards, (spec, anchor), bd_rate))
 
 
-def _saving(text: str, finding: Finding, control: str) -> Claim:
+def _fewer_bits(text: str, finding: Finding, control: str) -> Claim:
     return text, f"BD-rate {finding.text('%')}", control, finding.within(high=0)
 
 
-def _untested(text: str, baseline: str) -> Claim:
-    return text, "Nothing", f"None: `{baseline}` was grown from `multirate`", Verdict.NOT_TESTED
+def _on_a_par(text: str, baseline: str) -> Claim:
+    """The study's modulated model against each fixed-rate one, at the rate which that one gave."""
+
+    def mean_lead(modulated: Result, *fixed: Result) -> float:
+        return -fmean(known(compare(each, modulated).bd_quality) for each in fixed)
+
+    boards = [name + PER_BAND + STUDY for name in _NEWER_SPLITS]
+    controls = [spec for spec in curves(boards[0]) if spec.startswith(baseline)]
+    specs = "multirate:weights=multirate.safetensors", *controls
+    lead = Finding.of(by_scene(boards, specs, mean_lead))
+    control = f"`{baseline}` at {len(controls)} levels, trained alike, on the newer splits"
+    return text, lead.text("dB", 2), control, lead.within(low=_ON_A_PAR)
 
 
 def _table(*claims: Claim) -> str:

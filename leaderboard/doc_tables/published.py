@@ -1,18 +1,22 @@
 """Figures from the published results.
 
 A board is a dataset's name, for its test split, or that name `+ PER_BAND` or `+ HIGH_RATE`.
+`+ STUDY` adds the results of the models that were trained only as controls.
 """
 
 from collections.abc import Iterable, Sequence
 from functools import cache
 from pathlib import Path
 
-from harness_leaderboard import Comparison, Result, compare, mean_curve, read_results
+from harness_leaderboard import Result, mean_curve, read_results
 from harness_leaderboard.ranking.boards import Board, make_boards
 from harness_leaderboard.ranking.metrics import declared_metric
 
 ROOT = Path(__file__).parents[2]
-PER_BAND, HIGH_RATE = ", per band", ", high-rate"
+PER_BAND, HIGH_RATE, STUDY = ", per band", ", high-rate", ", study"
+SPARSE_CONTROLS = {
+    f"sparse-cae:weights={name}.safetensors": name for name in ("magnitude", "no-residuals")
+}
 
 
 @cache
@@ -21,7 +25,7 @@ def results(board: str) -> list[Result]:
     split = "high-rate" if HIGH_RATE in board else "test"
     return [
         each
-        for each in _all_results()
+        for each in _read("results") + _read("studies") * (STUDY in board)
         if (each.dataset.name, each.dataset.split, each.protocol.track) == (name, split, track)
         and not (each.protocol.strip or each.protocol.channel)
     ]
@@ -33,7 +37,7 @@ def published(*boards: str) -> list[str]:
 
 
 def datasets() -> list[str]:
-    return sorted({each.dataset.name for each in _all_results()})
+    return sorted({each.dataset.name for each in _read("results")})
 
 
 @cache
@@ -45,18 +49,6 @@ def ranking(board: str, anchor: str = "jpeg2000") -> Board:
 def curves(board: str) -> dict[str, Result]:
     """By spec, without the runs at error bounds."""
     return {each.codec.spec: each for each in results(board) if not each.is_bounded}
-
-
-def versus(board: str, spec: str, anchor: str = "jpeg2000", metric: str = "psnr") -> Comparison:
-    return compare(curves(board)[spec], curves(board)[anchor], metric)
-
-
-def bd_rate(board: str, spec: str, anchor: str = "jpeg2000", metric: str = "psnr") -> float:
-    return known(versus(board, spec, anchor, metric).bd_rate)
-
-
-def bd_psnr(board: str, spec: str, anchor: str) -> float:
-    return known(versus(board, spec, anchor).bd_quality)
 
 
 def at(board: str, spec: str, setting: float | None, metric: str = "psnr") -> float:
@@ -71,6 +63,11 @@ def targets(board: str, spec: str) -> list[float]:
 
 def cost(board: str, spec: str, figure: str = "encoder_maccs_per_pixel") -> float:
     return (curves(board)[spec].codec.cost or {})[figure]
+
+
+def saving(board: str, spec: str, other: str, figure: str = "encoder_maccs_per_pixel") -> float:
+    """In percent of the other codec's cost."""
+    return 100 - 100 * cost(board, spec, figure) / cost(board, other, figure)
 
 
 def for_high_rates(name: str) -> str:
@@ -94,5 +91,5 @@ def markdown(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 @cache
-def _all_results() -> list[Result]:
-    return read_results([ROOT / "leaderboard" / "results"])
+def _read(folder: str) -> list[Result]:
+    return read_results([ROOT / "leaderboard" / folder])

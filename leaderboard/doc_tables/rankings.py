@@ -6,6 +6,8 @@ from statistics import fmean
 
 from doc_tables.published import (
     PER_BAND,
+    SPARSE_CONTROLS,
+    STUDY,
     at,
     cost,
     curves,
@@ -15,6 +17,7 @@ from doc_tables.published import (
     published,
     ranking,
     results,
+    saving,
     signed,
     targets,
 )
@@ -152,21 +155,20 @@ def complexity() -> str:
 
 
 def sparsity() -> str:
-    board, dense = "kodak", "sparse-cae"
-
-    def saved(spec: str, figure: str) -> str:
-        return f"{100 - 100 * cost(board, spec, figure) / cost(board, dense, figure):.0f}"
-
+    board, dense = "kodak" + STUDY, "sparse-cae"
+    shipped = dense, *(f"{dense}:constraint={each}" for each in ("l1", "l11", "l1inf"))
+    names = {spec: f"`{spec}`" for spec in shipped}
+    names |= {spec: f"The control `{name}`" for spec, name in SPARSE_CONTROLS.items()}
     ours = [
         [
-            f"`{spec}`",
-            saved(spec, "encoder_maccs_per_pixel"),
-            saved(spec, "encoder_nonzero_weight_bytes"),
+            name,
+            f"{saving(board, spec, dense):.0f}",
+            f"{saving(board, spec, dense, 'encoder_nonzero_weight_bytes'):.0f}",
             signed(at(board, spec, 0.5) - at(board, dense, 0.5), 2),
             f"{maccs_per_sample(curves(board)[spec]):,.0f}",
             f"{at(board, spec, 0.5, 'encode_s'):.2f}",
         ]
-        for spec in (dense, *(f"{dense}:constraint={each}" for each in ("l1", "l11", "l1inf")))
+        for spec, name in names.items()
     ]
     papers = [
         ["The paper's l1", "0", "81", signed(-1.15, 2), "", ""],
