@@ -114,5 +114,6 @@ def _cluster(run: str, address: str) -> Iterator[Pool]:
                 raise
             raise ClusterLost(f"lost the Dask scheduler at {address}") from error
         finally:
-            with suppress(Exception):  # of any kind, once the scheduler is gone
-                client.run(worker.end_run, run, on_error="ignore")
+            if client.status == "running":  # or else this would wait for a lost scheduler
+                with suppress(Exception):  # of any kind, if the scheduler goes meanwhile
+                    client.run(worker.end_run, run, on_error="ignore")
