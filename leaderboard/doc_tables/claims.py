@@ -84,7 +84,7 @@ def denoising_claims() -> str:
         claim("It still does at 3.7 bps", "cd-h", classical, rate=3.7),
         claim("Compression, then denoising, beats that chain", "c-h+brdnet", classical),
         claim("It does so even with no hyperprior", "c-l+brdnet", classical),
-        claim("The two-step way matches or beats the joint one", "c-h+brdnet", "cd-h", _ON_A_PAR),
+        claim("The two-step way matches or beats the joint one", "c-h+brdnet", "cd-h", -0.1),
         claim("Denoising again on the ground helps", "cd-h+brdnet", "cd-h"),
         claim("BRDNet in NL-Bayes's place is a gain by itself", "ccsds122+brdnet", classical),
     )
