@@ -19,6 +19,7 @@ from harness_codecs.methods.spectral.components import (
     Trimming,
 )
 from harness_codecs.methods.spectral.model import Model
+from harness_codecs.methods.spectral.versions import Features
 
 MAX_SIDE, MAX_SAMPLES = 1024, 2**24
 _REPEATS_PAY_FROM = 8  # bits a pixel
@@ -109,7 +110,7 @@ def read_block(
     layout: Layout,
     step: float,
     restore: Restore,
-    version: int,
+    has: Features,
 ) -> np.ndarray:
     def read_masks(*allowed: int) -> np.ndarray:
         if (count := channel.number("masks", 0, most=layout.bands)) not in allowed:
@@ -121,11 +122,11 @@ def read_block(
     basis = Basis.read(channel, layout.bands)
     matrix = basis.matrix()
     labels = geometry.labels_of(repeats)
-    coder = ComponentCoder(channel, model, counts, labels, has_trims=version > 3)
+    coder = ComponentCoder(channel, model, counts, labels, has_trims=has.trims)
     components = np.empty((len(matrix), *layout.shape[1:]))
     shift = 0
     for index, component in enumerate(components):
-        shift += _code_shift_change(channel) if version > 2 else 0
+        shift += _code_shift_change(channel) if has.shifts else 0
         component[:] = coder.read()
         if coder.is_wavelet:
             component[:] = restore(index, component, coder.surprises)

@@ -19,11 +19,12 @@ from harness_codecs.methods.spectral.steering import (
     expected_bits,
     log_change_of_step,
 )
+from harness_codecs.methods.spectral.versions import Features
 
-# The header holds the step, in 2048ths of an octave above FINEST_STEP, and from version 2 the
-# number of components to restore.
-_HEADER, _HEADER_V1 = struct.Struct("<HB"), struct.Struct("<H")
-_MAX_HABIT_V2 = 2**62  # up to version 2, habits had no bound
+# The header holds the step, in 2048ths of an octave above FINEST_STEP, and the number of
+# components to restore.
+_HEADER, _STEP_ALONE = struct.Struct("<HB"), struct.Struct("<H")
+_UNBOUNDED = 2**62
 _THRIFT = 1.1  # the codec needs fewer bits than the forecast
 _MOST_TRIALS, _TRUSTED = 3, 0.45  # a trial that moves the log of the step further is made again
 _TOLERANCE_BPS, _TOLERANCE_SHARE = 0.004, 0.02
@@ -84,24 +85,26 @@ class Encoder:
 
 
 def decode(model: Model, body: bytes, layout: Layout, version: int) -> np.ndarray:
-    if len(body) < (header := _HEADER_V1 if version == 1 else _HEADER).size:
+    has = Features.of(version)
+    if len(body) < (header := _HEADER if has.restored_count else _STEP_ALONE).size:
         raise CodecError("the stream is truncated")
     code, restored, *_ = *header.unpack_from(body), 0
-    if version <= 2:
-        model = replace(model, max_habit=_MAX_HABIT_V2)
+    if not has.bounded_habits:
+        model = replace(model, max_habit=_UNBOUNDED)
 
     def restore(index: int, values: np.ndarray, surprises: np.ndarray) -> np.ndarray:
         if not model.restorer or index >= restored:
             return values
-        way = model.restorer.restored if version <= 3 else model.restorer.restored_both_ways
-        return way(values, surprises)
+        if has.restores_both_ways:
+            return model.restorer.restored_both_ways(values, surprises)
+        return model.restorer.restored(values, surprises)
 
     channel, counts = Channel(body[header.size :]), model.counts.copy()
     pixels = np.empty(layout.shape, layout.dtype)
     for part in cut(layout.shape):
         block_layout = replace(layout, shape=pixels[part].shape)
         pixels[part] = read_block(
-            channel, model, counts, block_layout, _step_of(code), restore, version
+            channel, model, counts, block_layout, _step_of(code), restore, has
         )
     return pixels
 
