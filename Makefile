@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 # Most of the libraries' modules are never imported, so each is compiled only when it first is.
 INSTALL := $(BIN)/pip install --quiet --no-compile --constraint constraints.txt
+EVAL := $(BIN)/harness eval --no-track
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint benchmark results tables manual site
@@ -23,12 +24,17 @@ benchmark: .venv/.tools
 	OMP_NUM_THREADS=1 $(BIN)/pytest tests/benchmarks/test_*.py
 
 # The whole standard benchmark. It needs the test splits: see docs/datasets.md.
+# It resumes from its cache, and replaces the published results only once it has run to the end.
 results: .venv/.product
+	rm -rf build/benchmark/results build/controls/results
 	for file in leaderboard/benchmark/*.toml; do \
-	  $(BIN)/harness eval --config $$file --no-track --out build/benchmark \
+	  $(EVAL) --config $$file --out build/benchmark \
 	    $$(case $$file in */previews.toml) echo --previews;; esac) || exit; \
 	done
-	cp -r build/benchmark/results leaderboard/
+	$(EVAL) --config leaderboard/controls.toml --out build/controls
+	rm -rf leaderboard/results leaderboard/controls
+	cp -r build/benchmark/results leaderboard/results
+	cp -r build/controls/results leaderboard/controls
 
 tables: .venv/.product
 	$(BIN)/python -m doc_tables
