@@ -6,8 +6,12 @@ from collections.abc import Iterable
 from contextlib import suppress
 from itertools import chain
 from numbers import Integral
+from typing import TYPE_CHECKING
 
 from harness.errors import UsageError
+
+if TYPE_CHECKING:
+    from harness_leaderboard.ranking.rate_range import RateRange
 
 DECIMAL_POINT = "write a decimal point, not a decimal comma, as in 0.5"
 
@@ -32,6 +36,16 @@ def number(text: str | None, option: str) -> float | None:
     except ValueError:
         hint = f"; {DECIMAL_POINT}" * ("," in str(text))
         raise UsageError(f"{option} takes one number, not {text!r}{hint}") from None
+
+
+def rate_range(given: Iterable[float] | str | None, option: str) -> "RateRange | None":
+    from harness_leaderboard.ranking.rate_range import RateRange
+
+    if (ends := numbers(given, option)) is None:
+        return None
+    if len(ends) != 2 or not 0 < ends[0] < ends[1] < math.inf:
+        raise UsageError(f"{option} takes a low and a high rate, such as 0.25,1, not {given!r}")
+    return RateRange(*ends)
 
 
 def require_positive(option: str, value: float | None) -> None:

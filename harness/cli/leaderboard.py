@@ -12,8 +12,8 @@ from harness.cli.sources import (
     Sources,
     local_paths,
     read_quotes,
-    read_range,
 )
+from harness.option_values import rate_range
 
 
 def leaderboard(
@@ -33,5 +33,5 @@ def leaderboard(
     from harness_leaderboard.site import build_site
 
     with local_paths(sources) as paths:
-        quoted, rates = read_quotes(quote), read_range(rank_over)
+        quoted, rates = read_quotes(quote), rate_range(rank_over, "--rank-over")
         print(build_site(paths, site, anchor, quoted, rates, manual).resolve())

@@ -1,6 +1,5 @@
 """The results that `table`, `plot` and `leaderboard` are given, and their shared options."""
 
-import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,12 +11,10 @@ import typer
 
 from harness.cli.options import RUNS_FOLDER
 from harness.errors import UsageError
-from harness.option_values import numbers
 
 if TYPE_CHECKING:
     from harness_leaderboard import Result
     from harness_leaderboard.compressai import QuotedCurve
-    from harness_leaderboard.ranking.rate_range import RateRange
     from harness_leaderboard.selection import Selection
 
 Sources = Annotated[
@@ -119,16 +116,6 @@ def local_paths(sources: list[str] | None) -> Iterator[list[Path]]:
 def _default_source() -> str:
     runs, published = str(RUNS_FOLDER), "leaderboard/results"
     return published if Path(published).is_dir() and not Path(runs).exists() else runs
-
-
-def read_range(text: str | None) -> "RateRange | None":
-    from harness_leaderboard.ranking.rate_range import RateRange
-
-    if (ends := numbers(text, "--rank-over")) is None:
-        return None
-    if len(ends) != 2 or not 0 < ends[0] < ends[1] < math.inf:
-        raise UsageError(f"--rank-over takes a low and a high rate, as in 0.25,1, not {text!r}")
-    return RateRange(*ends)
 
 
 def read_quotes(quotes: list[str] | None) -> list["QuotedCurve"]:

@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 
 from harness.cli.console import as_shown, stdout
-from harness.cli.sources import Anchor, RankOver, Shown, Sources, local_paths, read_range
+from harness.cli.sources import Anchor, RankOver, Shown, Sources, local_paths
 from harness.errors import UsageError
-from harness.option_values import numbers
+from harness.option_values import numbers, rate_range
 
 
 class Format(StrEnum):
@@ -80,7 +80,7 @@ def table(
 
     if format is not Format.LATEX and (width is not None or label is not None):
         raise UsageError("--width and --label go with --format latex")
-    at, over = numbers(rates, "--rates") or (), read_range(rank_over)
+    at, over = numbers(rates, "--rates") or (), rate_range(rank_over, "--rank-over")
     with local_paths(sources) as paths:
         results = read_results(paths)
     selection = shown.selection(results, for_paper=format is Format.LATEX)

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, TypeVar
 
 from harness.errors import UsageError
 from harness.notebook.rows import Rows, to_results
+from harness.option_values import rate_range
 from harness_leaderboard.ranking.boards import Board, Entry, describe
-from harness_leaderboard.ranking.rate_range import RateRange
 from harness_leaderboard.selection import Selection
 from harness_leaderboard.tables.choice import make_tables
 from harness_leaderboard.tables.grid import Cell
@@ -57,7 +57,9 @@ def rank(
     import pandas as pd
 
     selection = Selection(_listed(dataset), split, track, _listed(codec), has_display_names=False)
-    boards = selection.boards(to_results(rows), anchor, [metric], _rate_range(rank_over))
+    boards = selection.boards(
+        to_results(rows), anchor, [metric], rate_range(rank_over, "rank_over")
+    )
     frame = pd.DataFrame(
         _standing(board, entry, cells)
         for board in boards
@@ -135,7 +137,7 @@ def table(
     """
     if (format := format.lower()) not in ("latex", "markdown", "csv"):
         raise UsageError(f"a table's format is latex, markdown or csv, not {format}")
-    is_latex, over = format == "latex", _rate_range(rank_over)
+    is_latex, over = format == "latex", rate_range(rank_over, "rank_over")
     selection = Selection(_listed(dataset), split, track, _listed(codec), names or {}, is_latex)
     results = to_results(rows)
     tables = make_tables(results, selection, by, _listed(metric), _listed(rates), anchor, over)
@@ -160,9 +162,3 @@ def _standing(board: Board, entry: Entry, cells: list[Cell]) -> dict[str, object
 
 def _listed(given: Item | Iterable[Item]) -> list[Item]:
     return [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
-
-
-def _rate_range(ends: Sequence[float] | None) -> RateRange | None:
-    if ends is not None and not (len(ends) == 2 and 0 < ends[0] < ends[1] < float("inf")):
-        raise UsageError(f"rank_over takes a low and a high rate, as in (0.25, 1), not {ends}")
-    return None if ends is None else RateRange(*ends)

@@ -39,7 +39,7 @@ def write_preview(
     colours = np.moveaxis(255 * (amplitude(shown[bands], None) - low) / span, 0, -1)
     picture = _with_opacity(colours, mask[bands])
     if reconstruction is not None:
-        errors = _error_colours(_pixel_rmse(before, shown, mask) / span.mean())
+        errors = _error_colours(pixel_rmse(before, shown, mask) / span.mean())
         picture = np.vstack([picture, _with_opacity(errors, mask)])
     return _save(picture, folder)
 
@@ -101,7 +101,8 @@ def _stretch(
     return low, np.where(high > low, high - low, 1)
 
 
-def _pixel_rmse(before: np.ndarray, after: np.ndarray, valid: np.ndarray) -> np.ndarray:
+def pixel_rmse(before: np.ndarray, after: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    """Each pixel's error over its valid bands."""
     squares = np.zeros(before.shape[1:])
     for x, y, mask in zip(before, after, valid, strict=True):
         squares[mask] += np.abs(x[mask].astype(np.result_type(x, np.float64)) - y[mask]) ** 2

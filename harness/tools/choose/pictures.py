@@ -18,6 +18,7 @@ from harness.tools.choose.margins import needs_rate
 from harness.tools.choose.review import Review
 from harness_codecs.core.fitting import amplitude
 from harness_datasets import Scene
+from harness_leaderboard.previews import pixel_rmse
 from harness_leaderboard.styles import assign_styles
 
 _INCHES = 7.0  # the width of the text on A4
@@ -34,7 +35,7 @@ _SETTINGS: dict[Any, Any] = {
 
 
 def curves(review: Review) -> str | None:
-    """A panel for each figure that steered the search, or else for PSNR."""
+    """A panel for each figure that steered the search. None if there is no such figure."""
     choices = [choice for choice in review.choices if choice.worst_scene]
     steering = [r for r in review.requirements if needs_rate(r, review.metrics[r.name])]
     names = list(dict.fromkeys(requirement.name for requirement in steering))
@@ -59,10 +60,7 @@ def error_picture(scene: Scene, reconstruction: np.ndarray) -> str:
     """One band before and after, and each pixel's error."""
     truth, image, band = scene.truth, amplitude(reconstruction), len(scene.truth) // 3
     valid = np.broadcast_to(True, truth.shape) if scene.scored is None else scene.scored
-    squares = np.zeros(truth.shape[1:])
-    for before, after, counted in zip(truth, image, valid, strict=True):
-        squares[counted] += (before[counted].astype(np.float64) - after[counted]) ** 2
-    error = np.sqrt(squares / np.maximum(valid.sum(axis=0), 1))
+    error = pixel_rmse(truth, image, valid)
     low, high = np.percentile(truth[band][valid[band]], [1, 99]) if valid[band].any() else (0, 1)
     step = math.ceil(max(error.shape) / _MOST_PIXELS)
     # The largest of each block, so that no error is lost when a large scene is made small.

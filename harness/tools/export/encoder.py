@@ -12,7 +12,13 @@ from harness.synthetic import terrain
 from harness.tools.export import graph
 from harness_codecs import Codec, Layout
 from harness_codecs.core.contract import files_of
-from harness_codecs.core.fitting import Setting, decode_image, encode_image, output_layout
+from harness_codecs.core.fitting import (
+    Setting,
+    amplitude,
+    decode_image,
+    encode_image,
+    output_layout,
+)
 from harness_codecs.core.identity import hash_files
 from harness_datasets import Scene
 from harness_metrics import psnr
@@ -129,6 +135,6 @@ def _score(
     with transform.register_forward_hook(lambda _, given, __: stand_in and stand_in(given[0])):
         stream = encode_image(codec, pixels, layout, Setting(bps))
     decoded = output_layout(codec, layout).cast(decode_image(codec, stream, layout))
-    original = np.abs(pixels) if pixels.dtype.kind == "c" else pixels
+    original = amplitude(pixels)
     peak = 2**layout.bit_depth - 1 if layout.bit_depth else float(np.ptp(original))
     return 8 * len(stream) / layout.samples, psnr(original, decoded, peak)

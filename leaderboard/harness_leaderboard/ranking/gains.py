@@ -69,10 +69,8 @@ class Scoring:
         curves = {i: each for i, each in enumerate(scene_curves(anchor, metric)) if each.is_curve}
         wide = {i: each for i, each in curves.items() if each.rates.share_of(wanted) >= 0.5}
         counted = wide or curves
-        reached, rates = (
-            [each.rates for each in counted.values()],
-            wanted if counted else RateRange(),
-        )
+        reached = [each.rates for each in counted.values()]
+        rates = wanted if counted else RateRange()
         # A gap that was small enough in the wanted range may be too large in the shrunken one.
         while rates and (short := [each for each in reached if not each.spans(rates)]):
             rates = common([rates, *short])
