@@ -6,10 +6,15 @@ from statistics import fmean
 
 from doc_tables.evidence import Finding, Verdict, by_scene, lead_at, value_at
 from doc_tables.published import (
+    CAMERAS,
+    DENSE,
     HIGH_RATE,
+    L1,
+    L1INF,
+    L11,
     PER_BAND,
     SPARSE_CONTROLS,
-    STUDY,
+    WITH_CONTROLS,
     curves,
     known,
     markdown,
@@ -27,7 +32,7 @@ Claim = tuple[str, str, str, Verdict]  # what the paper says, what we measure, a
 _OLDER_SPLITS = "aviris", "landsat8", "pleiades"
 _NEWER_SPLITS = "hyperspectral", "sentinel2", "sentinel2-l1b"
 _BY_BAND = [name + PER_BAND for name in _OLDER_SPLITS]
-_CAMERAS = "kodak", "iss"
+_CAMERAS = [name + WITH_CONTROLS for name in CAMERAS]
 _ON_A_PAR = -0.2  # dB
 
 
@@ -127,43 +132,42 @@ def onboard_claims() -> str:
 
 
 def sparse_claims() -> str:
-    board, dense = "kodak" + STUDY, "sparse-cae"
-    l1, l11, l1inf = (f"{dense}:constraint={each}" for each in ("l1", "l11", "l1inf"))
-    pruned, shallow = SPARSE_CONTROLS
-    saved = {spec: saving(board, spec, dense) for spec in (l1, l11, l1inf, pruned, shallow)}
-    memory = saving(board, l11, dense, "encoder_nonzero_weight_bytes")
+    board, (pruned, shallow) = "kodak" + WITH_CONTROLS, SPARSE_CONTROLS
+    saved = {spec: saving(board, spec, DENSE) for spec in (L1, L11, L1INF, pruned, shallow)}
+    # The paper gives whole percents.
+    memory = round(saving(board, L11, DENSE, "encoder_nonzero_weight_bytes"))
 
     def lead(*pair: str) -> Finding:
         return Finding.of(by_scene([board], pair, lambda *both: compare(*both).bd_quality))
 
     def control(text: str, spec: str) -> Claim:
-        found = lead(l11, spec)
+        found = lead(L11, spec)
         cost = f"`{SPARSE_CONTROLS[spec]}`, which saves {saved[spec]:.0f} % of the MACCs"
         return text, found.text("dB", 2), cost, found.within(low=0)
 
-    over_dense, over_l11 = lead(l11, dense), lead(l1inf, l11)
+    over_dense, over_l11 = lead(L11, DENSE), lead(L1INF, L11)
     return _table(
         (
             "l1,1 saves 27 % of the encoder's MACCs and 82 % of its memory, for 1.2 dB",
-            f"{saved[l11]:.0f} % and {memory:.0f} %, for {over_dense.text('dB', 2)}",
+            f"{saved[L11]:.0f} % and {memory} %, for {over_dense.text('dB', 2)}",
             "The dense model",
             Verdict.of_all(
-                Verdict.of(saved[l11] >= 27 and round(memory) >= 82), over_dense.within(low=-1.2)
+                Verdict.of(saved[L11] >= 27 and memory >= 82), over_dense.within(low=-1.2)
             ),
         ),
         control("It keeps more quality than pruning by magnitude", pruned),
         control("It keeps more quality than deleting residual branches", shallow),
         (
             "Plain l1 saves no MACCs",
-            f"{saved[l1]:.0f} %, by count",
+            f"{saved[L1]:.0f} %, by count",
             "The dense model",
-            Verdict.of(saved[l1] < 5),
+            Verdict.of(saved[L1] < 5),
         ),
         (
             "l1,inf saves more MACCs than l1,1, and loses more quality",
-            f"{saved[l1inf]:.0f} %, for {over_l11.text('dB', 2)}",
+            f"{saved[L1INF]:.0f} %, for {over_l11.text('dB', 2)}",
             "l1,1, trained for as many steps",
-            Verdict.of_all(Verdict.of(saved[l1inf] > saved[l11]), over_l11.within(high=0)),
+            Verdict.of_all(Verdict.of(saved[L1INF] > saved[L11]), over_l11.within(high=0)),
         ),
         (
             "With the decoder constrained too, l1,1 saves 30 % of all MACCs",
@@ -242,7 +246,7 @@ def _on_a_par(text: str, baseline: str) -> Claim:
     def mean_lead(modulated: Result, *fixed: Result) -> float:
         return -fmean(known(compare(each, modulated).bd_quality) for each in fixed)
 
-    boards = [name + PER_BAND + STUDY for name in _NEWER_SPLITS]
+    boards = [name + PER_BAND + WITH_CONTROLS for name in _NEWER_SPLITS]
     controls = [spec for spec in curves(boards[0]) if spec.startswith(baseline)]
     specs = "multirate:weights=multirate.safetensors", *controls
     lead = Finding.of(by_scene(boards, specs, mean_lead))

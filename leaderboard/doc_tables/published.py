@@ -1,7 +1,8 @@
 """Figures from the published results.
 
 A board is a dataset's name, for its test split, or that name `+ PER_BAND` or `+ HIGH_RATE`.
-`+ STUDY` adds the results of the models that were trained only as controls.
+`+ WITH_CONTROLS` adds the results that no board shows: second settings of codecs, and the models
+that were trained only for a study.
 """
 
 from collections.abc import Iterable, Sequence
@@ -13,9 +14,12 @@ from harness_leaderboard.ranking.boards import Board, make_boards
 from harness_leaderboard.ranking.metrics import declared_metric
 
 ROOT = Path(__file__).parents[2]
-PER_BAND, HIGH_RATE, STUDY = ", per band", ", high-rate", ", study"
+PER_BAND, HIGH_RATE, WITH_CONTROLS = ", per band", ", high-rate", ", with controls"
+CAMERAS = "kodak", "iss"
+DENSE = "sparse-cae"
+L1, L11, L1INF = (f"{DENSE}:constraint={each}" for each in ("l1", "l11", "l1inf"))
 SPARSE_CONTROLS = {
-    f"sparse-cae:weights={name}.safetensors": name for name in ("magnitude", "no-residuals")
+    f"{DENSE}:weights={name}.safetensors": name for name in ("magnitude", "no-residuals")
 }
 
 
@@ -23,9 +27,11 @@ SPARSE_CONTROLS = {
 def results(board: str) -> list[Result]:
     name, track = board.partition(",")[0], "per-band" if PER_BAND in board else "whole-scene"
     split = "high-rate" if HIGH_RATE in board else "test"
+    folders = ("results", "controls", "studies") if WITH_CONTROLS in board else ("results",)
     return [
         each
-        for each in _read("results") + _read("studies") * (STUDY in board)
+        for folder in folders
+        for each in _read(folder)
         if (each.dataset.name, each.dataset.split, each.protocol.track) == (name, split, track)
         and not (each.protocol.strip or each.protocol.channel)
     ]

@@ -5,9 +5,14 @@ from math import inf
 from statistics import fmean
 
 from doc_tables.published import (
+    CAMERAS,
+    DENSE,
+    L1,
+    L1INF,
+    L11,
     PER_BAND,
     SPARSE_CONTROLS,
-    STUDY,
+    WITH_CONTROLS,
     at,
     cost,
     curves,
@@ -31,7 +36,6 @@ from harness_leaderboard.tables.sar import sar_tables
 from harness_metrics.intervals import bd_rate_interval
 
 _CUBES = "hyperspectral", "aviris"
-CAMERAS = "kodak", "iss"
 _HEADLINE_CODECS = "spectral", "klt-jpeg2000", "multirate", "av1", "sperr", "ccsds122"
 
 
@@ -102,7 +106,8 @@ def against_ccsds123() -> str:
     """The change in size at an error limit, against the best of the standard's settings."""
 
     def sizes(board: str, limit: int) -> dict[str, list[float]]:
-        found = ((each.codec.spec, scene_rates(each, limit)) for each in results(board))
+        runs = results(board + WITH_CONTROLS)
+        found = ((each.codec.spec, scene_rates(each, limit)) for each in runs)
         return {spec: [rate for _, rate in rates] for spec, rates in found if rates}
 
     def cell(board: str, spec: str, limit: int) -> str:
@@ -155,16 +160,15 @@ def complexity() -> str:
 
 
 def sparsity() -> str:
-    board, dense = "kodak" + STUDY, "sparse-cae"
-    shipped = dense, *(f"{dense}:constraint={each}" for each in ("l1", "l11", "l1inf"))
-    names = {spec: f"`{spec}`" for spec in shipped}
+    board = "kodak" + WITH_CONTROLS
+    names = {spec: f"`{spec}`" for spec in (DENSE, L1, L11, L1INF)}
     names |= {spec: f"The control `{name}`" for spec, name in SPARSE_CONTROLS.items()}
     ours = [
         [
             name,
-            f"{saving(board, spec, dense):.0f}",
-            f"{saving(board, spec, dense, 'encoder_nonzero_weight_bytes'):.0f}",
-            signed(at(board, spec, 0.5) - at(board, dense, 0.5), 2),
+            f"{saving(board, spec, DENSE):.0f}",
+            f"{saving(board, spec, DENSE, 'encoder_nonzero_weight_bytes'):.0f}",
+            signed(at(board, spec, 0.5) - at(board, DENSE, 0.5), 2),
             f"{maccs_per_sample(curves(board)[spec]):,.0f}",
             f"{at(board, spec, 0.5, 'encode_s'):.2f}",
         ]
