@@ -88,6 +88,13 @@ def test_enmap_says_when_its_metadata_is_of_no_use(enmap, text, cause):
     assert any(cause in warning for warning in scene.warnings)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_enmap_reads_its_metadata_as_an_editor_saved_it(enmap, encoding):
+    text = f'\n<?xml version="1.0" encoding="UTF-8"?><!-- µm -->{enmap_metadata(5)}'
+    (enmap / f"{ENMAP}-METADATA.XML").write_text(text, encoding)
+    assert read("enmap", enmap)[0].metadata.wavelengths == (420.5, 421.5, 422.5, 423.5, 424.5)
+
+
 def test_enmap_level_1b_joins_its_spectrometers(tmp_path, write_gdal):
     pixels = counts(5, "u2")
     write_gdal(tmp_path / "L1B-SPECTRAL_IMAGE_VNIR.TIF", pixels[:2])

@@ -27,9 +27,9 @@ def decoded(path: Path, data: bytes) -> str:
     return _INVISIBLE.sub("", text).replace("\xa0", " ")
 
 
-def read_xml(path: Path) -> ElementTree.Element:
+def read_xml(path: Path, most_bytes: int = -1) -> ElementTree.Element:
     """The root element, with no namespace in any tag."""
-    root = ElementTree.fromstring(decoded(path, archives.read_bytes(path)).lstrip())
+    root = ElementTree.fromstring(decoded(path, archives.read_bytes(path, most_bytes)).lstrip())
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
     return root

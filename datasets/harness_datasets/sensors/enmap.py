@@ -6,7 +6,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from xml.etree import ElementTree
 
 from harness_datasets.adapter import Adapter
 from harness_datasets.errors import DatasetError, reading
@@ -16,7 +15,8 @@ from harness_datasets.options import ReadOptions
 from harness_datasets.product import Product, open_stack
 from harness_datasets.raster import Raster
 from harness_datasets.readers import bare_name
-from harness_datasets.readers.archives import is_file, read_bytes
+from harness_datasets.readers.archives import is_file
+from harness_datasets.readers.text import read_xml
 from harness_datasets.samples import Sensor
 from harness_datasets.sensors import read_card
 
@@ -79,17 +79,17 @@ def open_enmap(product: Product, options: ReadOptions) -> Raster:
 def _described(raster: Raster, metadata: Path, part: str) -> Raster:
     """`part` is the spectrometer of the first file, in Level 1B. The list runs VNIR, then SWIR."""
     with reading(metadata, "XML"):
-        root = ElementTree.fromstring(read_bytes(metadata, _MOST_METADATA_BYTES))
-    bands, count = root.findall(".//{*}bandCharacterisation/{*}bandID"), raster.shape[0]
+        root = read_xml(metadata, _MOST_METADATA_BYTES)
+    bands, count = root.findall(".//bandCharacterisation/bandID"), raster.shape[0]
     if len(bands) < count or (len(bands) > count and not part):
         raise DatasetError(f"{metadata.name} lists {len(bands)} bands, but the image has {count}")
     bands = bands[-count:] if part == "SWIR" else bands[:count]
     stated = {
-        field: tuple(_number(metadata, tag, band.findtext(f"{{*}}{tag}")) for band in bands)
+        field: tuple(_number(metadata, tag, band.findtext(tag)) for band in bands)
         for field, tag in _BAND_TAGS.items()
-        if bands[0].find(f"{{*}}{tag}") is not None
+        if bands[0].find(tag) is not None
     }
-    if background := root.findtext(".//{*}backgroundValue"):
+    if background := root.findtext(".//backgroundValue"):
         fill = _number(metadata, "backgroundValue", background)
         raster = replace(raster, fill=fill) if raster.fill is None else raster
     units = {"wavelength_units": "Nanometers"} if "wavelengths" in stated else {}

@@ -1,15 +1,16 @@
 """HySpecNet-11k: patches of EnMAP scenes, less the bands that its authors leave out."""
 
-import codecs
 import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
-from harness_datasets.errors import DatasetError, reading
+from harness_datasets.errors import DatasetError
 from harness_datasets.options import ReadOptions, band_list
 from harness_datasets.product import Product
 from harness_datasets.raster import Raster
+from harness_datasets.readers.archives import read_bytes
+from harness_datasets.readers.text import decoded
 from harness_datasets.sensors import read_card
 from harness_datasets.sensors.enmap import enmap, enmap_scenes, open_enmap
 
@@ -27,13 +28,10 @@ def _patches(paths: Sequence[Path]) -> list[Product]:
 
 def _entries(split: Path) -> list[str]:
     """A split lists one patch a line, as `tile/patch/patch-DATA.npy`."""
-    with reading(split, "a split"), split.open("rb") as file:
-        if len(data := file.read(_MOST_SPLIT_BYTES + 1)) > _MOST_SPLIT_BYTES:
-            raise DatasetError(f"{split}: is over {_MOST_SPLIT_BYTES >> 20} MiB, so it is no split")
-        is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        lines = data.decode("utf-16" if is_utf16 else "utf-8-sig").splitlines()
+    if len(data := read_bytes(split, _MOST_SPLIT_BYTES + 1)) > _MOST_SPLIT_BYTES:
+        raise DatasetError(f"{split}: is over {_MOST_SPLIT_BYTES >> 20} MiB, so it is no split")
     entries = []
-    for number, line in enumerate(lines, 1):
+    for number, line in enumerate(decoded(split, data).splitlines(), 1):
         if not (text := line.strip().strip("\"',; \t").replace("\\", "/")):
             continue
         entry = _ENTRY.fullmatch(text)
