@@ -15,6 +15,7 @@ from harness.synthetic import terrain
 from harness.toml import read_toml
 from harness_codecs import Layout, available_codecs
 from harness_leaderboard import read_results
+from harness_leaderboard.ranking.boards import make_boards
 
 ROOT = Path(__file__).parents[2]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
@@ -64,6 +65,12 @@ def test_the_published_results_are_complete_and_show_only_what_they_may():
         if any(scene.preview for scene in result.dataset.scenes):
             source = result.dataset.name, result.dataset.split
             assert source in [("aviris", "sample"), ("sar-sim", "sample")]
+
+
+def test_a_published_codec_has_one_setting_for_rates_and_one_for_error_bounds():
+    for board in make_boards(read_results([ROOT / "leaderboard" / "results"]), metrics=["psnr"]):
+        codecs = [(r.codec.name, r.codec.weights_hash, r.is_bounded) for r in board.results]
+        assert len(codecs) == len(set(codecs)), board.dataset.name
 
 
 def test_the_python_example_runs(capsys):
