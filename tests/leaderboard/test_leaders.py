@@ -34,6 +34,22 @@ def test_a_kind_pools_the_scenes_of_its_boards_and_knows_what_could_fly():
     assert (panchromatic.best.spec, panchromatic.lossless) == ("jpeg2000", None)
 
 
+def test_a_codec_that_beats_the_leader_where_it_is_ranked_is_named():
+    results = [
+        *on("a", 3, 200, ground=0.125, multirate=0.5, pushbroom=0.25, jpeg=2),
+        *on("b", 4, 100, ground=0.125, multirate=0.5),
+    ]
+    [cubes] = leaders(make_boards(results))
+    assert (cubes.best.spec, cubes.best.rival) == ("ground", None)
+    rival = cubes.on_board.rival
+    assert (cubes.on_board.spec, rival.spec, rival.board.dataset.name) == (
+        "multirate",
+        "pushbroom",
+        "a",
+    )
+    assert rival.gain == pytest.approx(4)
+
+
 def test_no_codec_leads_where_the_anchor_failed_a_scene():
     anchor, *others = on("a", 4, 4, mine=0.5, yours=0.7)
     found = leaders(make_boards([fail_scene(anchor, "scene 0"), *others]))

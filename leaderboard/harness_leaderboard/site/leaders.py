@@ -1,7 +1,7 @@
 """The front page's answers: which codecs lead over all the scenes of each kind of imagery."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 from harness_leaderboard.ranking.boards import Board, Entry
 from harness_leaderboard.ranking.gains import Gain, Scores
@@ -19,6 +19,15 @@ ON_BOARD = frozenset(
 
 
 @dataclass(frozen=True)
+class Rival:
+    """A codec that clearly beats a leader on one board, but has no rank on another."""
+
+    spec: str
+    board: Board
+    gain: float
+
+
+@dataclass(frozen=True)
 class Leader:
     spec: str
     mean: float
@@ -26,6 +35,7 @@ class Leader:
     over_anchor: Gain | None
     equal: str | None
     """The next best, if the data cannot tell the two apart."""
+    rival: Rival | None = None
 
 
 @dataclass(frozen=True)
@@ -55,14 +65,35 @@ def leaders(boards: Sequence[Board]) -> list[Leaders]:
 def _leaders(kind: str, boards: list[Board]) -> Leaders:
     lossy = _distinct(board for board in boards if not board.is_bounded_only)
     lossy = [each for each in lossy if each.anchor.codec.spec == lossy[0].anchor.codec.spec]
-    quality = _pooled([board.entries for board in lossy], lambda each: each.scores.get("psnr"))
-    names = {entry.spec: entry.result.codec.name for board in lossy for entry in board.entries}
-    flying = {s: each for s, each in quality.items() if {*names[s].split("+")} <= ON_BOARD}
-    anchor = quality.get(lossy[0].anchor.codec.spec) if lossy else None
-    best, on_board = (_first(each, anchor) if anchor else None for each in (quality, flying))
+    best, on_board = _in_quality(lossy, lambda entry: True), _in_quality(lossy, _could_fly)
     bounded = _distinct(board for board in boards if board.bounded)
     rates = _pooled([board.bounded for board in bounded], _lossless_rates)
     return Leaders(kind, lossy, best, on_board, bounded, _first(rates, sign=-1))
+
+
+def _could_fly(entry: Entry) -> bool:
+    return {*entry.result.codec.name.split("+")} <= ON_BOARD
+
+
+def _in_quality(boards: list[Board], competes: Callable[[Entry], bool]) -> Leader | None:
+    quality = _pooled([board.entries for board in boards], lambda each: each.scores.get("psnr"))
+    if not boards or (anchor := quality.get(boards[0].anchor.codec.spec)) is None:
+        return None
+    entrants = {entry.spec for board in boards for entry in board.entries if competes(entry)}
+    leader = _first({spec: each for spec, each in quality.items() if spec in entrants}, anchor)
+    if leader is None:
+        return None
+    rivals = _rivals(leader.spec, boards, entrants - quality.keys())
+    return replace(leader, rival=max(rivals, key=lambda each: each.gain, default=None))
+
+
+def _rivals(leader: str, boards: list[Board], specs: Container[str]) -> Iterator[Rival]:
+    for board in boards:
+        (own,) = (entry for entry in board.entries if entry.spec == leader)
+        for entry in board.ranked:
+            gain = board.gain(entry, own, "psnr") if entry.spec in specs else None
+            if gain and gain.is_clear and gain.value > 0:
+                yield Rival(entry.spec, board, gain.value)
 
 
 def _kind(board: Board) -> str | None:
