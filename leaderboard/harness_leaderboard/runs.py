@@ -22,7 +22,7 @@ def merged(runs: Iterable[tuple[Result, str]], data: Callable[[Result], Hashable
         key = result.codec.spec, data(result), result.is_bounded
         kept = newest.setdefault(key, result)
         newest[key] = extended(kept, result)
-        if newest[key] is kept and kept != result:
+        if newest[key] is kept and not _repeats(kept, result):
             _log.warning("%s is left out: there is a newer result of that codec and data", name)
     return sorted(
         newest.values(), key=attrgetter("codec.spec", "protocol.fingerprint", "is_bounded")
@@ -46,6 +46,12 @@ def extended(newer: Result, older: Result) -> Result:
         "metrics": list(declared.values()),
     }
     return combined.model_copy(update=changes)
+
+
+def _repeats(newer: Result, older: Result) -> bool:
+    """Whether `newer` has every stream of `older`, from the same code, so that nothing is lost."""
+    has_all = {*map(_case, older.rows)} <= {*map(_case, newer.rows)}
+    return has_all and _identity(newer) == _identity(older)
 
 
 def _identity(result: Result) -> object:
@@ -85,7 +91,7 @@ def _with_other_metrics(newer: Result, older: Result) -> Result:
 
 
 def _case(row: Row) -> object:
-    return row.scene, row.setting, row.stream_hash
+    return row.scene, row.setting, row.bytes, row.stream_hash
 
 
 def _chosen(result: Result) -> set[str]:

@@ -22,6 +22,12 @@ def test_a_later_run_extends_the_curve_and_wins_where_they_meet(tmp_path, caplog
     assert not caplog.records
 
 
+def test_a_run_that_a_later_one_repeats_is_passed_over_in_silence(tmp_path, caplog):
+    later = make_result(rates=[1, 2], created=LATER)
+    assert read_results([write_results(tmp_path, make_result(rates=[1]), later)]) == [later]
+    assert not caplog.records
+
+
 @pytest.mark.parametrize("changed", ["code_hash", "weights_hash", "library"])
 def test_runs_of_other_code_do_not_add_up(tmp_path, caplog, changed):
     later = make_result(rates=[2], created=LATER)
