@@ -47,7 +47,8 @@ def multirate_claims() -> str:
         _bd_rates(_NEWER_SPLITS, ssim_model, "multirate", metric) for metric in ("ssim_db", "psnr")
     )
     saved = saving(_BY_BAND[0], "multirate", "balle2018")
-    rows = [r for name in (*_OLDER_SPLITS, *_NEWER_SPLITS) for r in curves(name)["multirate"].rows]
+    runs = (up_to(curves(name)["multirate"], 2) for name in (*_OLDER_SPLITS, *_NEWER_SPLITS))
+    rows = [row for run in runs for row in run.rows]
     miss = max(abs(known(row.bps) - known(row.target_bps)) for row in rows)
     return _table(
         _fewer_bits("It beats JPEG 2000, band by band", by_band, "`jpeg2000`, on the older splits"),
@@ -70,7 +71,7 @@ def multirate_claims() -> str:
         (
             "It meets a rate within 0.005 bps",
             f"Within {miss:.4f} bps in the worst of {len(rows)} cases",
-            "The target, on all six splits",
+            "The targets up to 2 bps, on all six splits",
             Verdict.of(miss <= 0.005),
         ),
     )

@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from statistics import fmean
-from typing import Self
+from typing import Self, TypeVar
 
 from doc_tables.published import curves, known, signed
 from harness_leaderboard import Result
 from harness_metrics import t_interval
 from harness_metrics.intervals import Interval, bd_rate_interval
 
-Figure = Callable[..., float | None]
+Figure = TypeVar("Figure")
 
 
 class Verdict(Enum):
@@ -60,7 +60,9 @@ class Finding:
         return f"{figure} ({ends or 'no interval'}; {self.scenes} scenes)"
 
 
-def by_scene(boards: Iterable[str], specs: Sequence[str], figure: Figure) -> list[float]:
+def by_scene(
+    boards: Iterable[str], specs: Sequence[str], figure: Callable[..., Figure | None]
+) -> list[Figure]:
     """`figure` of those codecs' results on each scene of the boards, where it has one."""
     found = (
         figure(*(_on_scene(curves(board)[spec], scene.name) for spec in specs))
@@ -76,7 +78,7 @@ def value_at(result: Result, setting: float | None, metric: str = "psnr") -> flo
     return row.number(metric)
 
 
-def lead_at(setting: float) -> Figure:
+def lead_at(setting: float) -> Callable[[Result, Result], float]:
     """The first result's PSNR less the second's."""
     return lambda ours, theirs: known(value_at(ours, setting)) - known(value_at(theirs, setting))
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from math import inf
 from statistics import fmean
 
+from doc_tables.evidence import by_scene, lead_at
 from doc_tables.published import (
     CAMERAS,
     DENSE,
@@ -26,6 +27,7 @@ from doc_tables.published import (
     signed,
     targets,
 )
+from harness_leaderboard import Result
 from harness_leaderboard.ranking.boards import Board, Entry, make_boards
 from harness_leaderboard.ranking.comparison import compare_without_headers
 from harness_leaderboard.ranking.cost import maccs_per_sample
@@ -62,6 +64,26 @@ def against_klt() -> str:
     both = {"spectral", "klt-jpeg2000"}
     boards = [name for name in _sensors() if both <= curves(name).keys()]
     return _by_board(boards, _bd_rate, ["spectral"], anchor="klt-jpeg2000")
+
+
+def at_4_bps() -> str:
+    """On the scenes where every codec met the rate with some loss, and so has a PSNR there."""
+    specs = "spectral", "pushbroom", "klt-jpeg2000", "multirate", "ccsds122"
+
+    def gains(anchor: Result, *others: Result) -> list[float] | None:
+        rows = [row for each in (anchor, *others) for row in each.rows if row.target_bps == 4]
+        if any(row.missed or row.lossless for row in rows):
+            return None
+        return [lead_at(4)(each, anchor) for each in others]
+
+    def line(board: str) -> list[str]:
+        scenes = by_scene([board], ("jpeg2000", *specs), gains)
+        count = f"{len(scenes)} of {len(ranking(board).dataset.scenes)}"
+        means = (f"{signed(fmean(each), 2)} dB" for each in zip(*scenes, strict=True))
+        return [_heading(board), count, *means]
+
+    boards = map(for_high_rates, _sensors())
+    return markdown(["Dataset", "Scenes", *_code(*specs)], map(line, boards))
 
 
 def per_band() -> str:
@@ -170,7 +192,8 @@ def sparsity() -> str:
             f"{saving(board, spec, DENSE, 'encoder_nonzero_weight_bytes'):.0f}",
             signed(at(board, spec, 0.5) - at(board, DENSE, 0.5), 2),
             f"{maccs_per_sample(curves(board)[spec]):,.0f}",
-            f"{at(board, spec, 0.5, 'encode_s'):.2f}",
+            # The controls were timed in another run.
+            "" if spec in SPARSE_CONTROLS else f"{at(board, spec, 0.5, 'encode_s'):.2f}",
         ]
         for spec, name in names.items()
     ]
@@ -261,6 +284,7 @@ TABLES = (
     whole_scenes,
     whole_scene_bd_rates,
     against_klt,
+    at_4_bps,
     per_band,
     cameras,
     camera_bd_rates,
