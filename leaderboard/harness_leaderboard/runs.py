@@ -91,7 +91,7 @@ def _with_other_metrics(newer: Result, older: Result) -> Result:
 
 
 def _case(row: Row) -> object:
-    return row.scene, row.setting, row.bytes, row.stream_hash
+    return row.scene, row.setting, row.bps, row.stream_hash
 
 
 def _chosen(result: Result) -> set[str]:
