@@ -49,8 +49,9 @@ def extended(newer: Result, older: Result) -> Result:
 
 
 def _repeats(newer: Result, older: Result) -> bool:
-    """Whether `newer` has every stream of `older`, from the same code, so that nothing is lost."""
-    has_all = {*map(_case, older.rows)} <= {*map(_case, newer.rows)}
+    """Whether `newer` has every score of `older`, from the same code, so that nothing is lost."""
+    scores = {(_case(row), row.psnr) for row in newer.rows}
+    has_all = all((_case(row), row.psnr) in scores for row in older.rows)
     return has_all and _identity(newer) == _identity(older)
 
 
