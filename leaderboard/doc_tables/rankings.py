@@ -38,7 +38,7 @@ from harness_leaderboard.tables.sar import sar_tables
 from harness_metrics.intervals import bd_rate_interval
 
 _CUBES = "hyperspectral", "aviris"
-_HEADLINE_CODECS = "spectral", "klt-jpeg2000", "multirate", "av1", "sperr", "ccsds122"
+_HEADLINE_CODECS = "spectral", "klt-jpeg2000", "multirate", "pushbroom", "av1", "sperr", "ccsds122"
 
 
 def headline() -> str:
