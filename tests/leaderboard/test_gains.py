@@ -210,6 +210,12 @@ def test_an_anchors_extra_rates_give_a_bd_rate_but_no_column_and_no_mark():
         assert [column.title for column in table.columns] == [f"{rate:g} bps" for rate in RATES]
 
 
+def test_an_anchor_that_ran_further_has_a_bd_rate_of_zero():
+    bent = edit_rows(make_result(rates=WIDE), lambda row: row.target_bps == 6, psnr=psnr_at(60))
+    board = board_of(bent, make_result("a", 0.5))
+    assert board.anchor_entry.comparisons["psnr"].bd_rate == 0
+
+
 def test_a_worst_case_ranks_by_the_worst_scene():
     def with_errors(spec, errors):
         rows = [

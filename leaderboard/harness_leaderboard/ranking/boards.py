@@ -223,6 +223,7 @@ def _board(
 def _entry(result: Result, anchor: Result, scorings: list[Scoring], rates: RateRange) -> Entry:
     # A codec that was run further than the others is still compared over their rates.
     compared = up_to(result, rates.high)
+    reference = compared if result is anchor else anchor
     is_filter, is_noisy = result.codec.filter_only, bool(result.protocol.channel)
     applies = {
         Mark.NARROW: not (is_noisy or _is_sar([result])) and scorings[0].shortfall(result),
@@ -232,7 +233,7 @@ def _entry(result: Result, anchor: Result, scorings: list[Scoring], rates: RateR
     }
     return Entry(
         result,
-        {each.metric.name: compare_in(each.metric, compared, anchor) for each in scorings},
+        {each.metric.name: compare_in(each.metric, compared, reference) for each in scorings},
         (*_faults(compared), *(mark for mark, present in applies.items() if present)),
         scores={each.metric.name: found for each in scorings if (found := each.scores(result))},
     )
