@@ -34,6 +34,7 @@ BROKEN = fail_scene(make_result(scenes=1, dataset="broken", fingerprint="f3"), "
 RADAR = [sar_result("net"), as_filter(sar_result(AWKWARD_NAMES[0], enl=9, rates=[1]))]
 NOISY = [noisy_result("jpeg2000", loss, bit_errors=rate) for loss, rate in [(0, 0), (7, 1e-5)]]
 SCIENCE = with_science(make_result(dataset="crops", fingerprint="f4"))
+CROPS = SCIENCE, make_result("no-science", 0.5, dataset="crops", fingerprint="f4")
 
 
 @pytest.fixture(scope="module")
@@ -55,7 +56,7 @@ def site(tmp_path_factory):
     shown = [with_previews(result, folder / "previews") for result in (ANCHOR, nets[0], AWKWARD[0])]
     radar = [with_previews(RADAR[0], folder / "previews"), RADAR[1]]
     jpeg = make_result("jpeg", 1.5, encode_once_s=0.1)
-    write_results(folder, *shown, *nets[1:], jpeg, *AWKWARD[1:], BROKEN, *radar, *NOISY, SCIENCE)
+    write_results(folder, *shown, *nets[1:], jpeg, *AWKWARD[1:], BROKEN, *radar, *NOISY, *CROPS)
     quoted = QuotedCurve("fields", "BPG", "From a paper", {"psnr": [(1, 70), (4, 80)]})
     return build_site([folder], tmp_path_factory.mktemp("a site #1"), quoted=[quoted]).parent
 
@@ -239,3 +240,4 @@ def test_the_science_is_drawn_beside_the_original(visit):
         drawn = traces(page, "science-0")
         assert drawn["jpeg2000"]["y"] == pytest.approx([psnr_at(r, scene=1) / 100 for r in RATES])
         assert set(drawn["original"]["y"]) == {0.53}
+        expect(page.locator("#science .legend label")).to_have_text(["jpeg2000"])

@@ -85,7 +85,7 @@
       hoverinfo: "skip",
     };
     plot("gain", [steps, ...points.map((point) => marker(point, unit, gainTitle, places.get(point)))], {
-      x: { title: `Encoder ${label} (${unit})`, type: "log", range: [least - margin, most + margin], tickformat: ",~r" },
+      x: { title: `Encoder ${label} (${unit})`, type: "log", range: [least - margin, most + margin], tickformat: ",~r", nticks: 4 },
       y: { title: `${gainTitle} at equal rate`, rangemode: "tozero", zeroline: true, zerolinecolor: themeColour("quiet") },
       margin: { t: 24, r: 12, b: 40, l: 44 },
     });
