@@ -29,7 +29,7 @@ def audit(
     from harness.gate.submission import ranking_changes, submitted_files, trusted_spec
     from harness.gate.verdict import Verdict, markdown
     from harness.run.store import Store
-    from harness_codecs.core.storage import write_atomically
+    from harness_files.writing import write_atomically
     from harness_leaderboard import read_result, read_results
 
     run = GateRun(Store(out), isolation.limits(), workers, isolation.device)

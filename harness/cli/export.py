@@ -41,7 +41,7 @@ def export(
     from harness.run.protocol import Sweep
     from harness.run.store import require_writable_file
     from harness_codecs import load_codec
-    from harness_codecs.core.storage import write_atomically
+    from harness_files.writing import write_atomically
 
     targets = Sweep(numbers(rates, "--rates"), None).rates or ()
     codec = load_codec(spec)

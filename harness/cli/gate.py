@@ -52,7 +52,7 @@ def gate(
     from harness.gate.verdict import junit_xml, markdown
     from harness.run.store import Store
     from harness.run.tracking import Tracker
-    from harness_codecs.core.storage import write_atomically
+    from harness_files.writing import write_atomically
 
     if reproduce and (policy or split or rates):
         raise UsageError("--reproduce takes the split and rates from the file, and has no policy")

@@ -12,7 +12,7 @@ from pydantic import BaseModel
 
 from harness.run.worker import Outcome
 from harness_codecs.core.identity import hash_files
-from harness_codecs.core.storage import write_atomically
+from harness_files.writing import write_atomically
 
 Value = TypeVar("Value")
 
@@ -52,7 +52,7 @@ class Cache:
             value=outcome.value, loaded_files=outcome.loaded_files, folders=self.codec_folders
         )
         (file := _file(self.folder, key)).parent.mkdir(exist_ok=True)
-        write_atomically(file, entry.model_dump_json().encode())
+        write_atomically(file, entry.model_dump_json().encode(), durable=False)
 
     def _hash(self, path: str) -> str | None:
         if path not in self._hashes:

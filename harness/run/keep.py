@@ -6,8 +6,8 @@ import numpy as np
 
 from harness.run.protocol import Target
 from harness.run.store import file_name
-from harness_codecs.core.storage import write_atomically
 from harness_datasets import write_image
+from harness_files.writing import write_atomically
 
 
 def kept_stem(folder: Path, codec: str, scene: str, target: Target, key: str) -> Path:

@@ -16,8 +16,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from harness_files.writing import write_atomically
 from harness_leaderboard.compressai import QuotedCurve, check_quoted
-from harness_leaderboard.files import write_atomically
 from harness_leaderboard.legends import INCHES_A_LETTER, add_legends, legend_inches
 from harness_leaderboard.ranking.boards import curve_results, describe
 from harness_leaderboard.ranking.curves import mean, mean_curve, mean_points
@@ -114,6 +114,7 @@ def plot_curves(
     with _DRAWING:
         figure, image = draw_curves(results, metric, quoted, selection, frame), io.BytesIO()
         figure.savefig(image, format=suffix[1:], dpi=200, metadata=_METADATA[suffix])
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
     write_atomically(Path(path), image.getvalue())
 
 

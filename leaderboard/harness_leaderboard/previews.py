@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageColor
 
-from harness_leaderboard.files import write_atomically
+from harness_files.writing import write_atomically
 from harness_metrics.radiometric import ratio_image
 from harness_metrics.samples import amplitude
 from harness_metrics.targets import intensity
@@ -69,6 +69,7 @@ def _save(picture: np.ndarray, folder: Path) -> str:
     png = io.BytesIO()
     Image.fromarray(picture).save(png, "PNG")
     name = f"{hashlib.sha256(png.getvalue()).hexdigest()[:24]}.png"
+    (folder / name).parent.mkdir(parents=True, exist_ok=True)
     write_atomically(folder / name, png.getvalue())
     return name
 

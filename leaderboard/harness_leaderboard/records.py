@@ -19,7 +19,7 @@ from pydantic import (
     model_validator,
 )
 
-from harness_leaderboard.files import write_atomically
+from harness_files.writing import write_atomically
 from harness_leaderboard.spool import MOST_HELD
 from harness_metrics import Metric
 from harness_metrics.targets import Reflector, Region, Targets
@@ -303,6 +303,7 @@ class Result(Record):
 
     def write(self, path: str | Path) -> None:
         """Write the file atomically, making its folder if need be."""
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
         write_atomically(Path(path), (part.encode() for part in self._json_parts()))
 
     def to_json(self) -> str:

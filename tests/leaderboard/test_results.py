@@ -41,7 +41,7 @@ def test_a_failed_write_leaves_the_old_file_and_no_litter(tmp_path, monkeypatch)
     path = tmp_path / "a.json"
     path.write_text(GOOD)
     monkeypatch.setattr("os.fsync", disk_full)
-    with pytest.raises(OSError, match=r"No space.*a\.json"):
+    with pytest.raises(OSError, match=r"a\.json: No space"):
         make_result().write(path)
     assert [file.read_text() for file in tmp_path.iterdir()] == [GOOD]
 

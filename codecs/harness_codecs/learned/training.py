@@ -15,10 +15,10 @@ from safetensors.torch import save
 from torch import Tensor, nn
 
 from harness_codecs.core.contract import CodecError
-from harness_codecs.core.storage import write_atomically
 from harness_codecs.learned.patches import Corpus, hold_out
 from harness_codecs.learned.recipe import Recipe
 from harness_codecs.learned.soap import Soap
+from harness_files.writing import write_atomically
 
 WARM_UP_STEPS = 50
 DECAY_SHARE = 0.6  # of the budget, at its end

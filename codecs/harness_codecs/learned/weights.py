@@ -12,7 +12,7 @@ from safetensors import SafetensorError, safe_open
 from safetensors.numpy import load_file, save
 
 from harness_codecs.core.contract import CodecError
-from harness_codecs.core.storage import write_atomically
+from harness_files.writing import write_atomically
 
 VERSION = 1
 _KEY = "rs-codec-harness"

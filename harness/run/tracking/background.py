@@ -28,7 +28,7 @@ from harness.run.tracking import Tracker, TrackingError
 from harness.run.tracking.client import connect
 from harness.run.tracking.database import Database
 from harness.run.tracking.runs import ResultRun
-from harness_codecs.core.storage import write_atomically
+from harness_files.writing import write_atomically
 from harness_leaderboard.spool import Spool
 
 _PATIENCE = 10  # seconds. On a busy machine, work at the lowest priority could take minutes

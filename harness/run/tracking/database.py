@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Self
 from urllib.parse import unquote
 
-from harness_codecs.core.storage import write_atomically
+from harness_files.writing import write_atomically
 
 _SCHEME = "sqlite:///"
 _ARTIFACTS = "mlflow-artifacts"

@@ -28,12 +28,12 @@ from harness_codecs.core.container import (
     write_container,
 )
 from harness_codecs.core.fitting import Fit, Setting, amplitude, fit_of
-from harness_codecs.core.storage import replacing
 from harness_datasets import ReadOptions, Scene, Sensor
 from harness_datasets.opening import find_product
 from harness_datasets.scene import make_scene
 from harness_datasets.source import LazyScene, open_lazily
 from harness_datasets.writers.gdal import BLOCK_SIDE
+from harness_files.writing import replacing
 from harness_metrics import max_error
 
 LARGEST_WHOLE, TILE_SAMPLES = 2**24, 2**23

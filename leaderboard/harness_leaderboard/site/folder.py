@@ -6,7 +6,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from harness_leaderboard.files import write_atomically
+from harness_files.writing import write_atomically
 
 MANIFEST = ".harness-site"
 

@@ -1,0 +1,1 @@
+"""Private plumbing for files, which every other package may import."""

@@ -1,0 +1,78 @@
+"""The one way to write an output: a reader finds the old file or the whole new one, never a part.
+
+A symbolic link is followed, the old file's permissions are kept, and a device or a pipe is
+written to, not replaced.
+"""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from errno import EACCES
+from pathlib import Path
+from typing import BinaryIO
+
+
+class WriteError(OSError):
+    """It names the output, since the draft's name would mean nothing to the user."""
+
+    def __str__(self) -> str:
+        return f"cannot write {self.filename}: {self.strerror}"
+
+
+def write_atomically(file: Path, content: bytes | Iterable[bytes], *, durable: bool = True) -> None:
+    """`durable` waits for the disk, which a file that can be made again need not."""
+    with replacing(file, durable=durable) as draft:
+        draft.writelines([content] if isinstance(content, bytes) else content)
+
+
+@contextmanager
+def replacing(file: Path, *, durable: bool = True) -> Iterator[BinaryIO]:
+    """A draft, which becomes `file` only if the block raises nothing."""
+    with drafts_for(file) as drafts:
+        with (drafts / "draft").open("wb") as stream:
+            yield stream
+        publish(drafts / "draft", file, durable=durable)
+
+
+@contextmanager
+def drafts_for(file: Path) -> Iterator[Path]:
+    """An empty, private folder on the disk of `file`, which goes when the block ends."""
+    try:
+        beside = None if _is_written_in_place(file) else _target(file).parent
+        with tempfile.TemporaryDirectory(prefix=".writing-", dir=beside) as drafts:
+            yield Path(drafts)
+    except WriteError:
+        raise
+    except OSError as error:
+        raise WriteError(error.errno, error.strerror or str(error), str(file)) from error
+
+
+def publish(draft: Path, file: Path, *, durable: bool = True) -> None:
+    """Give a finished draft from `drafts_for` the name of `file`."""
+    if _is_written_in_place(file):
+        with draft.open("rb") as source, file.open("wb") as sink:
+            shutil.copyfileobj(source, sink)
+        return
+    if durable:
+        with draft.open("rb") as source:
+            os.fsync(source.fileno())
+    target = _target(file)
+    if target.exists():
+        if not os.access(target, os.W_OK):
+            raise WriteError(EACCES, os.strerror(EACCES), str(file))
+        old = target.stat()
+        for owner in (old.st_uid, -1), (-1, old.st_gid):
+            with suppress(PermissionError):  # only root may give a file away
+                os.chown(draft, *owner)
+        shutil.copymode(target, draft)
+    draft.replace(target)
+
+
+def _target(file: Path) -> Path:
+    return Path(os.path.realpath(file))
+
+
+def _is_written_in_place(file: Path) -> bool:
+    return file.exists() and not _target(file).is_file()
