@@ -85,11 +85,11 @@ def _in_any_case(text: str) -> str | None:
 def load_adapter(name: str) -> Adapter:
     points, name = entry_points(group=_GROUP), _in_any_case(name) or name
     if name not in points.names:
-        raise DatasetError(f"unknown dataset {name!r}; choose from {adapter_listing()}")
+        raise DatasetError(f"unknown dataset {name!r}", f"choose from {adapter_listing()}")
     try:
         adapter = points[name].load()
     except Exception as error:  # a plug-in's import can fail in any way
-        raise DatasetError(f"dataset {name!r} failed to load: {error}; reinstall it") from error
+        raise DatasetError(f"dataset {name!r} failed to load: {error}", "reinstall it") from error
     if not isinstance(adapter, Adapter):
         raise DatasetError(
             f"dataset {name!r}: {points[name].value} is not a harness_datasets.Adapter"

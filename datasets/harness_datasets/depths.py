@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from harness_datasets.errors import DatasetError
+from harness_datasets.errors import DatasetError, caution
 from harness_datasets.options import ReadOptions
 from harness_datasets.product import Product, open_product
 from harness_datasets.samples import Sensor, assumed_depth, is_narrow_integer, settle
@@ -60,6 +60,8 @@ def mixed_depths(depths: Iterable[int | None]) -> tuple[str, ...]:
         for bits in sorted(counts, key=lambda bits: bits or 0)
     )
     return (
-        f"The scenes mix bit depths ({kinds}), so their PSNRs have different peaks; "
-        "--bit-depth gives them one.",
+        caution(
+            f"The scenes mix bit depths ({kinds}), so their PSNRs have different peaks",
+            "--bit-depth gives them one",
+        ),
     )

@@ -1,15 +1,67 @@
-"""The one error this package raises for bad input."""
+"""The one error this package raises for bad input, and the parts of what it says."""
 
 import re
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
+from typing import Self
 
 _OPTION = re.compile(r"(?<![^\s(])--[a-z][a-z-]*")
 _COMMAND = re.compile(r"`[^`]*`")
 
 
+class Message(str):
+    """The text of an error, a warning or a note, which keeps its cause and its remedies apart."""
+
+    cause: str
+    remedies: tuple[str, ...]
+    end: str
+
+    def __new__(cls, cause: str, *remedies: str, end: str = "") -> Self:
+        """Empty remedies are left out."""
+        remedies = tuple(filter(None, remedies))
+        message = super().__new__(cls, "; ".join([cause, *remedies]) + end)
+        message.cause, message.remedies, message.end = cause, remedies, end
+        return message
+
+    def offering(self, options: Collection[str]) -> "Message":
+        """Less each remedy that needs an option not among `options`."""
+        usable = (remedy for remedy in self.remedies if _options_in(remedy) <= set(options))
+        return Message(self.cause, *usable, end=self.end)
+
+
+def caution(cause: str, *remedies: str) -> Message:
+    """A warning, which is a whole sentence."""
+    return Message(cause, *remedies, end=".")
+
+
+class Choice(str):
+    """A note of how a reading option was settled. With no `reason`, the option was given."""
+
+    what: str
+    option: str
+    value: str
+    reason: str
+
+    def __new__(cls, what: str, option: str, value: str, reason: str = "") -> Self:
+        choice = super().__new__(cls, f"{what}: {reason or f'given by --{option}'}")
+        choice.what, choice.option, choice.value, choice.reason = what, option, value, reason
+        return choice
+
+    def __getnewargs__(self) -> tuple[str, str, str, str]:  # type: ignore[override]
+        return self.what, self.option, self.value, self.reason
+
+
 class DatasetError(ValueError):
-    """Imagery cannot be read as asked; the message names the file, the cause and the remedy."""
+    """Imagery cannot be read as asked.
+
+    `cause` names the file and what is wrong with it, and each of `remedies` is a way out.
+    """
+
+    def __init__(self, cause: object = "", *remedies: str) -> None:
+        parts = (cause.cause, *cause.remedies) if isinstance(cause, Message) else (str(cause),)
+        self.message = Message(*parts, *map(str, remedies))
+        self.cause, self.remedies = self.message.cause, self.message.remedies
+        super().__init__(self.message)
 
 
 @contextmanager
@@ -31,21 +83,13 @@ def reading(path: object, kind: str) -> Iterator[None]:
         ) from error
 
 
-def with_usable_advice(message: str, options: Collection[str]) -> str:
-    """An error, warning or note, less each remedy that names an option not among `options`.
-
-    A message is a cause and then its remedies, with a semicolon before each. What stands in
-    backticks is another command, whose options are its own.
-    """
-    cause, *remedies = message.removesuffix(".").split("; ")
-    usable = [
-        each for each in remedies if set(_OPTION.findall(_COMMAND.sub("", each))) <= set(options)
-    ]
-    return "; ".join([cause, *usable]) + "." * message.endswith(".")
-
-
 def listing(names: Iterable[object], most: int = 12) -> str:
     """Join names for a message, keeping it short."""
     texts = [str(name) for name in names]
     rest = f" and {len(texts) - most} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
+
+
+def _options_in(remedy: str) -> set[str]:
+    """What stands in backticks is another command, whose options are its own."""
+    return set(_OPTION.findall(_COMMAND.sub("", remedy)))

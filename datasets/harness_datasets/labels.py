@@ -71,8 +71,8 @@ def read_labels(source: Source) -> np.ndarray:
     scene = source.read()
     if len(scene.pixels) > 1 or scene.bit_depth is None:
         raise DatasetError(
-            f"{source.name}: labels are one band of whole numbers; name the array of a file that"
-            " holds several as in --labels scene.mat:map"
+            f"{source.name}: labels are one band of whole numbers",
+            "name the array of a file that holds several as in --labels scene.mat:map",
         )
     labels = scene.pixels if scene.valid is None else np.where(scene.valid, scene.pixels, 0)
     return np.asarray(labels[0], np.int64)

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from harness_datasets.errors import DatasetError, listing
+from harness_datasets.errors import Choice, DatasetError, listing
 from harness_datasets.options import ReadOptions
 from harness_datasets.raster import Raster
 from harness_datasets.readers.arrays import in_memory
@@ -32,7 +32,9 @@ def rasters_in_memory(imagery: Imagery, options: ReadOptions) -> dict[str, Raste
     if isinstance(imagery, Mapping) and not hasattr(imagery, "data_vars"):
         scenes = {str(key): image for key, image in imagery.items()}
         if len(scenes) < len(imagery):
-            raise DatasetError(f"two scenes would share one name; the keys are {listing(imagery)}")
+            raise DatasetError(
+                "two scenes would share one name", f"the keys are {listing(imagery)}"
+            )
     elif _is_batch(imagery, options):
         scenes = {f"{NAME}{index}": image for index, image in enumerate(imagery)}
     else:
@@ -44,7 +46,7 @@ def rasters_in_memory(imagery: Imagery, options: ReadOptions) -> dict[str, Raste
 
 def in_given_order(pixels: np.ndarray, scene: Scene) -> np.ndarray:
     """An image of (bands, height, width), with its axes as the scene's array had them."""
-    axes = next(note.split()[1] for note in scene.notes if note.startswith("axes "))
+    axes = next(n.value for n in scene.notes if isinstance(n, Choice) and n.option == "axes")
     if "b" not in axes:
         pixels = pixels[0]
     own = "bhw"[-pixels.ndim :]
@@ -70,7 +72,9 @@ def _raster(name: str, image: Any, options: ReadOptions) -> Raster:
         is_short_float = image.is_floating_point() and image.element_size() < 4  # as bfloat16 is
         image = (image.float() if is_short_float else image).numpy(force=True)
     if not is_in_memory(image):
-        raise DatasetError(f"{name}: a list or dict holds arrays; give files as a folder or a glob")
+        raise DatasetError(
+            f"{name}: a list or dict holds arrays", "give files as a folder or a glob"
+        )
     if not np.ndim(image):
         raise DatasetError(f"{name}: expected an array, not {type(image).__name__}")
     return in_memory(name, _unmasked(image), options)

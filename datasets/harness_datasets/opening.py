@@ -58,7 +58,7 @@ def open_dataset(
         raise DatasetError(_not_found(str(dataset)))
     if split is not None and (data is not None or not named):
         raise DatasetError(
-            "--split applies to a named dataset, not to your own files; leave it out"
+            "--split applies to a named dataset, not to your own files", "leave it out"
         )
     if data is not None and not named:
         raise DatasetError(f"--data needs a sensor's name as --dataset: {adapter_listing()}")
@@ -66,7 +66,7 @@ def open_dataset(
     if noise is not None and adapter.noise is None:
         raise DatasetError("--noise is for a dataset that simulates it, such as pleiades-noisy")
     if reference is not None and (adapter.noise or (named and data is None)):
-        raise DatasetError("--reference is for your own noisy files; leave it out")
+        raise DatasetError("--reference is for your own noisy files", "leave it out")
     if named and data is None:
         opened = _standard(named, adapter, split, options)
     else:
@@ -106,7 +106,7 @@ def find_product(path: str | Path, options: ReadOptions = _NO_OPTIONS) -> Produc
     product, *others = found.products
     if others:
         names = listing((each.name for each in found.products), 4)
-        raise DatasetError(f"{path}: holds {len(found.products)} scenes ({names}); give one")
+        raise DatasetError(f"{path}: holds {len(found.products)} scenes ({names})", "give one")
     return replace(product, warnings=(found.notice,) if found.notice else ())
 
 
@@ -152,9 +152,9 @@ def _checked(sources: Sequence[Source]) -> Sequence[Source]:
 def _standard(name: str, adapter: Adapter, split: str | None, options: ReadOptions) -> Dataset:
     splits = adapter.splits
     if not splits:
-        raise DatasetError(f"{name} has no imagery of its own; point --data at your files")
+        raise DatasetError(f"{name} has no imagery of its own", "point --data at your files")
     if split is not None and split not in splits:
-        raise DatasetError(f"{name} has no split {split!r}; choose from {listing(splits)}")
+        raise DatasetError(f"{name} has no split {split!r}", f"choose from {listing(splits)}")
     chosen, notice = split or splits[0], None
     if generate := adapter.generated.get(chosen):
         return Dataset(name, chosen, adapter.card, adapter.simulated, tuple(generate(options)))
@@ -164,7 +164,7 @@ def _standard(name: str, adapter: Adapter, split: str | None, options: ReadOptio
         problem = f"the {chosen} split of {name} {state} in {data_folder()}"
         remedy = f"`harness data fetch {name}{'' if chosen == 'test' else f' --split {chosen}'}`"
         if split is not None or adapter.sample is None:
-            raise DatasetError(f"{problem}; get it with {remedy}, or set HARNESS_DATA")
+            raise DatasetError(problem, f"get it with {remedy}, or set HARNESS_DATA")
         notice = f"Using the embedded sample, as {problem}; get it with {remedy}."
         chosen, files = "sample", []
     products = products_of(files)

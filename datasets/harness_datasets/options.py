@@ -100,6 +100,6 @@ def _band_numbers(text: str) -> tuple[int, ...]:
         match = re.fullmatch(r"\s*([0-9]{1,5})\s*(?:-\s*([0-9]{1,5})\s*)?", part)
         run = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
         if not run or len(numbers) + len(run) > _MOST_BANDS:
-            raise DatasetError(f"--bands {text!r} is no list of bands; write it as in 1-7,9")
+            raise DatasetError(f"--bands {text!r} is no list of bands", "write it as in 1-7,9")
         numbers += run
     return tuple(numbers)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from harness_datasets.errors import DatasetError
+from harness_datasets.errors import Choice, DatasetError
 from harness_datasets.options import ReadOptions, band_list
 from harness_datasets.raster import Raster, stack
 from harness_datasets.readers import open_raster
@@ -70,7 +70,6 @@ def open_stack(product: Product, options: ReadOptions) -> Raster:
 
 def _attributed(note: str, given: ReadOptions) -> str:
     """A reader's note credits the user with each option. Correct it where an adapter set one."""
-    for option in "variable", "axes":
-        if getattr(given, option) is None:
-            note = note.replace(f"given by --{option}", "the sensor's rule")
+    if isinstance(note, Choice) and not note.reason and getattr(given, note.option) is None:
+        return Choice(note.what, note.option, note.value, "the sensor's rule")
     return note

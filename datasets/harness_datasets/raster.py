@@ -237,11 +237,12 @@ def check_bands(name: str, numbers: Sequence[int], count: int) -> None:
         raise DatasetError(f"{name}: --bands asks for band {max(numbers)} of {count}")
 
 
-def check_size(name: str, shape: Sequence[int], remedy: str) -> None:
+def check_size(name: str, shape: Sequence[int], *remedies: str) -> None:
     if math.prod(shape) > MAX_SAMPLES:
         raise DatasetError(
             f"{name}: {size_text(shape)} is {math.prod(shape):,} samples, over the limit of "
-            f"{MAX_SAMPLES:,} held at once; {remedy}"
+            f"{MAX_SAMPLES:,} held at once",
+            *remedies,
         )
 
 

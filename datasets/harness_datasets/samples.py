@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harness_datasets.errors import DatasetError
+from harness_datasets.errors import DatasetError, Message
 from harness_datasets.options import ReadOptions
 from harness_datasets.raster import Raster, Window
 from harness_datasets.survey import (
@@ -58,13 +58,15 @@ def settle(raster: Raster, options: ReadOptions, sensor: Sensor) -> SampleType:
     fill, fill_note = _choose_fill(raster, options, sensor)
     depth, origin = _declared_depth(raster, options, sensor)
     dtype = _choose_type(raster, depth, fill, sensor.least_depth)
+    remedy = ""
     if depth is None and dtype.kind in "iu":
-        depth, origin = _bits(dtype), f"the width of {dtype}; --bit-depth declares another"
+        depth, origin = _bits(dtype), f"the width of {dtype}"
+        remedy = "--bit-depth declares another"
     if dtype.kind in "fc":
         kind = "complex samples" if dtype.kind == "c" else "true floats"
         depth, notes = None, [f"{kind}: no bit depth"]
     else:
-        notes = [f"bit depth {depth}: {origin}"]
+        notes = [Message(f"bit depth {depth}: {origin}", remedy)]
         if dtype != raster.dtype:
             notes.insert(0, f"whole numbers stored as {raster.dtype}, read as {dtype}")
     # A file that declares the full width of its type has said no more than the type does.
@@ -72,7 +74,7 @@ def settle(raster: Raster, options: ReadOptions, sensor: Sensor) -> SampleType:
     suspect, doubts = _doubts(raster, dtype, fill, options.fill is None, depth if doubted else None)
     if fill_note is None:
         value = "" if suspect is None else f" {suspect:.10g}"
-        fill_note = f"no fill value: none is declared; --fill{value} declares one"
+        fill_note = Message("no fill value: none is declared", f"--fill{value} declares one")
     warnings = (*raster.warnings, *doubts, *band_warnings(raster.metadata, options.bands))
     all_notes = (*raster.notes, *notes, fill_note)
     return SampleType(dtype, depth, fill, all_notes, warnings, raster.dtype)
@@ -104,7 +106,9 @@ def check_depth(name: str, pixels: np.ndarray, depth: int, valid: np.ndarray | N
     if signal.size and not least <= int(signal.min()) <= int(signal.max()) <= most:
         raise DatasetError(
             f"{name}: samples run from {signal.min()} to {signal.max()}, beyond the {least} to "
-            f"{most} of {depth} bits; give the true --bit-depth; give --fill if that value is fill"
+            f"{most} of {depth} bits",
+            "give the true --bit-depth",
+            "give --fill if that value is fill",
         )
 
 
@@ -237,7 +241,7 @@ def _choose_type(
         return signed if is_as_good and keeps_fill else dtype
     if stored.kind == "f":
         return np.dtype(np.float32 if stored.itemsize <= 4 else np.float64)
-    raise DatasetError(f"{raster.name}: holds integers beyond 32 bits; rescale them")
+    raise DatasetError(f"{raster.name}: holds integers beyond 32 bits", "rescale them")
 
 
 def _whole_number_spans(raster: Raster, fill: float | None) -> tuple[_Span | None, _Span | None]:

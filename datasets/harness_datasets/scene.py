@@ -44,7 +44,7 @@ class Scene:
                 f"{size_text(self.reference.shape)}; they must be the same"
             )
         if self.reference.dtype.kind not in "iuf":
-            raise DatasetError(f"{self.name}: a reference must be real; give its amplitude")
+            raise DatasetError(f"{self.name}: a reference must be real", "give its amplitude")
 
     @cached_property
     def truth(self) -> np.ndarray:

@@ -30,7 +30,7 @@ from harness_datasets.scene import Scene, make_scene
 MAX_TILES = 250_000
 """The most tiles that one scene may be cut into."""
 
-_SMALLER_TILES = "give a smaller --tile; --bands takes fewer bands"
+_SMALLER_TILES = "give a smaller --tile", "--bands takes fewer bands"
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,7 +62,7 @@ class LazyScene:
     def read(self, rows: slice, columns: slice, name: str | None = None) -> Scene:
         """Every band of a window with explicit bounds."""
         part = self.raster().cropped(rows, columns)
-        check_size(part.name, part.shape, _SMALLER_TILES)
+        check_size(part.name, part.shape, *_SMALLER_TILES)
         return make_scene(name or self.name, part, self.samples)
 
 
@@ -81,7 +81,7 @@ def file_sources(product: Product, options: ReadOptions, sensor: Sensor) -> Sequ
         parts = _parts(scene, opener().name, opener().shape, options.tile)
         whole = _settled(scene, opener, options, sensor)
     except DatasetError as error:
-        return [failing_source(scene, str(error))]
+        return [failing_source(scene, error.message)]
     return _sources(scene, parts, lambda name, window: partial(whole.read, *window, name))
 
 
@@ -156,11 +156,11 @@ def _parts(
         _check_whole(origin, shape)
         return [(scene, (slice(0, height), slice(0, width)))]
     largest = (bands, min(tile, height), min(tile, width))
-    check_size(origin, largest, _SMALLER_TILES)
+    check_size(origin, largest, *_SMALLER_TILES)
     if (count := window_count(height, width, tile, tile)) > MAX_TILES:
         raise DatasetError(
-            f"{origin}: --tile {tile} makes {count:,} tiles, over the limit of "
-            f"{MAX_TILES:,}; give a larger --tile"
+            f"{origin}: --tile {tile} makes {count:,} tiles, over the limit of {MAX_TILES:,}",
+            "give a larger --tile",
         )
 
     def part(number: int) -> tuple[str, Window]:

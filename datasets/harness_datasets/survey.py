@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from harness_datasets.errors import caution
 from harness_datasets.metadata import Metadata
 from harness_datasets.options import band_list
 from harness_datasets.raster import Raster, Window
@@ -68,9 +69,9 @@ class Survey:
 
 
 def fill_warning(value: float) -> str:
-    return (
-        f"The value {value:.10g} looks like fill but is not declared, so it counts as signal; "
-        f"--fill {value:.10g} leaves it out."
+    return caution(
+        f"The value {value:.10g} looks like fill but is not declared, so it counts as signal",
+        f"--fill {value:.10g} leaves it out",
     )
 
 
@@ -78,8 +79,11 @@ def depth_warnings(used: int, depth: int) -> list[str]:
     if not 0 < used <= depth - 2:
         return []
     return [
-        f"The samples seen use {used} of the {depth} bits assumed, and each unused bit adds 6 dB "
-        "to PSNR; --bit-depth gives the sensor's depth."
+        caution(
+            f"The samples seen use {used} of the {depth} bits assumed, and each unused bit adds "
+            "6 dB to PSNR",
+            "--bit-depth gives the sensor's depth",
+        )
     ]
 
 
@@ -90,9 +94,9 @@ def band_warnings(metadata: Metadata, numbers: Sequence[int] | None) -> list[str
     good = [number for number, is_good in numbered if is_good]
     if len(good) == len(flags):
         return []
-    advice = f"; --bands {band_list(good)} keeps the others" if good else ""
+    advice = f"--bands {band_list(good)} keeps the others" if good else ""
     bad = f"{len(flags) - len(good)} of the {len(flags)} bands"
-    return [f"The file marks {bad} as bad or as a mask, but they are still coded{advice}."]
+    return [caution(f"The file marks {bad} as bad or as a mask, but they are still coded", advice)]
 
 
 def _is_usual_fill(value: float) -> bool:

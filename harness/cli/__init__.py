@@ -116,18 +116,21 @@ app.add_typer(data.data_app, name="data")
 class _Notices(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "warning: " if record.levelno >= logging.WARNING else ""
-        stderr.print(prefix + _with_usable_advice(record.getMessage()))
+        parts = (
+            tuple(map(_with_usable_advice, record.args)) if isinstance(record.args, tuple) else ()
+        )
+        text = str(_with_usable_advice(record.msg))
+        stderr.print(prefix + (text % parts if parts else text))
 
 
-def _with_usable_advice(message: str) -> str:
-    """The message, less any remedy that names an option which the running command lacks."""
+def _with_usable_advice(message: object) -> object:
+    """A message about imagery, less any remedy that needs an option which the command lacks."""
+    message = getattr(message, "message", message)
     name = next((argument for argument in sys.argv[1:] if not argument.startswith("-")), "")
-    if "--" not in message or name not in _COMMANDS:
+    if not hasattr(message, "offering") or name not in _COMMANDS:
         return message
-    from harness_datasets.errors import with_usable_advice
-
     command = vars(typer.main.get_command(app))["commands"][name]
-    return with_usable_advice(message, {flag for each in command.params for flag in each.opts})
+    return message.offering({flag for each in command.params for flag in each.opts})
 
 
 def main() -> None:
@@ -145,8 +148,6 @@ def main() -> None:
         if "--debug" in sys.argv:
             raise
         is_expected = isinstance(error, ValueError | OSError)
-        cause = (
-            _with_usable_advice(str(error)) if is_expected else f"{error!r}; --debug shows where"
-        )
+        cause = _with_usable_advice(error) if is_expected else f"{error!r}; --debug shows where"
         stderr.print(f"error: {cause}")
         sys.exit(getattr(error, "exit_status", 2 if is_expected else 1))

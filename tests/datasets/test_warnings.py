@@ -1,10 +1,13 @@
 """A guess that may change a figure is said, with advice that ends the warning."""
 
+import pickle
+import zipfile
+
 import numpy as np
 import pytest
 
 from harness_datasets import ReadOptions, open_dataset, read_scene
-from harness_datasets.errors import with_usable_advice
+from harness_datasets.errors import DatasetError, Message, caution
 
 
 def warnings_of(array, **options):
@@ -69,10 +72,27 @@ def test_a_fill_that_the_type_cannot_hold():
 
 
 def test_advice_names_only_the_options_that_a_command_has():
-    message = "a--b.tif: is large; give --tile 512; --bands takes fewer; convert it."
-    assert with_usable_advice(message, {"--tile", "--bands"}) == message
-    assert with_usable_advice(message, {"--bands"}) == (
-        "a--b.tif: is large; --bands takes fewer; convert it."
+    warning = caution(
+        "a; --b.tif: is large", "give --tile 512", "--bands takes fewer", "convert it"
     )
-    other = "is absent; get it with `harness data fetch x --split train`"
-    assert with_usable_advice(other, set()) == other
+    assert warning.offering({"--tile", "--bands"}) == warning
+    assert warning.offering({"--bands"}) == "a; --b.tif: is large; --bands takes fewer; convert it."
+    other = Message("is absent", "get it with `harness data fetch x --split train`")
+    assert other.offering(set()) == other
+
+
+def test_an_error_keeps_its_parts_in_another_process():
+    error = pickle.loads(pickle.dumps(DatasetError("a; b: is large", "give --tile")))
+    assert (error.cause, error.remedies) == ("a; b: is large", ("give --tile",))
+    assert str(error) == "a; b: is large; give --tile"
+    assert DatasetError("plain; text").cause == "plain; text"
+
+
+def test_an_error_from_inside_an_archive_keeps_its_parts(tmp_path):
+    archive = tmp_path / "a; --b.zip"
+    with zipfile.ZipFile(archive, "w") as packed, packed.open("cube.npy", "w") as member:
+        np.save(member, np.zeros((5, 5, 5), np.uint8))
+    with pytest.raises(DatasetError) as raised:
+        open_dataset(archive).sources[0].read()
+    assert raised.value.cause == f"{archive}/cube.npy: the band axis of 5 x 5 x 5 is not clear"
+    assert raised.value.remedies[0].startswith("give --axes")

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from harness_datasets.errors import DatasetError, listing
+from harness_datasets.errors import DatasetError, Message, caution, listing
 from harness_datasets.finding.band_files import band_file, stacks_among
 from harness_datasets.finding.files import Files, files_in, is_folder, matches
 from harness_datasets.finding.side_files import side_files, without_side_files
@@ -63,11 +63,12 @@ def find_products(location: str | Path, assemble: Assemble, options: ReadOptions
     files = files_in(paths) if is_folder(root) else Files([root])
     products = list((one_scene_a_file if options.every_file else assemble)(files.images))
     products += [Product(bare_name(path), (path,), problem=why) for path, why in files.damaged]
-    passed_over = _passed_over(files, products) if is_folder(root) else None
+    passed_over = _passed_over(files, products) if is_folder(root) else Message("")
     if not products:
-        only = f", only {passed_over}" if passed_over else ""
-        raise DatasetError(f"{location}: holds no scene{only}")
-    return Found(name, _named_apart(products, root), passed_over and f"Passed over {passed_over}.")
+        only = f", only {passed_over.cause}" if passed_over else ""
+        raise DatasetError(f"{location}: holds no scene{only}", *passed_over.remedies)
+    notice = caution(f"Passed over {passed_over.cause}", *passed_over.remedies)
+    return Found(name, _named_apart(products, root), notice if passed_over else None)
 
 
 def _names_member(archive: Path, variable: str | None) -> bool:
@@ -76,7 +77,7 @@ def _names_member(archive: Path, variable: str | None) -> bool:
     return archive / variable in members(archive)
 
 
-def _passed_over(files: Files, products: Sequence[Product]) -> str | None:
+def _passed_over(files: Files, products: Sequence[Product]) -> Message:
     used = {path for product in products for path in product.paths}
     unused = [path for path in files.images if path not in used]
     sides = side_files(files.images) if unused else {}
@@ -87,8 +88,8 @@ def _passed_over(files: Files, products: Sequence[Product]) -> str | None:
     parts = [_counted(kind, paths) for kind, paths in kinds.items() if paths]
     if headers := listing((path.name for path in files.lone_headers), 4):
         parts.append(f"headers with no binary: {headers}")
-    advice = "; --every-file takes each image as a scene" if unused else ""
-    return ", ".join(parts) + advice or None
+    advice = "--every-file takes each image as a scene" if unused else ""
+    return Message(", ".join(parts), advice)
 
 
 def _counted(kind: str, paths: Sequence[Path]) -> str:

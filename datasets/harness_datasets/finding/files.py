@@ -75,7 +75,7 @@ def files_in(locations: Iterable[Path]) -> Files:
         try:
             images = images_in(archive)
         except DatasetError as error:
-            damaged.append((archive, str(error)))
+            damaged.append((archive, error.message))
             continue
         if not images:
             loose.append(archive)

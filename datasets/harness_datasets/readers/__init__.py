@@ -114,8 +114,8 @@ def _open_archive(archive: Path, options: ReadOptions) -> Raster:
             raise DatasetError(f"{archive}: is an archive that holds no image")
         if len(wholes) > 1:
             raise DatasetError(
-                f"{archive}: is an archive of {len(wholes)} images; choose with --variable from "
-                f"{listing(wholes, 4)}"
+                f"{archive}: is an archive of {len(wholes)} images",
+                f"choose with --variable from {listing(wholes, 4)}",
             )
         chosen = named[wholes[0]]
     return open_raster(chosen, options).noting(f"member {chosen.relative_to(archive).as_posix()}")

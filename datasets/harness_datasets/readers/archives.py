@@ -87,7 +87,8 @@ class Unpacked:
         if needed > (free := shutil.disk_usage(self.folder).free):
             raise DatasetError(
                 f"{archive}: unpacks to {needed:,} bytes, but {self.folder.parent} has {free:,} "
-                "free; set TMPDIR to a larger disk"
+                "free",
+                "set TMPDIR to a larger disk",
             )
         # In the archive's order, as a compressed tar can only be read forwards.
         for member in sorted(entries, key=lambda member: getattr(entries[member], "offset", 0)):
@@ -114,7 +115,7 @@ class _Archive:
             named = {each.name: each for each in self.file if each.isfile()}
             # tarfile takes a cut between two members for the end, which is marked by zeros.
             if not self.file.fileobj.read(1):
-                raise DatasetError(f"{path}: has no end mark, so it is truncated; get it again")
+                raise DatasetError(f"{path}: has no end mark, so it is truncated", "get it again")
         inner = {PurePosixPath(name.replace("\\", "/").lstrip("/")): e for name, e in named.items()}
         self.entries = {path / name: inner[name] for name in sorted(inner) if _stays_inside(name)}
         self.namesakes: dict[Path, list[Path]] = {}

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness_datasets.errors import DatasetError, listing
+from harness_datasets.errors import Choice, DatasetError, caution, listing
 from harness_datasets.options import ReadOptions
 from harness_datasets.raster import Raster, size_text
 from harness_datasets.readers.iq import complex_of
@@ -23,7 +23,7 @@ def choose_variable(
 ) -> tuple[str, str]:
     """The variable that is the image, and a note of why. The one with the most axes wins."""
     if wanted in shapes:
-        return str(wanted), f"variable {wanted}: given by --variable"
+        return str(wanted), Choice(f"variable {wanted}", "variable", str(wanted))
     if not shapes:
         raise DatasetError(f"{name}: holds no numeric array with two or more axes")
     ranks = {key: sum(length > 1 for length in shape) for key, shape in shapes.items()}
@@ -35,7 +35,7 @@ def choose_variable(
         return candidates[0], f"variable {candidates[0]}: {why}"
     problem = "holds several images" if wanted is None else f"has no image named {wanted!r}"
     choices = listing(f"{key} ({size_text(shapes[key])})" for key in candidates)
-    raise DatasetError(f"{name}: {problem}; choose with --variable from {choices}")
+    raise DatasetError(f"{name}: {problem}", f"choose with --variable from {choices}")
 
 
 def image_of(
@@ -56,7 +56,7 @@ def image_of(
     if given is not None:
         if len(given) != len(shape):
             raise DatasetError(f"{name}: --axes {given} does not fit an array of {size}")
-        axes, why = given, "given by --axes"
+        axes, why = given, ""
     elif len(shape) == 2 and len(stated) != 2:
         axes, why = "hw", "one band"
     elif stated and len(stated) <= len(shape):
@@ -73,17 +73,17 @@ def image_of(
     lengths = tuple(shape[position] for position in kept)
     read = first_entry if "-" in axes else slicer
     raster = array_raster(name, lengths, dtype, axes.replace("-", ""), read)
-    raster = raster.noting(f"axes {axes} of {size}: {why}")
+    raster = raster.noting(Choice(f"axes {axes} of {size}", "axes", axes, why))
     if (images := math.prod(shape) // math.prod(lengths)) > 1:
         raster = raster.warning(f"Only the first of the array's {images} images is read.")
     if not is_guess:
         return raster
-    advice = f"--axes {axes} confirms it" if "-" not in axes else ""
+    advice = [f"--axes {axes} confirms it"] if "-" not in axes else []
     if advice and raster.shape[0] == 2:
-        advice += f"; --axes {axes.replace('b', 'q')} reads I and Q"
+        advice.append(f"--axes {axes.replace('b', 'q')} reads I and Q")
     order = {"bhw": "first", "hwb": "last"}[axes.replace("-", "")]
     guess = f"The axis order is a guess: the {order} axis is taken as bands"
-    return raster.warning("; ".join(filter(None, [guess, advice])) + ".")
+    return raster.warning(caution(guess, *advice))
 
 
 def _guessed_axes(name: object, shape: Shape, usual: str) -> tuple[str, str, bool]:
@@ -91,7 +91,7 @@ def _guessed_axes(name: object, shape: Shape, usual: str) -> tuple[str, str, boo
     size, extra = size_text(shape), max(len(shape) - 3, 0)
     if len(shape) < 3 or math.prod(shape[:extra]) != 1:
         raise DatasetError(
-            f"{name}: an array of {size} is no image; it needs 2 or 3 axes; --axes bhwq reads 4"
+            f"{name}: an array of {size} is no image; it needs 2 or 3 axes", "--axes bhwq reads 4"
         )
     first, middle, last = shape[extra:]
     if first != last and middle in (first, last):
@@ -102,8 +102,8 @@ def _guessed_axes(name: object, shape: Shape, usual: str) -> tuple[str, str, boo
         axes = why = ""
     else:
         raise DatasetError(
-            f"{name}: the band axis of {size} is not clear; give --axes bhw (bands first), "
-            "hwb (bands last) or hbw"
+            f"{name}: the band axis of {size} is not clear",
+            "give --axes bhw (bands first), hwb (bands last) or hbw",
         )
     if usual:
         return "-" * extra + usual, "the convention", axes not in ("", usual)
@@ -116,7 +116,7 @@ def array_raster(name: object, shape: Shape, dtype: np.dtype, axes: str, slicer:
     if not is_numeric(dtype):
         raise DatasetError(f"{name}: holds {dtype}, not numbers")
     if "q" in axes and (lengths["q"] != 2 or dtype.kind not in "iuf"):
-        raise DatasetError(f"{name}: the q axis must hold 2 real numbers, I and Q; check --axes")
+        raise DatasetError(f"{name}: the q axis must hold 2 real numbers, I and Q", "check --axes")
     order = [axes.index(axis) for axis in "bhwq" if axis in axes]
 
     def read(bands: Sequence[int], rows: slice, columns: slice) -> np.ndarray:

@@ -19,7 +19,7 @@ CCSDS_NAME = re.compile(
 def open_ccsds(path: Path, name: re.Match[str]) -> Raster:
     kind, bits = name["type"][0].lower().replace("s", "i"), int(name["type"][1:])
     if bits > 8 and not name["order"]:
-        raise DatasetError(f"{path}: the name gives no byte order; write {name['type']}be or le")
+        raise DatasetError(f"{path}: the name gives no byte order", f"write {name['type']}be or le")
     order = "<" if (name["order"] or "").lower() == "le" else ">"
     shape = (int(name["bands"]), int(name["rows"]), int(name["columns"]))
     return flat_raster(path, shape, np.dtype(f"{order}{kind}{bits // 8}"))

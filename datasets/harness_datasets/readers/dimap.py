@@ -66,10 +66,10 @@ def _joined(path: Path, document: Element, open_file: _Opener) -> Raster:
     """The files of one `Data_Files` are the tiles of some bands. Any other file is whole bands."""
     files = _references(path, document, "DATA_FILE_PATH")
     if not files:
-        raise DatasetError(f"{path}: names no image file; give the product's DIM_*.XML")
+        raise DatasetError(f"{path}: names no image file", "give the product's DIM_*.XML")
     if missing := [file.name for file in files if not archives.is_file(file)]:
         raise DatasetError(
-            f"{path}: names {listing(missing)}, which cannot be found; copy the whole product"
+            f"{path}: names {listing(missing)}, which cannot be found", "copy the whole product"
         )
     grids: list[dict[tuple[int, int], Raster]] = []
     for group in document.findall(".//Data_Files") or document.findall(".//Data_Access"):
@@ -90,7 +90,8 @@ def _joined(path: Path, document: Element, open_file: _Opener) -> Raster:
     if None not in stated and tuple(stated) != raster.shape[1:]:
         raise DatasetError(
             f"{path}: is {stated[0]:.0f} x {stated[1]:.0f}, but its files make "
-            f"{size_text(raster.shape[1:])}; copy the whole product"
+            f"{size_text(raster.shape[1:])}",
+            "copy the whole product",
         )
     return raster
 

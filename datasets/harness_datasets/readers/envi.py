@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from harness_datasets.errors import DatasetError
+from harness_datasets.errors import DatasetError, caution
 from harness_datasets.metadata import Metadata, finite
 from harness_datasets.raster import Raster
 from harness_datasets.readers.flat import INTERLEAVES, flat_raster
@@ -88,7 +88,9 @@ def with_header_beside(raster: Raster, image: Path) -> Raster:
             return raster.warning(f"The header {path.name} gives another size, so it is not used.")
         described = _described(replace(raster, metadata=Metadata()), header)
     except DatasetError as error:
-        return raster.warning(f"The header beside it is not used: {error}.")
+        return raster.warning(
+            caution(f"The header beside it is not used: {error.cause}", *error.remedies)
+        )
     own = {key: value for key, value in vars(raster.metadata).items() if value is not None}
     fill = described.fill if raster.fill is None else raster.fill
     return replace(described, fill=fill).describing(**own).noting(f"described by {path.name}")
@@ -143,7 +145,7 @@ def _entries(path: Path, lines: Iterable[str]) -> Iterator[tuple[str, str]]:
         parts = [value[1:]]
         while "}" not in parts[-1]:
             if (following := next(remaining, None)) is None:
-                raise DatasetError(f"{path}: the {{ of {key[:40]!r} is never closed; add the }}")
+                raise DatasetError(f"{path}: the {{ of {key[:40]!r} is never closed", "add the }")
             parts.append(following)
         yield key, " ".join(parts).partition("}")[0].strip()
 

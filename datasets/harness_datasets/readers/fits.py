@@ -9,7 +9,7 @@ from typing import IO
 
 import numpy as np
 
-from harness_datasets.errors import DatasetError, listing
+from harness_datasets.errors import DatasetError, caution, listing
 from harness_datasets.metadata import finite
 from harness_datasets.options import ReadOptions
 from harness_datasets.raster import Raster
@@ -73,12 +73,16 @@ def open_fits(path: Path, options: ReadOptions) -> Raster:
         raise DatasetError(f"{path}: {cause}")
     chosen = options.variable or next(iter(images))
     if chosen not in images:
-        raise DatasetError(f"{path}: has no image {chosen!r}; --variable takes {listing(images)}")
+        raise DatasetError(
+            f"{path}: has no image {chosen!r}", f"--variable takes {listing(images)}"
+        )
     raster = _raster(images[chosen], options)
     if len(images) > 1 and not options.variable:
         return raster.warning(
-            f"Only the first of the file's {len(images)} images is read; "
-            f"--variable {list(images)[1]} reads the second."
+            caution(
+                f"Only the first of the file's {len(images)} images is read",
+                f"--variable {list(images)[1]} reads the second",
+            )
         )
     return raster
 

@@ -104,8 +104,8 @@ def identify(path: Path) -> Format | None:
         return found if found is OTHER else None
     if found and named is not found:
         raise DatasetError(
-            f"{path}: holds {found.name} data, which is not what its name says; "
-            f"rename it to {found.suffixes.split()[0]}"
+            f"{path}: holds {found.name} data, which is not what its name says",
+            f"rename it to {found.suffixes.split()[0]}",
         )
     if not found and named.needs_signature:
         raise DatasetError(
@@ -122,19 +122,21 @@ def by_signature(path: Path) -> Format | None:
 
 def first_bytes(path: Path) -> bytes:
     if path.exists() and not path.is_file():
-        raise DatasetError(f"{path}: is a folder or a device; give a file")
+        raise DatasetError(f"{path}: is a folder or a device", "give a file")
     if start := archives.read_bytes(path, 2048):
         return start
-    raise DatasetError(f"{path}: is empty (0 bytes); copy or download it again")
+    raise DatasetError(f"{path}: is empty (0 bytes)", "copy or download it again")
 
 
 def _binary_of(header: Path) -> Path:
     first_bytes(header)
     binaries = headers.binaries_of(header) or headers.tiffs_of(header)
     if not binaries:
-        raise DatasetError(f"{header}: is a header with no binary; put {header.stem} beside it")
+        raise DatasetError(f"{header}: is a header with no binary", f"put {header.stem} beside it")
     if len(binaries) > 1:
-        raise DatasetError(f"{header}: may describe {listing(b.name for b in binaries)}; give one")
+        raise DatasetError(
+            f"{header}: may describe {listing(b.name for b in binaries)}", "give one"
+        )
     return binaries[0]
 
 

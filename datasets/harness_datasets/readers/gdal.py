@@ -14,7 +14,7 @@ import rasterio
 from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.errors import NotGeoreferencedWarning, RasterioIOError
 
-from harness_datasets.errors import DatasetError, listing, reading
+from harness_datasets.errors import DatasetError, caution, listing, reading
 from harness_datasets.metadata import Metadata, finite
 from harness_datasets.options import ReadOptions
 from harness_datasets.raster import Raster
@@ -64,7 +64,9 @@ def open_other(path: Path, options: ReadOptions, unknown: str | None = None) -> 
         chosen = chosen_part(path, parts, options)
         if dataset.count == 0 and len(parts) > 1 and not chosen:
             names = listing(f"{n} ({part.rpartition(':')[2]})" for n, part in enumerate(parts, 1))
-            raise DatasetError(f"{path}: holds several images; choose with --variable from {names}")
+            raise DatasetError(
+                f"{path}: holds several images", f"choose with --variable from {names}"
+            )
         if chosen or (parts and dataset.count == 0):
             dataset = open_handle(chosen or parts[0], None)
         raster = with_fixed_axes(as_raster(dataset, path, dataset.driver), options)
@@ -90,19 +92,19 @@ def chosen_part(path: Path, parts: Sequence[str], options: ReadOptions) -> str |
     if not parts or not (options.variable or "").isdecimal():
         return None
     if not 0 < (number := int(options.variable or 0)) <= len(parts):
-        raise DatasetError(f"{path}: has no image {number}; --variable takes 1 to {len(parts)}")
+        raise DatasetError(f"{path}: has no image {number}", f"--variable takes 1 to {len(parts)}")
     return parts[number - 1]
 
 
 def first_of(raster: Raster, count: int, parts: str, *remedies: str) -> Raster:
-    advice = "; ".join([*remedies, "--variable 2 reads the second"])
-    warning = f"Only the first of the file's {count} {parts} is read; {advice}."
+    cause = f"Only the first of the file's {count} {parts} is read"
+    warning = caution(cause, *remedies, "--variable 2 reads the second")
     return raster.noting(f"the first of {count} {parts}").warning(warning)
 
 
 def as_raster(dataset: Any, path: Path, kind: str) -> Raster:
     if dataset.count == 0:
-        raise DatasetError(f"{path}: holds no image of its own; give one of its parts")
+        raise DatasetError(f"{path}: holds no image of its own", "give one of its parts")
     stored = [np.dtype("complex64" if "complex" in t else t) for t in set(dataset.dtypes)]
     dtype = np.result_type(*stored)
 

@@ -9,7 +9,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from harness_datasets.errors import DatasetError, listing, reading
+from harness_datasets.errors import DatasetError, Message, caution, listing, reading
 from harness_datasets.options import ReadOptions
 from harness_datasets.raster import Raster
 from harness_datasets.readers.arrays import Shape, is_numeric
@@ -37,11 +37,11 @@ def open_hdf5(path: Path, options: ReadOptions) -> Raster:
     nisar = sorted(filter(_NISAR_IMAGE.fullmatch, variables))
     if not nisar or options.variable is not None:
         return open_variable(path, variables, options)
-    others = f"; --variable picks {listing(nisar[1:])}" if nisar[1:] else ""
-    note = f"variable {nisar[0]}: the first image of a NISAR product{others}"
+    others = f"--variable picks {listing(nisar[1:])}" if nisar[1:] else ""
+    note = Message(f"variable {nisar[0]}: the first image of a NISAR product", others)
     raster = variable_raster(path, variables[nisar[0]], options.axes, variables, note)
-    warning = f"Only the first of the file's {len(nisar)} images is read; --variable picks another."
-    return raster.warning(warning) if others else raster
+    cause = f"Only the first of the file's {len(nisar)} images is read"
+    return raster.warning(caution(cause, "--variable picks another")) if others else raster
 
 
 def contents(path: Path) -> tuple[dict[str, Shape], dict[str, np.ndarray]]:
@@ -83,7 +83,7 @@ def _check_sources(path: Path, array: Any) -> None:
     for source in array.virtual_sources() if array.is_virtual else ():
         if not (path.parent / source.file_name).exists():
             raise DatasetError(
-                f"{path}: names {source.file_name}, which is not on disk; copy it too"
+                f"{path}: names {source.file_name}, which is not on disk", "copy it too"
             )
 
 

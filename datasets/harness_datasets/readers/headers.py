@@ -39,13 +39,13 @@ class Header:
         given = {value.strip("\"'").lower() for name, value in self.entries if name == key}
         values = sorted(given - {""})
         if len(values) > 1:
-            raise DatasetError(f"{self.path}: gives '{key}' as {listing(values)}; keep one")
+            raise DatasetError(f"{self.path}: gives '{key}' as {listing(values)}", "keep one")
         return values[0] if values else None
 
     def require(self, key: str, default: str | None = None) -> str:
         if (value := self.get(key) or default) is None:
             raise DatasetError(
-                f"{self.path}: does not give '{key}', which cannot be guessed; add it"
+                f"{self.path}: does not give '{key}', which cannot be guessed", "add it"
             )
         return value
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness_datasets.errors import DatasetError, listing
+from harness_datasets.errors import Choice, DatasetError, caution, listing
 from harness_datasets.options import ReadOptions
 from harness_datasets.raster import Raster
 
@@ -20,10 +20,11 @@ def with_fixed_axes(raster: Raster, options: ReadOptions) -> Raster:
     if options.axes and "q" in options.axes:
         if count % 2 or (count > 2 and "b" not in options.axes) or raster.dtype.kind == "c":
             raise DatasetError(
-                f"{raster.name}: the q axis must hold 2 real numbers, I and Q; check --axes"
+                f"{raster.name}: the q axis must hold 2 real numbers, I and Q", "check --axes"
             )
         neighbours = [(band, band + 1) for band in range(0, count, 2)]
-        return as_complex(raster, neighbours).noting("two bands read as I and Q: given by --axes")
+        note = Choice("two bands read as I and Q", "axes", options.axes)
+        return as_complex(raster, neighbours).noting(note)
     if options.axes:
         return raster.noting("--axes is not used: the file states its own")
     names = raster.metadata.band_names or ()
@@ -34,8 +35,10 @@ def with_fixed_axes(raster: Raster, options: ReadOptions) -> Raster:
     paired = {band for pair in pairs for band in pair}
     if others := [name for band, name in enumerate(names) if band not in paired]:
         return joined.warning(
-            f"The bands that are not I or Q are left out ({listing(others, 4)}); "
-            "--axes bhw reads every band as real."
+            caution(
+                f"The bands that are not I or Q are left out ({listing(others, 4)})",
+                "--axes bhw reads every band as real",
+            )
         )
     return joined
 

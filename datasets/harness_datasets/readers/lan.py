@@ -36,7 +36,9 @@ def open_lan(path: Path) -> Raster:
 
 def _nibbles(path: Path, count: int, height: int, width: int) -> Raster:
     if width % 2:
-        raise DatasetError(f"{path}: 4-bit lines of odd width have no agreed layout; save as 8-bit")
+        raise DatasetError(
+            f"{path}: 4-bit lines of odd width have no agreed layout", "save as 8-bit"
+        )
     pairs = flat_raster(path, (count, height, width // 2), np.dtype("u1"), "hbw", _HEADER_BYTES)
 
     def read(bands: Sequence[int], rows: slice, columns: slice) -> np.ndarray:

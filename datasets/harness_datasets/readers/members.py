@@ -53,11 +53,12 @@ def _renamed(
 def _blaming(
     actual: Path, shown: Path, kept: object, function: Callable[..., Any], *arguments: Any
 ) -> Any:
-    """Run a function, replacing the path `actual` with `shown` in its errors.
+    """Run a function, replacing the path `actual` with `shown` in the cause of its errors.
 
     `kept` is held only so that the unpacked files are not removed.
     """
     try:
         return function(*arguments)
     except DatasetError as error:
-        raise DatasetError(str(error).replace(str(actual), str(shown))) from error
+        cause = error.cause.replace(str(actual), str(shown))  # libraries quote the path too
+        raise DatasetError(cause, *error.remedies) from error

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from harness_datasets.errors import reading
+from harness_datasets.errors import caution, reading
 from harness_datasets.options import ReadOptions
 from harness_datasets.raster import Raster
 from harness_datasets.readers import gdal
@@ -42,7 +42,10 @@ def _with_roles(raster: Raster, dataset: Any) -> Raster:
         return raster.describing(band_names=roles)
     if set(roles) == {"M", "P"}:
         return raster.describing(band_names=roles).warning(
-            "Its bands are magnitude and phase, which are read as stored and not as complex "
-            "samples; --bands 1 keeps the magnitude."
+            caution(
+                "Its bands are magnitude and phase, which are read as stored and not as "
+                "complex samples",
+                "--bands 1 keeps the magnitude",
+            )
         )
     return raster

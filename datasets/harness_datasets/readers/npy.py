@@ -58,7 +58,7 @@ def _raster(
     path: Path, header: _Header, options: ReadOptions, unpack: Callable[[], IO[bytes]] | None = None
 ) -> Raster:
     if header.dtype.hasobject:
-        raise DatasetError(f"{path}: holds pickled objects, which are never loaded; save numbers")
+        raise DatasetError(f"{path}: holds pickled objects, which are never loaded", "save numbers")
     shape = header.shape[::-1] if header.column_major else header.shape
     slicer = flat_slicer(path, shape, header.dtype, header.length, unpack)
     slicer = transposed(slicer) if header.column_major else slicer

@@ -186,7 +186,7 @@ def _answer(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     try:
         return function(*arguments)
     except DatasetError as error:
-        return DatasetError(str(error))
+        return error
 
 
 def _invoke(function: str, path: Path, *arguments: Any) -> Any:

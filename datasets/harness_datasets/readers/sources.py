@@ -27,7 +27,7 @@ def _sources(vrt: Path) -> Iterator[Path]:
         is_python = tag == "pixelfunctionlanguage" and text.lower() != "c"
         if is_python or tag == "pixelfunctioncode":
             raise DatasetError(
-                f"{vrt}: holds code, which is never run; if you trust it, convert it to GeoTIFF"
+                f"{vrt}: holds code, which is never run", "if you trust it, convert it to GeoTIFF"
             )
         if tag not in ("sourcefilename", "sourcedataset"):
             continue
@@ -35,8 +35,8 @@ def _sources(vrt: Path) -> Iterator[Path]:
         name = next(filter(None, part.groups())) if part else text
         if _REMOTE.search(name):
             raise DatasetError(
-                f"{vrt}: points to {name[:80]!r}, and only local files are read; download it, "
-                "and point the VRT to the copy"
+                f"{vrt}: points to {name[:80]!r}, and only local files are read",
+                "download it, and point the VRT to the copy",
             )
         relative = any(k.lower() == "relativetovrt" and v != "0" for k, v in element.items())
         folder = vrt.parent if relative else Path.cwd()

@@ -14,7 +14,7 @@ _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\0\x1a\u200b\ufeff]")
 def decoded(path: Path, data: bytes) -> str:
     """UTF-8, UTF-16 or else Windows-1252. Only names and units go beyond ASCII."""
     if not data:
-        raise DatasetError(f"{path}: is empty (0 bytes); copy or download it again")
+        raise DatasetError(f"{path}: is empty (0 bytes)", "copy or download it again")
     if data.startswith(codecs.BOM_UTF16_BE) or data[0] == 0:
         text = data.decode("utf-16-be", "replace")
     elif data.startswith(codecs.BOM_UTF16_LE) or data[1:2] == b"\0":

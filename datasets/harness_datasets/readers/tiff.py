@@ -33,8 +33,8 @@ def open_tiff(path: Path, options: ReadOptions) -> Raster:
     cube = (from_imagej or from_tifffile) if bands == 1 else None
     if cube and int(cube[1]) > pages and not options.axes:
         raise DatasetError(
-            f"{path}: describes {cube[1]} pages but has {pages}, so it may be truncated; "
-            "--axes bhw reads what is there"
+            f"{path}: describes {cube[1]} pages but has {pages}, so it may be truncated",
+            "--axes bhw reads what is there",
         )
     if pages == 1:
         return with_fixed_axes(first, options)
@@ -50,8 +50,8 @@ def _check_12_bit_jpeg(raster: Raster) -> None:
         raster.read([0], slice(0, 1), slice(0, 1))
     except DatasetError as error:
         raise DatasetError(
-            f"{raster.name}: is 12-bit JPEG in TIFF, which this rasterio cannot decode; "
-            "upgrade rasterio to 1.5, or save the file with another compression"
+            f"{raster.name}: is 12-bit JPEG in TIFF, which this rasterio cannot decode",
+            "upgrade rasterio to 1.5, or save the file with another compression",
         ) from error
 
 

@@ -28,7 +28,7 @@ def _check_sources(vrt: Path, checked: set[Path], depth: int = 0) -> None:
         if source in checked or source.is_dir():
             continue
         if not archives.is_file(source):
-            raise DatasetError(f"{vrt}: names {source}, which is not on disk; copy it too")
+            raise DatasetError(f"{vrt}: names {source}, which is not on disk", "copy it too")
         format = formats.by_signature(source)
         if format is formats.VRT:
             _check_sources(source, checked, depth + 1)

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from harness_datasets.adapter import Adapter
-from harness_datasets.errors import DatasetError, reading
+from harness_datasets.errors import DatasetError, caution, reading
 from harness_datasets.finding import by_general_rules
 from harness_datasets.finding.files import files_in
 from harness_datasets.options import ReadOptions
@@ -72,7 +72,9 @@ def open_enmap(product: Product, options: ReadOptions) -> Raster:
         try:
             return _described(raster, metadata, (image["part"] or "").upper())
         except DatasetError as error:
-            return raster.warning(f"Its metadata was not used: {error}.")
+            return raster.warning(
+                caution(f"Its metadata was not used: {error.cause}", *error.remedies)
+            )
     return raster
 
 

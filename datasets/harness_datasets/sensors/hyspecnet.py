@@ -48,7 +48,7 @@ def _patch(split: Path, entry: str) -> Product:
     """The splits lie in `splits/easy` and `splits/hard`, and `splits` lies beside `patches`."""
     folder = next((up / "patches" for up in split.parents[:3] if (up / "patches").is_dir()), None)
     if folder is None:
-        raise DatasetError(f"{split}: has no patches folder near it; keep splits beside patches")
+        raise DatasetError(f"{split}: has no patches folder near it", "keep splits beside patches")
     files = [folder / f"{entry}-{ending}" for ending in ("SPECTRAL_IMAGE.TIF", "DATA.npy")]
     return Product(PurePosixPath(entry).name, (next(filter(Path.is_file, files), files[0]),))
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from harness_datasets.adapter import Adapter
 from harness_datasets.catalogue.splits import registered_files
-from harness_datasets.errors import DatasetError, listing
+from harness_datasets.errors import DatasetError, Message, listing
 from harness_datasets.finding import one_scene_a_file
 from harness_datasets.finding.side_files import without_side_files
 from harness_datasets.options import ReadOptions
@@ -62,7 +62,9 @@ def _stack(name: str, files: Sequence[tuple[int, Path]]) -> Product:
     if len(set(numbers)) < len(numbers):
         problem = f"has several files for one band of {name}; keep one set in the folder"
     elif _EARLIER_SATELLITE.match(name):
-        problem = f"{name} is from before Landsat 8, with other bands; give its path as --dataset"
+        problem = Message(
+            f"{name} is from before Landsat 8, with other bands", "give its path as --dataset"
+        )
     else:
         return product
     return replace(product, problem=f"{paths[0].parent}: {problem}")
@@ -73,7 +75,9 @@ def _beside(metadata: Path, scene: str) -> list[Product]:
     if named := [product for product in scenes if product.name == scene]:
         return named
     if len(scenes) != 1:
-        raise DatasetError(f"{metadata}: is metadata only; put {scene}_B1.TIF to _B7.TIF beside it")
+        raise DatasetError(
+            f"{metadata}: is metadata only", f"put {scene}_B1.TIF to _B7.TIF beside it"
+        )
     return [replace(scenes[0], notes=(*scenes[0].notes, f"the only scene beside {metadata.name}"))]
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from harness_datasets.adapter import Adapter
-from harness_datasets.errors import DatasetError
+from harness_datasets.errors import DatasetError, Message
 from harness_datasets.options import ReadOptions
 from harness_datasets.product import Product, open_stack
 from harness_datasets.raster import Raster, stack
@@ -34,8 +34,8 @@ def _open(product: Product, options: ReadOptions) -> Raster:
     wanted = [name for name in ("VNIR", "SWIR") if name in cubes and choice in ("", name)]
     if not wanted:
         raise DatasetError(
-            f"{path}: has no {choice or 'VNIR or SWIR'} cube where a PRISMA product does; "
-            "--variable names another array"
+            f"{path}: has no {choice or 'VNIR or SWIR'} cube where a PRISMA product does",
+            "--variable names another array",
         )
     layers = [_spectrometer(path, cubes[name], name.title(), attributes) for name in wanted]
     raster = stack(str(path), layers)
@@ -43,9 +43,9 @@ def _open(product: Product, options: ReadOptions) -> Raster:
         raster = raster.of_bands(np.argsort(raster.metadata.wavelengths, kind="stable").tolist())
     empty = sum(shapes[cubes[name]][1] for name in wanted) - raster.shape[0]
     order = "in order of wavelength" if raster.metadata.wavelengths else "as they are stored"
-    note = (
-        f"the bands of {' and '.join(wanted)} {order}, less {empty} that are switched off; "
-        "--variable takes VNIR, SWIR or PAN alone"
+    note = Message(
+        f"the bands of {' and '.join(wanted)} {order}, less {empty} that are switched off",
+        "--variable takes VNIR, SWIR or PAN alone",
     )
     return replace(raster, notes=(note,))
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness_datasets.errors import DatasetError
+from harness_datasets.errors import DatasetError, caution
 from harness_datasets.options import ReadOptions
 from harness_datasets.product import Product, open_stack
 from harness_datasets.raster import Raster
@@ -75,8 +75,10 @@ def _with_four_axes(product: Product, options: ReadOptions) -> Iterator[Raster]:
                 window = _probe(raster)
                 if _swing_evenly(np.concatenate([window.real, window.imag])):
                     yield raster.warning(
-                        f"The axis order is a guess: {axes}, for polarisations of I and Q; "
-                        "--axes gives another order."
+                        caution(
+                            f"The axis order is a guess: {axes}, for polarisations of I and Q",
+                            "--axes gives another order",
+                        )
                     )
 
 

@@ -37,7 +37,8 @@ def _read_stack(dates: Sequence[Source]) -> Scene:
         if scene.pixels.shape != first.pixels.shape:
             raise DatasetError(
                 f"{first.name}: has dates of {size_text(first.pixels.shape)} and "
-                f"{size_text(scene.pixels.shape)}; a stack must be co-registered, in one size"
+                f"{size_text(scene.pixels.shape)}",
+                "a stack must be co-registered, in one size",
             )
         valid = True if scene.valid is None else scene.valid
         total += np.where(valid, scene.truth, 0).astype(np.float64) ** 2

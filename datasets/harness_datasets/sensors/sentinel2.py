@@ -9,7 +9,7 @@ import numpy as np
 
 from harness_datasets.adapter import Adapter
 from harness_datasets.catalogue.splits import registered_files
-from harness_datasets.errors import DatasetError, listing
+from harness_datasets.errors import DatasetError, Message, listing
 from harness_datasets.finding import one_scene_a_file
 from harness_datasets.finding.band_files import BandFile, band_file, by_scene
 from harness_datasets.finding.side_files import without_side_files
@@ -91,7 +91,7 @@ def _open(product: Product, options: ReadOptions) -> Raster:
         raster = open_stack(product, options)
         if not (held := _bands_of(raster, files)):
             if choice:
-                raise DatasetError(f"{raster.name}: does not name its bands; choose with --bands")
+                raise DatasetError(f"{raster.name}: does not name its bands", "choose with --bands")
             return _masking_saturation(raster)
         kept = _chosen(raster.name, held, [band.metres for band in held], choice)
         raster = raster.of_bands(kept)
@@ -134,7 +134,8 @@ def _described(raster: Raster, bands: Sequence[_Band], held: Sequence[_Band]) ->
     names = tuple(band.name for band in bands)
     note = f"Sentinel-2 bands {listing(names, 13)}"
     if left_out := dict.fromkeys(band.name for band in held if band not in bands):
-        note += f"; {listing(left_out)} left out, and nothing is resampled; {_OTHER_CHOICES}"
+        cause = f"{note}; {listing(left_out)} left out, and nothing is resampled"
+        note = Message(cause, _OTHER_CHOICES)
     if raster.metadata.wavelengths is None:
         centres = tuple(band.wavelength for band in bands)
         raster = raster.describing(wavelengths=centres, wavelength_units="Nanometers")

@@ -40,7 +40,7 @@ class Noise:
             a, b = float(given.get("a", self.a)), float(given.get("b", self.b))
             seed = int(given.get("seed", self.seed))
         except ValueError:
-            raise DatasetError(f"cannot read --noise {text!r}; write it as in {self}") from None
+            raise DatasetError(f"cannot read --noise {text!r}", f"write it as in {self}") from None
         return Noise(a, b, seed)
 
 

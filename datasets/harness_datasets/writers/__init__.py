@@ -45,7 +45,7 @@ def write_image(path: str | Path, pixels: np.ndarray) -> None:
 
 def check_format(path: Path) -> None:
     if path.suffix.lower() not in _WRITERS:
-        raise DatasetError(f"{path}: cannot write this format; use one of {listing(_WRITERS)}")
+        raise DatasetError(f"{path}: cannot write this format", f"use one of {listing(_WRITERS)}")
 
 
 @contextmanager
@@ -63,7 +63,7 @@ def writing(path: Path, image: Image) -> Iterator[WriteWindow]:
             _publish(list(Path(drafts).iterdir()), path.parent)
     except CannotHold as error:
         found = f"{size_text(image.shape)} {image.dtype}"
-        raise DatasetError(f"{path}: {error}, but the image is {found}; use .npy") from None
+        raise DatasetError(f"{path}: {error}, but the image is {found}", "use .npy") from None
     except OSError as error:
         raise DatasetError(f"{path}: cannot be written ({error.strerror or error})") from error
 

@@ -47,7 +47,7 @@ def envi_files(path: Path) -> tuple[Path, Path]:
         binary = path.with_name(path.stem.removesuffix(".img") + ".img")
         is_taken = _others(path, binary) if path.exists() else binary.exists()
         if is_taken:
-            raise DatasetError(f"{path}: another image has files of that name; choose another")
+            raise DatasetError(f"{path}: another image has files of that name", "choose another")
         return binary, path
     short, long = path.with_suffix(".hdr"), path.with_name(f"{path.name}.hdr")
     present = header_of(path)
