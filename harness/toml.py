@@ -1,6 +1,6 @@
 """Users' TOML files: read as their editors save them, and held strictly to a model."""
 
-import codecs
+import re
 import tomllib
 from difflib import get_close_matches
 from pathlib import Path
@@ -9,9 +9,13 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from harness.errors import UsageError
+from harness_files.reading import read_at_most
+from harness_files.text import decoded
 
 VERSION = 1
 MAX_BYTES = 2**20
+MAX_KEY_PARTS = 100  # the parser's memory grows with their square
+_KEY_PART = r"""\.[ \t]*(?:[\w-]++|'[^'\n]*+'|"(?:[^"\\\n]|\\.)*+")[ \t]*"""
 
 
 class Table(BaseModel):
@@ -29,20 +33,14 @@ Model = TypeVar("Model", bound=Versioned)
 
 def read_toml(file: Path, model: type[Model]) -> Model:
     try:
-        with file.open("rb") as stream:
-            data = stream.read(MAX_BYTES + 1)
+        text = decoded(read_at_most(file, MAX_BYTES))
     except OSError as error:
         raise UsageError(f"cannot read {file}: {error.strerror}") from error
-    if len(data) > MAX_BYTES:
-        raise UsageError(f"{file} is over 1 MB, too large for a settings file")
-    is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    if re.search(f"(?:{_KEY_PART}){{{MAX_KEY_PARTS}}}", text):
+        raise UsageError(f"{file} has a key of more than {MAX_KEY_PARTS} parts, which is the limit")
     try:
-        document = tomllib.loads(data.decode("utf-16" if is_wide else "utf-8-sig"))
-    except UnicodeDecodeError as error:
-        raise UsageError(
-            f"{file} is not UTF-8 text (byte {error.start}); save it as UTF-8"
-        ) from error
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
         raise UsageError(f"{file} is not valid TOML: {error}") from error
     if not document:
         raise UsageError(f"{file} sets nothing; was it saved empty?")

@@ -26,6 +26,7 @@ from harness_datasets.raster import (
 from harness_datasets.readers.arrays import in_memory
 from harness_datasets.samples import SampleType, Sensor, settle
 from harness_datasets.scene import Scene, make_scene
+from harness_files.names import as_text
 
 MAX_TILES = 250_000
 """The most tiles that one scene may be cut into."""
@@ -45,6 +46,9 @@ class Source:
     """Raises DatasetError if the file is bad."""
     corner: tuple[int, int] = (0, 0)
     """The row and column at which a tile starts in its scene."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "name", as_text(self.name))
 
 
 @dataclass(frozen=True)

@@ -30,8 +30,9 @@ from harness.cli import (
     track,
     train,
 )
-from harness.cli.console import spell_out_what_cannot_be_shown, stderr
+from harness.cli.console import escape_what_cannot_be_shown, stderr
 from harness.cli.options import with_option_groups
+from harness.cli.resuming import unwind_when_terminated
 
 __all__ = ["main"]
 
@@ -135,7 +136,8 @@ def _with_usable_advice(message: object) -> object:
 
 def main() -> None:
     atexit.register(gc.freeze)  # or else Python's last collections delay the exit
-    spell_out_what_cannot_be_shown()
+    escape_what_cannot_be_shown()
+    unwind_when_terminated()
     for logger in map(logging.getLogger, _PACKAGES):
         logger.addHandler(_Notices())
         logger.setLevel(logging.INFO)

@@ -1,12 +1,10 @@
 """Results go to stdout; progress, notices and errors go to stderr. Users' text is never markup."""
 
-import codecs
 import io
 import json
 import re
 import sys
 import textwrap
-import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -18,20 +16,6 @@ from rich.table import Table
 
 COLUMN_GAP = 3
 _NUMBER = re.compile(r"(?<![^\s(\[])[-+*]?\d[\d.,e+-]*(?![\w/])")
-_SPELT_OUT = "harness-spelt-out"
-_IN_ASCII = {
-    "Δ": "Delta",
-    "°": "deg",
-    "±": "+/-",
-    "†": "(m)",
-    "‡": "(f)",
-    "§": "(t)",
-    "¶": "(p)",
-    "\N{MULTIPLICATION SIGN}": "x",
-    "\N{MINUS SIGN}": "-",
-    "\N{EN DASH}": "-",
-    "\N{RIGHTWARDS ARROW}": "->",
-}
 
 
 class _Console(Console):
@@ -45,18 +29,15 @@ stdout = _Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 stderr = _Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
 
 
-def spell_out_what_cannot_be_shown() -> None:
-    """Make stdout and stderr write in ASCII any character that their encoding lacks."""
-    codecs.register_error(_SPELT_OUT, _in_ascii)
-    for stream in sys.stdout, sys.stderr:
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors=_SPELT_OUT)
+def escape_what_cannot_be_shown() -> None:
+    """As Python does on stderr."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def as_shown(text: str) -> str:
     """The text as stdout will write it, for laying it out."""
-    codecs.register_error(_SPELT_OUT, _in_ascii)
-    return text.encode(stdout.encoding, _SPELT_OUT).decode(stdout.encoding, "replace")
+    return text.encode(stdout.encoding, "backslashreplace").decode(stdout.encoding)
 
 
 def print_json(document: object) -> None:
@@ -121,12 +102,3 @@ def _wrapped(text: str, width: int) -> str:
         return textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False)
 
     return "\n".join(map(wrap, as_shown(text).split("\n")))
-
-
-def _in_ascii(error: UnicodeError) -> tuple[str | bytes, int]:
-    assert isinstance(error, UnicodeEncodeError)
-    character = error.object[error.start]
-    if "\udc80" <= character <= "\udcff":  # a byte of a file's name goes out as it came in
-        return bytes([ord(character) & 0xFF]), error.start + 1
-    letters = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
-    return _IN_ASCII.get(character) or letters or ascii(character)[1:-1], error.start + 1

@@ -1,16 +1,29 @@
 """What a command says when its run is cut short."""
 
 import logging
+import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
-
-import typer
 
 from harness.cli.console import stderr
 from harness.errors import ClusterLost
 
 _ADVICE = "the finished cases are stored, and the same command resumes the run"
-_INTERRUPTED = 130  # the shell's status for SIGINT
+
+
+class Terminated(SystemExit):
+    """Its status is the one that a shell gives for the signal."""
+
+
+def unwind_when_terminated() -> None:
+    """Make SIGTERM and a closed terminal unwind as Ctrl-C does, so that drafts are removed."""
+
+    def terminate(number: int, _: object) -> None:
+        raise Terminated(128 + number)
+
+    for number in signal.SIGTERM, signal.SIGHUP:
+        if signal.getsignal(number) == signal.SIG_DFL:  # nohup has its say
+            signal.signal(number, terminate)
 
 
 @contextmanager
@@ -19,8 +32,8 @@ def resumable() -> Iterator[None]:
     logging.getLogger("distributed.client").addFilter(lambda record: record.levelno < logging.ERROR)
     try:
         yield
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, Terminated):
         stderr.print(f"Stopped; {_ADVICE}.")
-        raise typer.Exit(_INTERRUPTED) from None
+        raise
     except ClusterLost as error:
         raise ClusterLost(f"{error}; {_ADVICE}") from error

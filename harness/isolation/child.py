@@ -110,7 +110,7 @@ def serve() -> None:
     """The first request is a PortableCodec. Each later one is a task, with its arguments."""
     inbox, outbox, lifeline = map(int, sys.argv[1:])
     end_with_parent(lifeline)
-    codec, loaded = None, LoadedFiles()
+    codec, loaded, pid = None, LoadedFiles(), os.getpid()
     with open(inbox, "rb") as requests, open(outbox, "wb") as replies, suppress(EOFError):  # noqa: PTH123
         for descriptor in inbox, outbox:
             os.set_inheritable(descriptor, False)
@@ -126,6 +126,8 @@ def serve() -> None:
                     reply = Reply(request[0](codec, *request[1:]), _peak_memory(), loaded.hashes())
             except Exception as error:
                 reply = Reply(error=_reason(error), is_unsupported=isinstance(error, Unsupported))
+            if os.getpid() != pid:  # the codec forked, and its child must not answer too
+                os._exit(reply.error is not None)
             pickle.dump(reply, replies, pickle.HIGHEST_PROTOCOL)
             replies.flush()
             del request, reply  # idle processes hold no image

@@ -21,6 +21,7 @@ import psutil
 from harness.errors import UsageError
 from harness.isolation.child import Reply, prepare
 from harness.isolation.description import Description, describe
+from harness.isolation.last_words import LastWords
 from harness.isolation.portable import PortableCodec
 from harness.machine import memory_bytes
 from harness.option_values import require_positive
@@ -138,7 +139,7 @@ class CodecProcess:
         self._resources = resources = ExitStack()
         home = tempfile.TemporaryDirectory(prefix="harness-", ignore_cleanup_errors=True)
         folder = Path(resources.enter_context(home))
-        self._log = resources.enter_context(tempfile.TemporaryFile("a+b", buffering=0))  # noqa: SIM115
+        self._last_words = LastWords()
         (inbox, requests), (replies, outbox), (lifeline, held) = os.pipe(), os.pipe(), os.pipe()
         resources.callback(os.close, held)
         # Unbuffered, so that closing never has to flush into a dead process.
@@ -152,13 +153,13 @@ class CodecProcess:
                 cwd=folder,
                 env=self._environment(folder),
                 stdin=subprocess.DEVNULL,
-                stdout=self._log,
-                stderr=self._log,
+                stdout=self._last_words.sink,
+                stderr=self._last_words.sink,
                 pass_fds=theirs,
                 start_new_session=True,
             )
         finally:
-            for descriptor in theirs:
+            for descriptor in *theirs, self._last_words.sink:
                 os.close(descriptor)
         resources.callback(self._kill)
         reply = self._exchange(self.codec, max(self.limits.seconds, LOADING_SECONDS))
@@ -175,7 +176,7 @@ class CodecProcess:
 
     def _exchange(self, request: object, seconds: float, megabytes: float = math.inf) -> Reply:
         most = min(megabytes, self._megabytes)
-        self._log.truncate(0)
+        self._last_words.forget()
         try:
             self._send(request)
             self._wait(time.monotonic() + seconds, most)
@@ -222,8 +223,7 @@ class CodecProcess:
         self._kill()
         code = self._process.returncode
         how = f"was ended by signal {-code}, {signal.strsignal(-code)}" if code < 0 else None
-        self._log.seek(max(self._log.seek(0, os.SEEK_END) - 300, 0))
-        last_words = self._log.read().decode(errors="replace").strip().splitlines()[-1:]
+        last_words = self._last_words.last_line()
         return ": ".join([f"the process {how or f'exited with status {code}'}", *last_words])
 
     def _kill(self) -> None:

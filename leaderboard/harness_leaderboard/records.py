@@ -19,6 +19,7 @@ from pydantic import (
     model_validator,
 )
 
+from harness_files.names import as_text
 from harness_files.writing import write_atomically
 from harness_leaderboard.spool import MOST_HELD
 from harness_metrics import Metric
@@ -35,6 +36,8 @@ def _finite_or_none(value: Any) -> Any:
 
 Number = Annotated[float | None, AfterValidator(_finite_or_none)]
 Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+Text = Annotated[str, AfterValidator(as_text)]
+"""It may hold the name of a file."""
 # A bare file name, so that a submitted result cannot have other files copied into a site.
 PreviewName = Annotated[str, StringConstraints(pattern=r"^[0-9A-Za-z_-]+\.png$")]
 
@@ -44,9 +47,9 @@ class Record(BaseModel):
 
 
 class CodecRecord(Record):
-    spec: str
-    name: str
-    options: dict[str, str] = {}
+    spec: Text
+    name: Text
+    options: dict[str, Text] = {}
     card: str = ""
     code_hash: str
     weights_hash: str | None = None
@@ -74,7 +77,7 @@ class ScienceRecord(Record):
     """The figures that the metrics chosen with `--metric` give on a scene's original."""
 
     original: dict[str, Number]
-    unmeasured: dict[str, str] = {}
+    unmeasured: dict[str, Text] = {}
     """Why a metric cannot be taken on this scene."""
     ndvi_bands: tuple[int, ...] | None = None
     bands_given: bool = False
@@ -83,7 +86,7 @@ class ScienceRecord(Record):
 
 
 class SceneRecord(Record):
-    name: str
+    name: Text
     content_hash: str
     reference_hash: str | None = None
     bands: int
@@ -96,7 +99,7 @@ class SceneRecord(Record):
     preview: PreviewName | None = None
     sar: SarRecord | None = None
     science: ScienceRecord | None = None
-    warnings: list[str] = []
+    warnings: list[Text] = []
     """What the reader guessed, or could not honour."""
 
     @property
@@ -120,13 +123,13 @@ class SceneRecord(Record):
 
 
 class DatasetRecord(Record):
-    name: str
+    name: Text
     split: str | None = None
-    card: str = ""
+    card: Text = ""
     simulated: bool = False
-    options: dict[str, str] = {}
+    options: dict[str, Text] = {}
     skipped_tiles: int = 0
-    warnings: list[str] = []
+    warnings: list[Text] = []
     """Those that are about the scenes together, such as mixed bit depths."""
     scenes: Sequence[SceneRecord]
 
@@ -170,10 +173,10 @@ class Row(Record):
         init=False
     )
 
-    codec: str
-    scene: str
+    codec: Text
+    scene: Text
     status: Literal["ok", "failed", "unsupported"]
-    reason: str | None = None
+    reason: Text | None = None
     target_bps: Number = None
     target_ratio: Number = None
     quality: Number = None
@@ -205,7 +208,7 @@ class Row(Record):
     snr: Number = None
     band_rmse: list[Number] | None = None
     profile: list[Number] | None = None
-    unmeasured: dict[str, str] | None = None
+    unmeasured: dict[str, Text] | None = None
     encode_s: Number = None
     encode_once_s: Number = None
     decode_s: Number = None
@@ -242,7 +245,7 @@ class Result(Record):
     format: Literal["rs-codec-harness/result"] = FORMAT
     version: Literal[1] = VERSION
     created: str
-    command: list[str]
+    command: list[Text]
     codec: CodecRecord
     dataset: DatasetRecord
     protocol: ProtocolRecord

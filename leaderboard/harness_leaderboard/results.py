@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
+from harness_files.reading import read_at_most
 from harness_leaderboard.records import (
     FORMAT,
     VERSION,
@@ -39,6 +40,8 @@ __all__ = [
     "read_result",
     "read_results",
 ]
+
+MAX_BYTES = 2**31  # about two million rows
 
 
 class ResultError(ValueError):
@@ -90,7 +93,7 @@ def result_files(path: Path) -> list[Path]:
 
 def read_json(path: Path) -> object:
     try:
-        document = json.loads(path.read_bytes())
+        document = json.loads(read_at_most(path, MAX_BYTES))
         json.dumps(document, ensure_ascii=False).encode()  # half a surrogate pair is not text
         return document
     except OSError as error:

@@ -104,6 +104,16 @@ class Faulty(Deflate):
             case "print":
                 print("{not json" * 100_000)
                 os.write(1, b"\xff nor this\n")
+            case "flood":
+                for _ in range(300):
+                    os.write(1, bytes(2**20))
+                os.write(2, b"\nstored: %d" % os.fstat(1).st_size)
+                os.abort()
+            case "fork":
+                if not (child := os.fork()):
+                    raise RuntimeError("the child's own trouble")
+                while not os.waitpid(child, os.WNOHANG)[0]:
+                    time.sleep(0.01)
             case "mutate":
                 pixels += 1
             case "hog":

@@ -116,29 +116,30 @@ def test_a_command_to_copy_stays_one_line():
     assert all(console._wrapped(command, width) == command for width in range(20, 70))
 
 
-def test_a_ranking_fits_a_narrow_ascii_terminal(terminal, tmp_path):
+def test_a_ranking_fits_a_narrow_terminal(terminal, tmp_path):
     results = (
         make_result(dataset="Pléiades"),
         make_result("net", [0.7, 0.8, 0.9], dataset="Pléiades"),
     )
     arguments = ["table", str(write_results(tmp_path, *results)), "--rates", "0.1,0.25,0.5,1,2"]
     expected = NUMBER.findall(invoke(*arguments).stdout)
-    lines = terminal(60, "ascii")
+    lines = terminal(60, "utf-8")
     app(arguments, standalone_mode=False)
     assert sorted(NUMBER.findall("\n".join(lines()))) == sorted(expected)
-    assert lines()[0].startswith("### Pleiades")
+    assert lines()[0].startswith("### Pléiades")
     assert all(line.endswith("|") for line in lines() if line.startswith("|"))
 
 
-def test_units_are_spelt_out_in_an_ascii_table(terminal):
+def test_escapes_keep_an_ascii_table_in_line(terminal):
     lines = terminal(40, "ascii")
     console.print_table(["scene", "Δ angle (°)"], [["中", "±1"]])
-    assert [line.split("|")[1].strip() for line in lines()[::2]] == ["Delta angle (deg)", "+/-1"]
+    cells = [line.split("|")[1].strip() for line in lines()[::2]]
+    assert cells == [r"\u0394 angle (\xb0)", r"\xb11"]
     assert len({len(line) for line in lines()}) == 1
 
 
 def test_any_command_works_where_only_ascii_can_be_written(cli, monkeypatch):
     monkeypatch.setenv("PYTHONIOENCODING", "ascii")
     done = cli("list", "Datasets")
-    assert (done.returncode, "Pleiades" in done.stdout) == (0, True)
-    assert "Pleiades" in cli("table", "Pléiades").stderr
+    assert (done.returncode, r"Pl\xe9iades" in done.stdout) == (0, True)
+    assert r"Pl\xe9iades" in cli("table", "Pléiades").stderr
