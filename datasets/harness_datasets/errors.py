@@ -1,5 +1,6 @@
 """The one error this package raises for bad input, and the parts of what it says."""
 
+import errno
 import re
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
@@ -7,6 +8,12 @@ from typing import Self
 
 _OPTION = re.compile(r"(?<![^\s(])--[a-z][a-z-]*")
 _COMMAND = re.compile(r"`[^`]*`")
+_UNSUPPORTED = re.compile(
+    r"unsupported|(not|n't) (yet |currently |be )?(support|implemented|configured|handle)"
+    r"|only support|missing codec|encrypted|omitted at compile time",
+    re.I,
+)
+_MACHINE_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.ENOMEM, errno.EMFILE)
 
 
 class Message(str):
@@ -74,13 +81,23 @@ def reading(path: object, kind: str) -> Iterator[None]:
     except (PermissionError, FileNotFoundError) as error:
         raise DatasetError(f"{path}: {error.strerror or error}") from error
     except Exception as error:
-        cause: BaseException = error
-        while cause.__cause__ is not None:  # GDAL puts the telling message last in the chain
-            cause = cause.__cause__
-        detail = " ".join(str(cause).split())[:200] or type(cause).__name__
-        raise DatasetError(
-            f"{path}: cannot be read as {kind} ({detail}); it may be truncated or damaged"
-        ) from error
+        detail = detail_of(error)
+        if isinstance(error, MemoryError) or getattr(error, "errno", None) in _MACHINE_FAULTS:
+            verdict = "this machine lacks the memory, the space or the open files for it"
+        elif isinstance(error, NotImplementedError) or _UNSUPPORTED.search(
+            detail.replace(str(path), "")
+        ):
+            verdict = "it needs a feature that is not supported"
+        else:
+            verdict = "it may be truncated or damaged"
+        raise DatasetError(f"{path}: cannot be read as {kind} ({detail}); {verdict}") from error
+
+
+def detail_of(error: BaseException) -> str:
+    """What a library says, in one short line."""
+    while error.__cause__ is not None:  # GDAL puts the telling message last in the chain
+        error = error.__cause__
+    return " ".join(str(error).split())[:200] or type(error).__name__
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:

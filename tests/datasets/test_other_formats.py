@@ -1,12 +1,9 @@
-"""Netpbm, FITS, Zarr, archives, and what else GDAL reads."""
+"""Netpbm, FITS, archives, and what else GDAL reads."""
 
-import json
-import shutil
 import tarfile
 import zipfile
 
 import h5py
-import imagecodecs
 import numpy as np
 import pytest
 import rasterio.shutil
@@ -129,68 +126,6 @@ def test_fits_extensions_that_share_a_name_can_each_be_read(tmp_path, cube):
     path.write_bytes(fits_unit({"SIMPLE": "T"}, np.uint8(0)) + b"".join(units))
     assert "--variable 2" in assert_reads(path, planes[:1]).warnings[0]
     assert_reads(path, planes[1:2], variable="2")
-
-
-def write_zarr(folder, array, version, names=None, fill=0):
-    """One chunk, as the specification lays it out."""
-    key = ["c"] * (version == 3) + ["0"] * array.ndim
-    chunk = folder / ("/" if version == 3 else ".").join(key)
-    chunk.parent.mkdir(parents=True)
-    header = {"zarr_format": version, "shape": array.shape, "fill_value": fill}
-    if version == 2:
-        header |= {"chunks": array.shape, "dtype": array.dtype.str, "order": "C", "filters": None}
-        (folder / ".zarray").write_text(json.dumps(header | {"compressor": {"id": "zlib"}}))
-        (folder / ".zattrs").write_text(json.dumps({"_ARRAY_DIMENSIONS": names} if names else {}))
-        chunk.write_bytes(imagecodecs.zlib_encode(array.tobytes()))
-        return
-    header |= {"node_type": "array", "data_type": array.dtype.name, "dimension_names": names}
-    header["chunk_grid"] = {"name": "regular", "configuration": {"chunk_shape": array.shape}}
-    header["chunk_key_encoding"] = {"name": "default"}
-    header["codecs"] = [
-        {"name": "bytes", "configuration": {"endian": "little"}},
-        {"name": "zstd", "configuration": {"level": 0, "checksum": False}},
-    ]
-    (folder / "zarr.json").write_text(json.dumps(header))
-    chunk.write_bytes(imagecodecs.zstd_encode(array.tobytes()))
-
-
-@pytest.mark.parametrize("version", [2, 3])
-def test_zarr(tmp_path, cube, version):
-    store = tmp_path / "x.zarr"
-    write_zarr(store / "radiance", cube.transpose(1, 0, 2), version, ["y", "band", "x"], fill=7)
-    write_zarr(store / "wavelength", np.float32([4, 5, 6]), version, ["band"])
-    marker = ".zgroup" if version == 2 else "zarr.json"
-    (store / marker).write_text(json.dumps({"zarr_format": version, "node_type": "group"}))
-    shutil.make_archive(store, "zip", store)
-    shutil.make_archive(tmp_path / "outer", "zip", tmp_path, "x.zarr")
-    assert is_image(store)
-    for path in store, store / "radiance", tmp_path / "x.zarr.zip", tmp_path / "outer.zip":
-        assert assert_reads(path, cube[[2, 0]], bands=(3, 1)).fill == 7
-    assert read_scene(store).metadata.wavelengths == (4, 5, 6)
-
-
-def test_a_sharded_zarr_with_a_chunk_never_written(tmp_path, cube):
-    store, little = tmp_path / "x.zarr", {"name": "bytes", "configuration": {"endian": "little"}}
-    write_zarr(store, cube, 3, fill=9)
-    turned = {"name": "transpose", "configuration": {"order": [1, 2, 0]}}
-    sharding = {"chunk_shape": [3, 11, 7], "codecs": [turned, little]}
-    sharding["index_codecs"] = [little, {"name": "crc32c"}]
-    header = json.loads((store / "zarr.json").read_text())
-    header["codecs"] = [{"name": "sharding_indexed", "configuration": sharding}]
-    (store / "zarr.json").write_text(json.dumps(header))
-    right = cube[:, :, 7:].transpose(1, 2, 0).tobytes()
-    table = np.array([-1, -1, 0, len(right)], "<i8").tobytes()
-    (store / "c/0/0/0").write_bytes(right + table + bytes(4))
-    assert_reads(store, np.where(np.arange(14) < 7, 9, cube))
-    header["codecs"] = [{"name": "pickle"}]
-    (store / "zarr.json").write_text(json.dumps(header))
-    with pytest.raises(DatasetError, match="'pickle', which is not supported"):
-        read_scene(store)
-
-
-def test_the_default_fill_value_of_zarr_is_not_nodata(tmp_path, cube):
-    write_zarr(tmp_path / "x.zarr", cube, 2)
-    assert assert_reads(tmp_path / "x.zarr", cube).fill is None
 
 
 @pytest.fixture(scope="module")

@@ -16,17 +16,17 @@ from harness_datasets.options import ReadOptions
 from harness_datasets.raster import Raster, overlap, size_text, stack
 from harness_datasets.readers import archives, headers
 from harness_datasets.readers.iq import with_fixed_axes
-from harness_datasets.readers.text import read_xml
+from harness_datasets.readers.text import read_text, read_xml
 
 DIMAP_PRODUCT = re.compile(r"^DIM_.*\.xml$|\.dim$", re.I)
 
-_DOCUMENT = re.compile(rb"<(PHR_)?(Dimap|DIMAP)_Document")
+_DOCUMENT = re.compile(r"<(PHR_)?(Dimap|DIMAP)_Document")
 _Opener = Callable[[Path, ReadOptions], Raster]
 
 
 def is_dimap(path: Path) -> bool:
     if path.suffix.lower() == ".xml" and archives.is_file(path):
-        return bool(_DOCUMENT.search(archives.read_bytes(path, 2048).replace(b"\0", b"")))
+        return bool(_DOCUMENT.search(read_text(path, 2048)))
     return path.suffix.lower() == ".dim"
 
 

@@ -45,6 +45,7 @@ _PER_BAND = {
     "bbl": "good_bands",
 }
 PLACE_KEYS = ("map info", "projection info", "coordinate system string", "geo points", "rpc info")
+_PADDING = ("major frame offsets", "minor frame offsets")
 _ONE_BYTE = "ENVI\nsamples = 1\nlines = 1\nbands = 1\ndata type = 1\n"
 
 
@@ -66,6 +67,8 @@ def open_envi(binary: Path, header_path: Path, lines: Iterable[str]) -> Raster:
     zipped = _looks_gzipped(binary) and (
         header.count("file compression", default="0") == 1 or binary.stat().st_size != plain_length
     )
+    if not zipped and binary.stat().st_size > plain_length:
+        header.refuse_padding(key for key in _PADDING if any(_numbers(header.text(key)) or ()))
     unpack = partial(gzip.open, binary) if zipped else None
     raster = flat_raster(binary, shape, dtype, axes, offset, unpack)
     return _described(raster, header)

@@ -27,6 +27,10 @@ def open_esri(binary: Path, header_path: Path, lines: Iterable[str]) -> Raster:
     order = header.choice("byteorder", _BYTE_ORDERS) if size > 1 else "|"
     axes = header.choice("layout", INTERLEAVES, default="bil")
     offset = header.count("skipbytes", default="0")
+    line = shape[2] * size
+    unpadded = {"bandrowbytes": line, "totalrowbytes": line * shape[0], "bandgapbytes": 0}
+    if binary.stat().st_size > offset + shape[0] * shape[1] * line:
+        header.refuse_padding(k for k, n in unpadded.items() if (header.number(k) or 0) > n)
     raster = flat_raster(binary, shape, np.dtype(f"{order}{kind}{size}"), axes, offset)
     if any(map(header.text, _PLACE_KEYS)):
         # A lower left corner needs the true height, which costs nothing with no sample read.

@@ -1,9 +1,11 @@
 """FITS images, in the order of their stored rows."""
 
+import itertools
 import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import IO
 
@@ -12,9 +14,10 @@ import numpy as np
 from harness_datasets.errors import DatasetError, caution, listing
 from harness_datasets.metadata import finite
 from harness_datasets.options import ReadOptions
-from harness_datasets.raster import Raster
-from harness_datasets.readers.arrays import Shape, image_of
+from harness_datasets.raster import Raster, check_size
+from harness_datasets.readers.arrays import Shape, Slicer, image_of
 from harness_datasets.readers.flat import flat_slicer
+from harness_datasets.readers.process import call
 
 _BLOCK, _CARD = 2880, 80
 _TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
@@ -28,6 +31,8 @@ class _Unit:
     path: Path
     cards: dict[str, str]
     offset: int
+    position: int
+    """Among the file's units, from 0."""
 
     def number(self, key: str, default: float | None = None) -> float:
         try:
@@ -46,6 +51,21 @@ class _Unit:
         return tuple(self.count(f"NAXIS{axis}") for axis in range(self.count("NAXIS"), 0, -1))
 
     @property
+    def is_tiled(self) -> bool:
+        return self.cards.get("ZIMAGE") == "T"
+
+    @property
+    def image(self) -> "_Unit | None":
+        """A compressed image lies in a table, whose header has the image's own cards after a Z."""
+        if self.is_tiled:
+            own = {k[1:]: v for k, v in self.cards.items() if k.startswith(("ZNAXIS", "ZBITPIX"))}
+            return replace(self, cards=self.cards | own)
+        is_array = (
+            self.cards.get("XTENSION", "IMAGE") == "IMAGE" and self.cards.get("GROUPS") != "T"
+        )
+        return self if is_array else None
+
+    @property
     def dtype(self) -> np.dtype:
         if (code := _TYPES.get(int(self.number("BITPIX")))) is None:
             raise DatasetError(
@@ -55,7 +75,8 @@ class _Unit:
 
     @property
     def length(self) -> int:
-        samples = math.prod(self.shape) if self.shape else 0
+        shape = self.shape[:-1] if self.cards.get("GROUPS") == "T" else self.shape
+        samples = math.prod(shape) if shape else 0
         return self.dtype.itemsize * self.count("GCOUNT", 1) * (self.count("PCOUNT", 0) + samples)
 
 
@@ -63,14 +84,12 @@ def open_fits(path: Path, options: ReadOptions) -> Raster:
     with path.open("rb") as file:
         units = list(_units(path, file))
     images: dict[str, _Unit] = {}
-    for number, unit in enumerate(units):
-        if unit.cards.get("XTENSION", "IMAGE") == "IMAGE" and len(unit.shape) >= 2 and unit.length:
+    for unit in filter(None, (each.image for each in units)):
+        if len(unit.shape) >= 2 and unit.length:
             name = unit.cards.get("EXTNAME")  # which several extensions may share
-            images[name if name and name not in images else str(number)] = unit
+            images[name if name and name not in images else str(unit.position)] = unit
     if not images:
-        packed = any("ZIMAGE" in unit.cards for unit in units)
-        cause = "is tile-compressed; unpack it with funpack" if packed else "holds no image"
-        raise DatasetError(f"{path}: {cause}")
+        raise DatasetError(f"{path}: holds no image")
     chosen = options.variable or next(iter(images))
     if chosen not in images:
         raise DatasetError(
@@ -88,7 +107,7 @@ def open_fits(path: Path, options: ReadOptions) -> Raster:
 
 
 def _units(path: Path, file: IO[bytes]) -> Iterator[_Unit]:
-    size = path.stat().st_size
+    size, positions = path.stat().st_size, itertools.count()
     while (block := file.read(_BLOCK)).startswith((b"SIMPLE  =", b"XTENSION=")):
         cards: dict[str, str] = {}
         while True:
@@ -101,16 +120,26 @@ def _units(path: Path, file: IO[bytes]) -> Iterator[_Unit]:
             if any(line.rstrip() == "END" for line in lines):
                 break
             block = file.read(_BLOCK)
-        unit = _Unit(path, cards, file.tell())
+        unit = _Unit(path, cards, file.tell(), next(positions))
         if (needed := unit.offset + unit.length) > size:
             raise DatasetError(f"{path}: has {size} bytes, but needs {needed}; it is truncated")
         yield unit
         file.seek(needed + -needed % _BLOCK)
 
 
+def _tile_slicer(unit: _Unit) -> Slicer:
+    sides = [unit.count("ZTILE1", unit.shape[-1])]
+    sides += [unit.count(f"ZTILE{axis + 1}", 1) for axis in range(1, len(unit.shape))]
+    check_size(str(unit.path), sides, "unpack it with funpack")
+    return partial(call, "fits_tiles:section", unit.path, unit.position)
+
+
 def _raster(unit: _Unit, options: ReadOptions) -> Raster:
     stored, scale, zero = unit.dtype, unit.number("BSCALE", 1), unit.number("BZERO", 0)
-    slicer = flat_slicer(unit.path, unit.shape, stored, unit.offset, padded=True)
+    if unit.is_tiled:
+        slicer = _tile_slicer(unit)
+    else:
+        slicer = flat_slicer(unit.path, unit.shape, stored, unit.offset, padded=True)
     # FITS has only unsigned bytes and signed words. It marks the other sign by this offset.
     top_bit = 1 << 8 * stored.itemsize - 1
     flipped = (stored.kind, scale, zero) in (("i", 1, top_bit), ("u", 1, -top_bit))

@@ -61,7 +61,7 @@ _FORMATS = (
     _by_gdal("NITF", ".ntf .nitf .nsf", rb"NITF|NSIF", "nitf:open_nitf"),
     Format("COSAR", ".cos", rb".{28}CSAR", "cosar:open_cosar"),
     Format("ERDAS LAN", ".lan .gis", rb"HEAD74|HEADER", _fixed(lan.open_lan)),
-    Format("Netpbm", ".pgm .ppm .pnm", rb"P[2356][\s#]", _fixed(pnm.open_pnm)),
+    Format("Netpbm", ".pgm .ppm .pnm", rb"P[1-7Ff][\s#]", _fixed(pnm.open_pnm)),
     Format("FITS", ".fits .fts", rb"SIMPLE  =", fits.open_fits),
     Format("MATLAB", ".mat", rb"MATLAB", "matlab:open_matlab", needs_signature=False),
     Format(

@@ -47,7 +47,17 @@ def _open_plain(driver: str, kind: str, path: Path, options: ReadOptions) -> Ras
 
 open_jp2 = partial(_open_plain, "JP2OpenJPEG", "JPEG 2000")
 open_png = partial(_open_plain, "PNG", "PNG")
-open_jpeg = partial(_open_plain, "JPEG", "JPEG")
+
+
+def open_jpeg(path: Path, options: ReadOptions) -> Raster:
+    try:
+        return _open_plain("JPEG", "JPEG", path, options)
+    except DatasetError as error:
+        if "not recognized as" not in str(error.__cause__):
+            raise
+        # The signature is JPEG's, and GDAL passes over only these kinds.
+        cause = "is lossless JPEG or JPEG-LS, which is not supported"
+        raise DatasetError(f"{path}: {cause}", "convert it to TIFF") from error
 
 
 def open_other(path: Path, options: ReadOptions, unknown: str | None = None) -> Raster:

@@ -16,22 +16,30 @@ from harness_datasets.readers.arrays import Shape, is_numeric
 from harness_datasets.readers.attributes import FILL_ATTRIBUTE, NETCDF_FILL, with_default_fill
 from harness_datasets.readers.cf import Variable, open_variable, variable_raster
 from harness_datasets.readers.process import open_apart
+from harness_files.text import decoded
 
 _NISAR_IMAGE = re.compile(r"science/[LS]SAR/\w+/(swaths|grids)/frequency[AB]/([HVLR][HV]){1,2}")
 _COSMO_SKYMED_IMAGE = re.compile(r"/S\d\d/(B\d\d\d/)?(SBI|IMG)")
 _LONGEST_VECTOR = 4096
 _BARE_DIMENSION = b"This is a netCDF dimension but not a netCDF variable"
+_UNSUPPORTED = {
+    b"CDF\x05": ("NetCDF's 64-bit data format, CDF-5", "convert it with `nccopy -k nc4`"),
+    b"\x0e\x03\x13\x01": ("HDF4", "convert it with `h4toh5`"),
+}
+_FILTERS = {307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32008: "Bitshuffle", 32015: "Zstandard"}
 
 
 def open_hdf5(path: Path, options: ReadOptions) -> Raster:
     if not h5py.is_hdf5(path):
         with path.open("rb") as file:
-            if file.read(4) in (b"CDF\x01", b"CDF\x02"):
-                return open_apart("netcdf3:open_netcdf3", path, options)
-        unknown = (
-            f"{path}: is not HDF5 data, so it is mislabelled or damaged, or it is HDF4, which must "
-            "be converted"
-        )
+            signature = file.read(4)
+        if signature in (b"CDF\x01", b"CDF\x02"):
+            return open_apart("netcdf3:open_netcdf3", path, options)
+        if signature in _UNSUPPORTED:
+            name, remedy = _UNSUPPORTED[signature]
+            unknown = Message(f"{path}: is {name}, which is not supported", remedy)
+        else:
+            unknown = Message(f"{path}: is not HDF5 data, so it is mislabelled or damaged")
         return open_apart("gdal:open_other", path, options, unknown)
     variables = {name: as_variable(path, array) for name, array in _arrays(path).items()}
     nisar = sorted(filter(_NISAR_IMAGE.fullmatch, variables))
@@ -63,7 +71,11 @@ def as_variable(path: Path, array: Any) -> Variable:
     def slicer(index: tuple[slice, ...]) -> np.ndarray:
         with reading(path, "HDF5"):
             _check_sources(path, array)
-            return np.asarray(array[index])
+            try:
+                return np.asarray(array[index])
+            except OSError:
+                _check_filters(path, array)
+                raise
 
     attributes: Mapping[str, Any] = dict(_attributes(array))
     if array.ndim < 2:
@@ -84,6 +96,17 @@ def _check_sources(path: Path, array: Any) -> None:
         if not (path.parent / source.file_name).exists():
             raise DatasetError(
                 f"{path}: names {source.file_name}, which is not on disk", "copy it too"
+            )
+
+
+def _check_filters(path: Path, array: Any) -> None:
+    pipeline = array.id.get_create_plist()
+    for code, *_, label in map(pipeline.get_filter, range(pipeline.get_nfilters())):
+        if not h5py.h5z.filter_avail(code):
+            name = _FILTERS.get(code) or decoded(label)[:40] or "unnamed"
+            raise DatasetError(
+                f"{path}: needs the HDF5 filter {code} ({name}), which is not installed",
+                "set HDF5_PLUGIN_PATH to the folder of its plug-in, or save the file with Deflate",
             )
 
 

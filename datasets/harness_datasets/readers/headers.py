@@ -1,7 +1,7 @@
 """Text headers that lie beside a binary: pairing the two, and reading the text."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
@@ -67,6 +67,14 @@ class Header:
             return None if value is None else float(value)
         except ValueError:
             raise self._invalid(key, str(value), "a number") from None
+
+    def refuse_padding(self, keys: Iterable[str]) -> None:
+        """`keys` are those that put bytes between the samples."""
+        if key := next(iter(keys), None):
+            raise DatasetError(
+                f"{self.path}: '{key}' pads the samples, which is not supported",
+                "convert it to GeoTIFF",
+            )
 
     def _invalid(self, key: str, value: str, expected: str) -> DatasetError:
         return DatasetError(f"{self.path}: '{key}' is {value[:40]!r}, but must be {expected}")

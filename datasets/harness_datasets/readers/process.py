@@ -9,6 +9,7 @@ import atexit
 import os
 import pickle
 import pkgutil
+import resource
 import signal
 import subprocess
 import sys
@@ -41,6 +42,7 @@ _ENVIRONMENT = {
     **dict.fromkeys(_PROXIES, "offline://none"),
     "OPENBLAS_NUM_THREADS": "1",
 }
+_SPARE_BYTES = 256 << 20
 
 
 def call(function: str, path: Path, *arguments: Any) -> Any:
@@ -58,6 +60,26 @@ def open_apart(function: str, path: Path, *arguments: Any) -> Raster:
     header, has_masks = cast(tuple[Raster, bool], _run(path, _header, handle))
     masks = (partial(_run, path, _valid, handle),) if has_masks else ()
     return replace(header, read=partial(_run, path, _read, handle), masks=masks)
+
+
+@contextmanager
+def memory_limited(path: Path, needed: int) -> Iterator[None]:
+    """Let the reader process grow by little more than `needed` bytes, where the system can."""
+    import psutil
+
+    before = resource.getrlimit(resource.RLIMIT_DATA)
+    held = psutil.Process().memory_info()
+    most = getattr(held, "data", held.vms) + needed + _SPARE_BYTES
+    if before[0] == resource.RLIM_INFINITY or most < before[0]:
+        with suppress(ValueError):
+            resource.setrlimit(resource.RLIMIT_DATA, (most, before[1]))
+    try:
+        yield
+    except MemoryError as error:
+        cause = "unpacks to far more than its stated size, or memory is short"
+        raise DatasetError(f"{path}: {cause}") from error
+    finally:
+        resource.setrlimit(resource.RLIMIT_DATA, before)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,5 @@
-"""Zarr 2 and 3. GDAL reads only the first, and the zarr package would let a store name a codec that
-unpickles, so the chunks are decoded here."""
+"""Zarr 2 and 3, through the zarr library. It is given only local folders, and only codecs that run
+no code: a store may name one that unpickles."""
 
 import base64
 import binascii
@@ -9,28 +9,38 @@ import math
 import struct
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
-import imagecodecs
 import numpy as np
+import zarr
+from zarr.storage import LocalStore, StorePath
 
-from harness_datasets.errors import DatasetError, reading
+from harness_datasets.errors import DatasetError, detail_of, reading
 from harness_datasets.options import ReadOptions
 from harness_datasets.raster import Raster, check_size, overlap
-from harness_datasets.readers.arrays import Shape
+from harness_datasets.readers.arrays import Shape, Slicer
 from harness_datasets.readers.cf import Variable, open_variable
 from harness_datasets.readers.formats import is_zarr
+from harness_datasets.readers.process import memory_limited
 
 _DEEPEST = 8
 _CACHE_BYTES = 128 << 20
-_DECOMPRESSORS = ("blosc", "bz2", "gzip", "lz4", "lzma", "zlib", "zstd")
+_WORTH_CACHING = 1 << 18  # bytes in a chunk
+_SAFE_CODECS = {
+    *("bytes", "transpose", "sharding_indexed", "vlen-utf8", "vlen-bytes"),
+    *("blosc", "bz2", "gzip", "lz4", "lzma", "zlib", "zstd"),
+    *("astype", "bitround", "delta", "fixedscaleoffset", "packbits", "quantize", "shuffle"),
+    *("adler32", "crc32", "crc32c", "fletcher32", "jenkins_lookup3"),
+}
+_ONE_CHUNK_AT_A_TIME = {"async.concurrency": 1, "threading.max_workers": 1}
 
 _Json = dict[str, Any]
 
 
 def open_zarr(path: Path, options: ReadOptions) -> Raster:
+    zarr.config.set(_ONE_CHUNK_AT_A_TIME)  # for the reader process alone
     with reading(path, "Zarr"):
         variables = {
             path.stem if folder == path else folder.relative_to(path).as_posix(): variable
@@ -40,56 +50,97 @@ def open_zarr(path: Path, options: ReadOptions) -> Raster:
 
 
 def _arrays(folder: Path, depth: int = 0) -> Iterator[tuple[Path, Variable]]:
-    header = _json(folder / "zarr.json") or _as_version_3(folder, _json(folder / ".zarray"))
+    header = _json(folder / "zarr.json") or _json(folder / ".zarray")
     if "shape" in header:
-        with suppress(TypeError):  # an array of a type that NumPy does not know is not an image
-            yield folder, _variable(folder, header, np.dtype(header["data_type"]))
+        header.setdefault("attributes", _json(folder / ".zattrs"))
+        with suppress(DatasetError):  # what is neither numbers nor readable text is of no use
+            yield folder, _variable(folder, header)
     elif depth < _DEEPEST:
         for child in sorted(filter(is_zarr, folder.iterdir())):
             yield from _arrays(child, depth + 1)
 
 
-def _as_version_3(folder: Path, header: _Json) -> _Json:
-    if not header:
-        return {}
-    attributes = _json(folder / ".zattrs")
-    backwards = {"order": range(len(header["shape"]))[::-1]}
-    codecs = [{"name": "transpose", "configuration": backwards}] if header["order"] == "F" else []
-    for step in filter(None, [*(header.get("filters") or []), header.get("compressor")]):
-        codecs.append({"name": step["id"], "configuration": step})
-    separator = {"separator": header.get("dimension_separator", ".")}
-    return header | {
-        "data_type": header["dtype"],
-        "chunk_grid": {"configuration": {"chunk_shape": header["chunks"]}},
-        "chunk_key_encoding": {"name": "v2", "configuration": separator},
-        "codecs": codecs,
-        "attributes": attributes,
-        "dimension_names": attributes.get("_ARRAY_DIMENSIONS"),
-    }
-
-
-def _variable(folder: Path, header: _Json, dtype: np.dtype) -> Variable:
-    chunks = tuple(map(int, header["chunk_grid"]["configuration"]["chunk_shape"]))
-    keys = header["chunk_key_encoding"]
-    prefix, usual = ([], ".") if keys["name"] == "v2" else (["c"], "/")
-    separator = "/" if keys.get("configuration", {}).get("separator", usual) == "/" else "."
-    fill = header.get("fill_value") or 0
-    unwritten = complex(*map(float, fill)) if isinstance(fill, list) else fill
-
-    @lru_cache(maxsize=_CACHE_BYTES // max(math.prod(chunks) * dtype.itemsize, 1 << 16) + 1)
-    def chunk(place: tuple[int, ...]) -> np.ndarray:
-        check_size(str(folder), chunks, "save it in smaller chunks")
-        file = folder / separator.join([*prefix, *map(str, place)])
-        blank = np.array(unwritten).astype(dtype)
-        data = file.read_bytes() if file.exists() else None
-        return _decoded(folder, data, header["codecs"], np.broadcast_to(blank, chunks))
+def _variable(folder: Path, header: _Json) -> Variable:
+    """An array of numbers is opened when it is read, so one that cannot be spoils no other."""
+    opened = cache(lambda: _slicer(folder, _array(folder, header)))
 
     def slicer(index: tuple[slice, ...]) -> np.ndarray:
         with reading(folder, "Zarr"):
-            return _gathered(index, chunks, dtype, chunk)
+            return opened()(index)
 
-    names = tuple(str(name or "") for name in header.get("dimension_names") or ())
-    return Variable(tuple(map(int, header["shape"])), dtype, slicer, _attributes(header), names)
+    dtype = _number_type(header) or _array(folder, header).dtype
+    attributes = _attributes(header)
+    names = header.get("dimension_names") or attributes.get("_ARRAY_DIMENSIONS") or ()
+    shape = tuple(map(int, header["shape"]))
+    return Variable(shape, dtype, slicer, attributes, tuple(str(name or "") for name in names))
+
+
+def _number_type(header: _Json) -> np.dtype | None:
+    with suppress(TypeError, ValueError, SyntaxError):
+        dtype = np.dtype(str(header.get("data_type") or header.get("dtype")))
+        return dtype if dtype.kind in "biufc" else None
+    return None
+
+
+def _array(folder: Path, header: _Json) -> Any:
+    """It is made from the very header that was checked, and not from the file again."""
+    for name in _codec_names(header):
+        if name.removeprefix("numcodecs.") not in _SAFE_CODECS:
+            raise DatasetError(
+                f"{folder}: needs the codec {name!r}, which is not supported",
+                "save it with Zstandard or Blosc",
+            )
+    if (header.get("compressor") or {}).get("id") == "lzma":
+        header["compressor"].pop("delta", None)  # GDAL's own setting, which the stream repeats
+    try:
+        return zarr.Array.from_dict(StorePath(LocalStore(folder, read_only=True)), dict(header))
+    except (ValueError, TypeError, KeyError, NotImplementedError) as error:
+        raise DatasetError(
+            f"{folder}: its description is not one that zarr {zarr.__version__} supports "
+            f"({detail_of(error)})"
+        ) from error
+
+
+def _codec_names(header: _Json) -> Iterator[str]:
+    """Zarr 2 gives a codec an `id`, and Zarr 3 a `name`. A shard has codecs of its own."""
+    for key in "filters", "compressor", "codecs", "index_codecs":
+        listed = header.get(key) or []
+        for codec in listed if isinstance(listed, list) else [listed]:
+            codec = codec if isinstance(codec, dict) else {"name": codec}
+            settings = codec.get("configuration") or {}
+            yield from (str(c[k]) for c in (codec, settings) for k in ("id", "name") if k in c)
+            yield from _codec_names(settings)
+
+
+def _slicer(folder: Path, array: Any) -> Slicer:
+    check_size(str(folder), array.chunks, "save it in smaller chunks")
+    chunk_bytes = math.prod(array.chunks) * array.dtype.itemsize
+
+    def decoded(index: tuple[slice, ...]) -> np.ndarray:
+        # The library's codecs unpack a chunk to whatever size it claims.
+        wanted = math.prod(part.stop - part.start for part in index) * array.dtype.itemsize
+        with memory_limited(folder, 4 * (chunk_bytes + wanted)):
+            return np.asarray(array[index])
+
+    if chunk_bytes < _WORTH_CACHING:
+        return decoded
+
+    @lru_cache(maxsize=_CACHE_BYTES // chunk_bytes + 1)
+    def chunk(corner: Shape) -> np.ndarray:
+        return decoded(tuple(slice(at, at + n) for at, n in zip(corner, array.chunks, strict=True)))
+
+    return lambda index: _gathered(index, array.chunks, array.dtype, chunk)
+
+
+def _gathered(
+    index: tuple[slice, ...], chunks: Shape, dtype: np.dtype, chunk: Callable[[Shape], np.ndarray]
+) -> np.ndarray:
+    window = np.empty([part.stop - part.start for part in index], dtype)
+    starts = (range(p.start - p.start % n, p.stop, n) for p, n in zip(index, chunks, strict=True))
+    for corner in itertools.product(*starts):
+        inner, outer = zip(*map(overlap, index, corner, chunks), strict=True)
+        window[outer] = chunk(corner)[inner]
+    return window
 
 
 def _attributes(header: _Json) -> _Json:
@@ -103,64 +154,6 @@ def _attributes(header: _Json) -> _Json:
     if isinstance(crs := attributes.get("_CRS"), dict):  # GDAL's
         attributes["crs_wkt"] = crs.get("wkt")
     return attributes
-
-
-def _gathered(
-    index: tuple[slice, ...], chunks: Shape, dtype: np.dtype, chunk: Callable[[Shape], np.ndarray]
-) -> np.ndarray:
-    window = np.empty([part.stop - part.start for part in index], dtype)
-    spans = (range(p.start // n, -(-p.stop // n)) for p, n in zip(index, chunks, strict=True))
-    for place in itertools.product(*spans):
-        corner = [number * length for number, length in zip(place, chunks, strict=True)]
-        inner, outer = zip(*map(overlap, index, corner, chunks), strict=True)
-        window[outer] = chunk(place)[inner]
-    return window
-
-
-def _decoded(folder: Path, data: Any, codecs: list[_Json], blank: np.ndarray) -> np.ndarray:
-    """A chunk. `blank` has its shape and type, and is what stands for one never written."""
-    if data is None:
-        return blank
-    dtype, order = blank.dtype, list(range(blank.ndim))
-    for codec in reversed(codecs):
-        name, settings = codec["name"], codec.get("configuration", {})
-        if name in _DECOMPRESSORS:
-            framing = {"header": True} if name == "lz4" else {}
-            data = getattr(imagecodecs, f"{name}_decode")(data, out=blank.nbytes, **framing)
-        elif name == "crc32c":
-            data = data[:-4]
-        elif name == "shuffle":
-            data = np.frombuffer(data, np.uint8).reshape(settings["elementsize"], -1).T.tobytes()
-        elif name == "delta":
-            steps = np.frombuffer(data, settings.get("astype", dtype))
-            data = np.cumsum(steps, dtype=dtype.newbyteorder("=")).astype(dtype).tobytes()
-        elif name == "bytes":
-            dtype = dtype.newbyteorder(">" if settings.get("endian") == "big" else "<")
-        elif name == "transpose":
-            order = [settings["order"][axis] for axis in order]
-        elif name == "sharding_indexed" and len(codecs) == 1:
-            return _shard(folder, data, settings, blank)
-        else:
-            raise DatasetError(f"{folder}: needs the codec {name!r}, which is not supported")
-    stored = np.frombuffer(data, dtype).reshape([blank.shape[axis] for axis in order])
-    return stored.transpose(np.argsort(order))
-
-
-def _shard(folder: Path, data: bytes, settings: _Json, blank: np.ndarray) -> np.ndarray:
-    """Smaller chunks in one file, with a table of their offsets and lengths."""
-    chunks = tuple(settings["chunk_shape"])
-    grid = [whole // part for whole, part in zip(blank.shape, chunks, strict=True)]
-    is_summed = any(codec["name"] == "crc32c" for codec in settings["index_codecs"])
-    length = 16 * math.prod(grid) + 4 * is_summed
-    packed = data[:length] if settings.get("index_location") == "start" else data[-length:]
-    table = _decoded(folder, packed, settings["index_codecs"], np.empty([*grid, 2], np.uint64))
-
-    def chunk(place: Shape) -> np.ndarray:
-        start, count = table[place].tolist()
-        part = None if start == count == 2**64 - 1 else data[start : start + count]
-        return _decoded(folder, part, settings["codecs"], blank[tuple(map(slice, chunks))])
-
-    return _gathered(tuple(slice(0, n) for n in blank.shape), chunks, blank.dtype, chunk)
 
 
 def _json(path: Path) -> _Json:
