@@ -1,6 +1,7 @@
 """Images read through rasterio, with their nodata, masks, depth and georeferencing."""
 
 import os
+import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -20,6 +21,7 @@ from harness_datasets.options import ReadOptions
 from harness_datasets.raster import Raster
 from harness_datasets.readers.envi import with_header_beside
 from harness_datasets.readers.flat import spooled
+from harness_datasets.readers.formats import first_bytes
 from harness_datasets.readers.iq import with_fixed_axes
 
 _CACHE_BYTES = 128 << 20
@@ -31,6 +33,7 @@ _SETTINGS = {
     "GDAL_ONE_BIG_READ": "NO",  # nor does this, in raw formats
     "CPL_VSIL_GZIP_WRITE_PROPERTIES": "NO",  # leave nothing beside users' archives
 }
+_LOSSLESS_JPEG = re.compile(rb"\xff[\xc3\xc7\xcb\xcf\xf7]")
 _LABEL_SUFFIXES = (".lbl", ".LBL", ".xml", ".ers")
 
 
@@ -53,9 +56,10 @@ def open_jpeg(path: Path, options: ReadOptions) -> Raster:
     try:
         return _open_plain("JPEG", "JPEG", path, options)
     except DatasetError as error:
-        if "not recognized as" not in str(error.__cause__):
+        is_passed_over = "not recognized as" in str(error.__cause__)
+        # A member of an archive is no file here, and GDAL passes over little else.
+        if not is_passed_over or (path.is_file() and not _LOSSLESS_JPEG.search(first_bytes(path))):
             raise
-        # The signature is JPEG's, and GDAL passes over only these kinds.
         cause = "is lossless JPEG or JPEG-LS, which is not supported"
         raise DatasetError(f"{path}: {cause}", "convert it to TIFF") from error
 
