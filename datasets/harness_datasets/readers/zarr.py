@@ -114,7 +114,7 @@ def _codec_names(header: _Json) -> Iterator[str]:
 
 def _slicer(folder: Path, array: Any) -> Slicer:
     check_size(str(folder), array.chunks, "save it in smaller chunks")
-    chunk_bytes = math.prod(array.chunks) * array.dtype.itemsize
+    chunk_bytes: int = math.prod(array.chunks) * array.dtype.itemsize
 
     def decoded(index: tuple[slice, ...]) -> np.ndarray:
         # The library's codecs unpack a chunk to whatever size it claims.
