@@ -4,12 +4,21 @@ from collections import Counter
 from collections.abc import Sequence
 
 from harness.cli.console import COLUMN_GAP, print_table, stderr, stdout
-from harness.run.summary import MeanRow, mean_rows, summarised
 from harness_leaderboard import Result
-from harness_leaderboard.ranking.boards import Board, Entry, describe_downlink, make_boards
-from harness_leaderboard.ranking.comparison import compare_without_headers
-from harness_leaderboard.ranking.metrics import beside_snr, chosen_metrics, originals_in_words
+from harness_leaderboard.columns import (
+    Form,
+    beside_snr,
+    chosen_metrics,
+    declared_metric,
+    originals_in_words,
+)
+from harness_leaderboard.display import describe_downlink
+from harness_leaderboard.kinds import make_boards
+from harness_leaderboard.kinds.sar import Sar
+from harness_leaderboard.ranking.curves import Point, mean_figures, measured_rows, rows_by_setting
 from harness_leaderboard.spool import grouped
+from harness_leaderboard.tables.grid import Table
+from harness_leaderboard.tables.notes import footnotes, symbols
 from harness_metrics import Metric
 
 MOST_REASONS = 8
@@ -26,8 +35,8 @@ def print_results(results: Sequence[Result], anchor: Result) -> None:
     extent = f"mean over {count} {unit}s" if count != 1 else dataset.scenes[0].name
     how = [f"{results[0].protocol.track} track", *describe_downlink(results[0].protocol)]
     stdout.print(f"\n{title}, {', '.join(how)}: {extent}")
-    means = [(result.codec.spec, mean) for result in results for mean in mean_rows(result)]
-    is_sar = any(scene.sar for scene in dataset.scenes)
+    means = [(result.codec.spec, mean) for result in results for mean in mean_figures(result)]
+    is_sar = Sar.fits(results)
     columns = _columns(results, means, is_sar)
     if means:
         _print_means(means, columns)
@@ -37,7 +46,7 @@ def print_results(results: Sequence[Result], anchor: Result) -> None:
         stdout.print(note)
     if not is_sar and results[1:] and not anchor.codec.filter_only:
         for board in make_boards(results, anchor.codec.spec, ["psnr"]):
-            _print_ranking(board)
+            _print_ranking(board.ranking())
 
 
 def print_faults(result: Result) -> None:
@@ -52,7 +61,7 @@ def print_faults(result: Result) -> None:
         stderr.print(f"... and {len(counts) - MOST_REASONS} more reasons, in the result file")
 
 
-def _print_means(means: Sequence[tuple[str, MeanRow]], metrics: Sequence[Metric]) -> None:
+def _print_means(means: Sequence[tuple[str, Point]], metrics: Sequence[Metric]) -> None:
     knob = "quality" if any(mean.quality is not None for _, mean in means) else "target"
     columns = {
         "codec": ["codec", *(codec for codec, _ in means)],
@@ -66,56 +75,22 @@ def _print_means(means: Sequence[tuple[str, MeanRow]], metrics: Sequence[Metric]
     print_table(headers, rows)
 
 
-def _print_ranking(board: Board) -> None:
-    if board.protocol.channel:
-        _print_link_ranking(board)
-        return
-    ranks = f", ranked by BD-PSNR from {board.rates}" if board.ranked else ", in PSNR"
-    stdout.print(f"\nAgainst {board.anchor.codec.spec}{ranks} (a negative BD-rate is better):")
-    for entry in board.entries:
-        stdout.print(f"{entry.rank or '-':>3}  {entry.spec}: {_standing(board, entry)}")
-    if board.has_intervals:
-        stdout.print("Brackets hold 95 % intervals; neighbours too close to call share a rank")
-    if board.rates and (left_out := len(board.dataset.scenes) - len(board.scoring.scenes)):
-        stdout.print(
-            f"{board.unit.title()}s left out, where the anchor's curve is short: {left_out}"
-        )
+def _print_ranking(table: Table) -> None:
+    stdout.print(f"\n{table.caption}")
+    print_table(
+        ["rank", "codec", *(f"{column.group}\n{column.title}" for column in table.columns)],
+        (
+            [str(entry.rank or "-"), f"{entry.spec} {symbols(entry.marks)}".strip()]
+            + [f"{c.text}{symbols(c.marks)} {c.interval_text}".strip() or "-" for c in cells]
+            for entry, cells in table.rows
+        ),
+        text_columns=2,
+    )
+    for note in footnotes(table):
+        stdout.print(note)
 
 
-def _print_link_ranking(board: Board) -> None:
-    if not board.ranked:
-        return
-    stdout.print(f"\nGain in PSNR over {board.anchor.codec.spec}, {board.scoring.span}:")
-    for entry in board.entries:
-        gain = board.gain(entry)
-        standing = _figure(gain.value, gain.interval, 2, "dB") if gain else "no figure"
-        standing = "the anchor" if entry is board.anchor_entry else standing
-        reason = board.scoring.shortfall(entry.result)
-        stdout.print(f"{entry.rank or '-':>3}  {entry.spec}: {reason or standing}")
-
-
-def _standing(board: Board, entry: Entry) -> str:
-    if entry is board.anchor_entry:
-        return "the anchor"
-    found, parts = entry.comparisons["psnr"], []
-    if found.bd_rate is not None:
-        parts.append(f"BD-rate {_figure(found.bd_rate, found.interval, 1, '%')}")
-    bare = compare_without_headers(board.metrics[0], entry.result, board.anchor)
-    if bare.bd_rate is not None and not bare.reason:
-        parts.append(f"{bare.bd_rate:+.1f} % without fixed headers")
-    if gain := board.gain(entry):
-        parts.append(f"BD-PSNR {_figure(gain.value, gain.interval, 2, 'dB')}")
-    elif found.bd_quality is not None:
-        parts.append(f"BD-PSNR {found.bd_quality:+.2f} dB at its own rates")
-    return ", ".join(filter(None, [*parts, board.scoring.shortfall(entry.result), found.reason]))
-
-
-def _figure(value: float, interval: tuple[float, float] | None, digits: int, unit: str) -> str:
-    text, *ends = (f"{each:+z.{digits}f}" for each in (value, *(interval or ())))
-    return f"{text} {unit}" + f" [{', '.join(ends)}]" * bool(ends)
-
-
-def _setting(mean: MeanRow) -> str:
+def _setting(mean: Point) -> str:
     if mean.target_ratio:
         return f"{mean.target_ratio:g}:1"
     value = mean.quality if mean.target_bps is None else mean.target_bps
@@ -123,20 +98,19 @@ def _setting(mean: MeanRow) -> str:
 
 
 def _columns(
-    results: Sequence[Result], means: Sequence[tuple[str, MeanRow]], is_sar: bool
+    results: Sequence[Result], means: Sequence[tuple[str, Point]], is_sar: bool
 ) -> list[Metric]:
     """As few of our own metrics as keep the table on a screen, and the declared plug-ins."""
     quality: tuple[str, ...] = _SAR_QUALITY if is_sar else _QUALITY
     plug_ins = [metric.name for result in results for metric in result.metrics]
-    rate = ["bps", *["ratio"] * any(mean.target_ratio for _, mean in means)]
+    rate = ["bps", "ratio"] if any(mean.target_ratio for _, mean in means) else ["bps"]
     if results[0].protocol.channel:
-        quality = quality[0], "psnr_worst", "lost", *quality[1:]
-    strips = ["largest_strip_bytes"] * bool(results[0].protocol.strip)
+        quality = "psnr", Form.WORST_TRIAL.of("psnr"), "lost", *quality
+    strips = ["largest_strip_bytes"] if results[0].protocol.strip else []
     chosen = [metric.name for metric in chosen_metrics(results)]
     names = dict.fromkeys([*rate, *quality, *chosen, *plug_ins, *strips, "encode_s", "decode_s"])
-    metrics = summarised(results)
-    held = [metrics[name] for name in names if any(name in mean.figures for _, mean in means)]
-    return [each for metric in held for each in beside_snr(metric, results[0])]
+    held = [name for name in names if any(name in mean.figures for _, mean in means)]
+    return [m for name in held for m in beside_snr(declared_metric(name, results), results[0])]
 
 
 def _originals(results: Sequence[Result]) -> list[str]:
@@ -165,13 +139,13 @@ def _heading(metric: Metric) -> str:
     return metric.title.replace(", worst trial", " worst").replace(" ", "\n", 1)
 
 
-def _cell(mean: MeanRow, metric: Metric) -> str:
+def _cell(mean: Point, metric: Metric) -> str:
     if metric.name not in mean.figures:
         return "lossless" if metric.name == "psnr" and mean.lossless else "-"
     return "*" * bool(metric.name == "bps" and mean.missed) + metric.text(mean.figures[metric.name])
 
 
-def _notes(results: Sequence[Result], means: Sequence[tuple[str, MeanRow]]) -> list[str]:
+def _notes(results: Sequence[Result], means: Sequence[tuple[str, Point]]) -> list[str]:
     notes, dataset = [], results[0].dataset
     if any(mean.missed for _, mean in means):
         notes.append("* missed its target rate on at least one scene")
@@ -182,11 +156,15 @@ def _notes(results: Sequence[Result], means: Sequence[tuple[str, MeanRow]]) -> l
         notes.append(f"Some figures are left out where {reason}")
     if dataset.skipped_tiles:
         notes.append(f"Skipped as all fill: {dataset.skipped_tiles}")
-    for codec in dict.fromkeys(c for c, mean in means if mean.scenes < len(dataset.scenes)):
-        notes.append(f"{codec} did not finish every scene; its means are over those it did")
-    for codec in dict.fromkeys(c for c, mean in means if 0 < mean.lossless < mean.scenes):
-        notes.append(f"{codec} was lossless on some scenes, which its mean PSNR leaves out")
     for result in results:
+        if any(row.status != "ok" for row in result.rows) and measured_rows(result):
+            notes.append(
+                f"{result.codec.spec} did not finish every scene; its means are over those it did"
+            )
+        if any({r.lossless for r in rows} == {0, 1} for rows in rows_by_setting(result).values()):
+            notes.append(
+                f"{result.codec.spec} was lossless on some scenes, which those means leave out"
+            )
         if seen := {row.scene for row in result.rows if row.seen_in_training}:
             notes.append(f"{result.codec.spec} was trained on {len(seen)} of these scenes")
     return notes

@@ -75,8 +75,8 @@ def table(
 ) -> None:
     """Print a ranking for a paper, a pull request or a spreadsheet."""
     from harness_leaderboard import compressai, read_results
+    from harness_leaderboard.answers import make_tables
     from harness_leaderboard.tables import latex, markdown, spreadsheet
-    from harness_leaderboard.tables.choice import make_tables
 
     if format is not Format.LATEX and (width is not None or label is not None):
         raise UsageError("--width and --label go with --format latex")

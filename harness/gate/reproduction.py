@@ -11,6 +11,7 @@ from harness.run.benchmark import Conditions
 from harness.run.request import Request
 from harness.run.sar_targets import SarTargetRule
 from harness_codecs.core.registry import is_installed
+from harness_leaderboard.columns import with_forms
 from harness_leaderboard.results import ChannelRecord, Result, Row, first_fault
 from harness_metrics.declaration import LOOSE_TOLERANCE, USUAL_TOLERANCE, Tolerance
 from harness_metrics.registry import built_in_metrics
@@ -101,9 +102,7 @@ def reproduce(claimed: Result, measured: Result) -> Iterator[Verdict]:
     # Never the claimed file's declarations: it could grant itself any tolerance.
     declared = [*measured.metrics, *built_in_metrics().values()]
     tolerances = _NOT_METRICS | {
-        metric.name + ending: metric.tolerance
-        for metric in declared
-        for ending in ("", "_worst", "_original")
+        column: metric.tolerance for metric in declared for column in with_forms(metric.name)
     }
     is_same = claimed.conditions == measured.conditions
     scenes = {scene.name: scene.model_dump() for scene in measured.dataset.scenes}

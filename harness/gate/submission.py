@@ -5,7 +5,9 @@ from pathlib import Path
 
 from harness.gate.reproduction import codec_of
 from harness_leaderboard import Result
-from harness_leaderboard.ranking.boards import Board, Entry, describe, make_boards
+from harness_leaderboard.display import describe
+from harness_leaderboard.kinds import make_boards
+from harness_leaderboard.ranking.boards import Board, Entry
 from harness_leaderboard.results import result_files
 from harness_leaderboard.tables.markdown import escape
 

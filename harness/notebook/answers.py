@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, TypeVar
 from harness.errors import UsageError
 from harness.notebook.rows import Rows, to_results
 from harness.option_values import rate_range
-from harness_leaderboard.ranking.boards import Board, Entry, describe
+from harness_leaderboard.answers import make_tables
+from harness_leaderboard.display import describe
+from harness_leaderboard.ranking.boards import Board, Entry
 from harness_leaderboard.selection import Selection
-from harness_leaderboard.tables.choice import make_tables
 from harness_leaderboard.tables.grid import Cell
 from harness_leaderboard.tables.latex import to_latex
 from harness_leaderboard.tables.markdown import to_markdown
-from harness_leaderboard.tables.ranking import ranking_table
 from harness_leaderboard.tables.spreadsheet import to_csv
 
 if TYPE_CHECKING:
@@ -61,9 +61,7 @@ def rank(
         to_results(rows), anchor, [metric], rate_range(rank_over, "rank_over")
     )
     frame = pd.DataFrame(
-        _standing(board, entry, cells)
-        for board in boards
-        for entry, cells in ranking_table(board).rows
+        _standing(board, entry, cells) for board in boards for entry, cells in board.ranking().rows
     )
     numbers = [column for column in frame.columns if column.startswith(_FIGURES)]
     return frame.astype({"rank": "Int64"} | dict.fromkeys(numbers, "float64"))

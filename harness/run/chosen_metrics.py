@@ -10,6 +10,7 @@ from typing import Any
 from harness.errors import UsageError
 from harness_codecs.core.identity import hash_files
 from harness_codecs.core.registry import import_file
+from harness_leaderboard.columns import split_form
 from harness_leaderboard.results import Row
 from harness_metrics import Metric, available_metrics
 from harness_metrics.registry import built_in_metrics, declaration_of, plug_in_declarations
@@ -60,7 +61,7 @@ def _own(spec: str, folder: Path) -> ChosenMetric:
     if not (file := (folder / Path(path).expanduser()).absolute()).is_file():
         raise UsageError(f"no such metric file: {file}")
     taken = {*Row.model_fields, *built_in_metrics(), *available_metrics()}
-    if name in taken or name.endswith(("_worst", "_original")):
+    if name in taken or split_form(name)[1]:
         raise UsageError(
             f"the name {name} is reserved for a column of the results; rename the function"
         )

@@ -13,6 +13,7 @@ from harness.run.science import SceneScience
 from harness.run.strips import CodedScene
 from harness_codecs.core.fitting import Setting, amplitude
 from harness_datasets import Scene
+from harness_leaderboard.columns import Form
 from harness_leaderboard.results import Record, SarRecord, SceneRecord
 from harness_metrics import max_error
 from harness_metrics.registry import measure_scene
@@ -59,7 +60,7 @@ class Damage(Record):
 
     def columns(self) -> dict[str, Any]:
         kind = "silent" if self.strips_silent else "detected" if self.strips_detected else "none"
-        worst = {f"{name}_worst": value for name, value in self.worst.items()}
+        worst = {Form.WORST_TRIAL.of(name): value for name, value in self.worst.items()}
         return self.model_dump(exclude={"worst"}) | {"damage": kind} | worst
 
 

@@ -11,8 +11,8 @@ from harness.errors import UsageError
 from harness.option_values import DECIMAL_POINT
 from harness.run.chosen_metrics import metric_name
 from harness.run.request import Request
-from harness.run.summary import RATE_AND_COST
 from harness.run.trial_scores import IN_DECIBELS
+from harness_leaderboard.columns import RATE_AND_COST, Form, split_form
 from harness_leaderboard.ranking.cost import maccs_per_sample, network_cost
 from harness_leaderboard.results import Result, Row
 from harness_metrics import Metric
@@ -41,6 +41,11 @@ class Requirement:
         return f"{self.name}{self.operator}{self.limit:.12g}"
 
     @property
+    def metric(self) -> str:
+        """`psnr` for `psnr_worst` too."""
+        return split_form(self.name)[0]
+
+    @property
     def sign(self) -> int:
         """1 if the figure must be high, and -1 if it must be low."""
         return 1 if self.operator.startswith(">") else -1
@@ -51,11 +56,10 @@ class Requirement:
 
     def applies_to(self, row: Row) -> bool:
         """A scene without the labels or bands that a metric needs is not held to that metric."""
-        stem = self.name.removesuffix("_worst")
-        return stem in SAR_METRICS or stem not in (row.unmeasured or ())
+        return self.metric in SAR_METRICS or self.metric not in (row.unmeasured or ())
 
     def figure(self, row: Row) -> float | None:
-        if self.name.removesuffix("_worst") in IN_DECIBELS and row.max_error == 0:
+        if self.metric in IN_DECIBELS and row.max_error == 0:
             return math.inf
         return row.number(self.name)
 
@@ -84,8 +88,8 @@ def read_requirements(texts: Iterable[str], request: Request) -> tuple[list[Requ
         is_pair = low.name == high.name and low.sign > high.sign
         if is_pair and not (low.allows(high.limit) and high.allows(low.limit)):
             raise UsageError(f"nothing can meet both {low} and {high}")
-    stems = (each.name.removesuffix("_worst") for each in requirements)
-    metrics = dict.fromkeys([*request.metrics, *(s for s in stems if s in SCIENCE_METRICS)])
+    science = (each.metric for each in requirements if each.metric in SCIENCE_METRICS)
+    metrics = dict.fromkeys([*request.metrics, *science])
     return requirements, replace(request, metrics=tuple(metrics))
 
 
@@ -103,14 +107,15 @@ def _parse(text: str, own_metrics: Sequence[str]) -> Requirement:
     if not math.isfinite(limit):
         hint = f"; {DECIMAL_POINT}" * ("," in number)
         raise UsageError(f"the requirement {text!r} must end in a number, with no unit{hint}")
-    if (stem := re.sub("(?i)_worst$", "", typed)) != typed:
-        return Requirement(f"{metric_name(stem, own_metrics)}_worst", sign, limit)
-    others = *own_metrics, *(metric.name for metric in RATE_AND_COST), *NETWORK_COSTS
+    metric, form = split_form(typed.lower())
+    if form is Form.WORST_TRIAL:
+        return Requirement(form.of(metric_name(metric, own_metrics)), sign, limit)
+    others = *own_metrics, *RATE_AND_COST, *NETWORK_COSTS
     return Requirement(metric_name(typed, others), sign, limit)
 
 
 def _require_measured(name: str, request: Request) -> None:
-    if (name == "lost" or name.endswith("_worst")) and not request.sweep.channel:
+    if (name == "lost" or split_form(name)[1]) and not request.sweep.channel:
         raise UsageError(f"{name} is a figure of a noisy link; add --bit-errors or --packet-loss")
     if name == "largest_strip_bytes" and not request.sweep.strip:
         raise UsageError(f"{name} is a figure of strips; add --strip")

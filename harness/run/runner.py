@@ -28,6 +28,7 @@ from harness.run.worker import Outcome, Unreadable
 from harness_codecs.core.fitting import Setting
 from harness_datasets import Source
 from harness_datasets.lazy import mapped
+from harness_leaderboard.columns import Form
 from harness_leaderboard.ranking.boards import DEFAULT_ANCHOR
 from harness_leaderboard.results import CodecRecord, Result, Row, SceneRecord
 from harness_leaderboard.spool import Spool, spooled
@@ -267,7 +268,7 @@ def _row(
         setting, hashes = target.on(scene), {scene.content_hash, scene.reference_hash}
         columns["seen_in_training"] = not codec.description.training_scenes.isdisjoint(hashes)
         if scene.science and measurement.scores:
-            columns |= {f"{name}_original": each for name, each in scene.science.original.items()}
+            columns |= {Form.ORIGINAL.of(name): v for name, v in scene.science.original.items()}
             reasons = (columns.get("unmeasured") or {}) | scene.science.unmeasured
             columns["unmeasured"] = reasons or None
     return Row(

@@ -10,9 +10,9 @@ from functools import reduce
 from pathlib import Path
 
 from harness.errors import UsageError
-from harness.run.summary import with_curves
 from harness_leaderboard import Result
-from harness_leaderboard.ranking.metrics import chosen_metrics
+from harness_leaderboard.columns import chosen_metrics
+from harness_leaderboard.ranking.curves import with_curves
 
 
 def digest(*parts: object) -> str:

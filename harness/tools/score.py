@@ -19,6 +19,7 @@ from harness.run.survey import check_science
 from harness_codecs import Layout
 from harness_codecs.core.fitting import amplitude
 from harness_datasets import DatasetError, ReadOptions, Scene, Source, open_dataset, read_scene
+from harness_leaderboard.columns import Form
 
 
 def score_files(
@@ -58,7 +59,7 @@ def score_files(
     chosen = (science or Science()).on(source, scene, peak)
     if record := chosen.record():
         check_science(scene.name, [record])
-    originals = {f"{name}_original": v for name, v in record.original.items()} if record else {}
+    originals = {Form.ORIGINAL.of(n): v for n, v in record.original.items()} if record else {}
     figures = score(scene, pixels, peak, sar, chosen).columns() | originals
     return figures | {"bit_depth": scene.bit_depth, "peak": peak}
 

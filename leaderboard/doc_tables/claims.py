@@ -22,8 +22,8 @@ from doc_tables.published import (
     targets,
 )
 from harness_leaderboard import Result, compare, mean_curve
+from harness_leaderboard.columns import declared_metric
 from harness_leaderboard.ranking.comparison import compare_without_headers
-from harness_leaderboard.ranking.metrics import declared_metric
 from harness_leaderboard.ranking.rate_range import up_to
 from harness_metrics import quality_at
 

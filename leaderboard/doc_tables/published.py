@@ -10,8 +10,9 @@ from functools import cache
 from pathlib import Path
 
 from harness_leaderboard import Result, mean_curve, read_results
-from harness_leaderboard.ranking.boards import Board, make_boards
-from harness_leaderboard.ranking.metrics import declared_metric
+from harness_leaderboard.columns import declared_metric
+from harness_leaderboard.kinds import make_boards
+from harness_leaderboard.ranking.boards import Board
 
 ROOT = Path(__file__).parents[2]
 PER_BAND, HIGH_RATE, WITH_CONTROLS = ", per band", ", high-rate", ", with controls"

@@ -28,13 +28,14 @@ from doc_tables.published import (
     targets,
 )
 from harness_leaderboard import Result
-from harness_leaderboard.ranking.boards import Board, Entry, make_boards
+from harness_leaderboard.kinds import make_boards
+from harness_leaderboard.kinds.sar import sar_tables
+from harness_leaderboard.ranking.boards import Board, Entry
+from harness_leaderboard.ranking.bounds import scene_rates
 from harness_leaderboard.ranking.comparison import compare_without_headers
 from harness_leaderboard.ranking.cost import maccs_per_sample
 from harness_leaderboard.ranking.marks import Mark
-from harness_leaderboard.tables.bounds import scene_rates
 from harness_leaderboard.tables.markdown import to_markdown
-from harness_leaderboard.tables.sar import sar_tables
 from harness_metrics.intervals import bd_rate_interval
 
 _CUBES = "hyperspectral", "aviris"

@@ -1,9 +1,9 @@
-"""The names by which a paper calls the built-in codecs and datasets."""
+"""The words by which a paper calls codecs, datasets and the conditions of a run."""
 
 from collections import Counter
 from collections.abc import Iterable
 
-from harness_leaderboard.results import CodecRecord
+from harness_leaderboard.results import CodecRecord, ProtocolRecord, Result
 
 CODECS = {
     "adam": "ADAM",
@@ -73,6 +73,37 @@ def codec_names(codecs: Iterable[CodecRecord]) -> dict[str, str]:
         uses = Counter(names.values())
         names |= {spec: longer(by_spec[spec]) for spec, name in names.items() if uses[name] > 1}
     return names
+
+
+def describe(result: Result, *, brief: bool = False) -> str:
+    """The conditions in a few words, such as "aviris (test), per-band, 512-pixel tiles"."""
+    dataset = result.dataset
+    name = f"{dataset.name} ({dataset.split})" if dataset.split else dataset.name
+    return ", ".join([name, *describe_conditions(result, brief=brief)])
+
+
+def describe_conditions(result: Result, *, brief: bool) -> list[str]:
+    """What `describe` says after the dataset's name. `brief` leaves out the default track."""
+    protocol = result.protocol
+    words: list[str] = [] if brief and protocol.track == "whole-scene" else [protocol.track]
+    if protocol.tile:
+        words.append(f"{protocol.tile}-pixel tiles")
+    words += describe_downlink(protocol)
+    if result.dataset.simulated:
+        words.append("simulated data")
+    return words
+
+
+def describe_downlink(protocol: ProtocolRecord) -> list[str]:
+    """A few words for the strips and for the link, where there are any."""
+    words = [f"{protocol.strip}-line strips"] if protocol.strip else []
+    if (channel := protocol.channel) is None:
+        return words
+    if channel.bit_errors or not channel.packet_loss:
+        words.append(f"bit error rate {channel.bit_errors:g}")
+    if channel.packet_loss:
+        words.append(f"{100 * channel.packet_loss:g} % of {channel.packet_size}-byte packets lost")
+    return words
 
 
 def _title(codec: CodecRecord) -> str:

@@ -17,11 +17,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from harness_files.writing import write_atomically
+from harness_leaderboard.columns import beside_snr, find_metric
 from harness_leaderboard.compressai import QuotedCurve, check_quoted
+from harness_leaderboard.display import describe
 from harness_leaderboard.legends import INCHES_A_LETTER, add_legends, legend_inches
-from harness_leaderboard.ranking.boards import curve_results, describe
+from harness_leaderboard.ranking.boards import curve_results
 from harness_leaderboard.ranking.curves import mean, mean_curve, mean_points
-from harness_leaderboard.ranking.metrics import beside_snr, find_metric
 from harness_leaderboard.results import Result, ResultError
 from harness_leaderboard.selection import Selection
 from harness_leaderboard.styles import QUOTED_COLOUR, Style, assign_styles

@@ -30,6 +30,10 @@ VERSION: Final = 1
 _FLOAT_BITS = {"float16": 16, "float32": 32, "float64": 64, "complex64": 64}
 
 
+class ResultError(ValueError):
+    """A result file cannot be read, or the results cannot give what was asked of them."""
+
+
 def _finite_or_none(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 

@@ -17,6 +17,7 @@ from harness_leaderboard.records import (
     ProtocolRecord,
     Record,
     Result,
+    ResultError,
     Row,
     SarRecord,
     SceneRecord,
@@ -42,10 +43,6 @@ __all__ = [
 ]
 
 MAX_BYTES = 2**31  # about two million rows
-
-
-class ResultError(ValueError):
-    """A result file cannot be read, or the results cannot give what was asked of them."""
 
 
 def read_result(path: str | Path) -> Result:

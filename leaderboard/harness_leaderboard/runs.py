@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from itertools import pairwise
 from operator import attrgetter
 
+from harness_leaderboard.columns import with_forms
 from harness_leaderboard.records import Result, Row, SceneRecord
 
 _TIMES = "encode_s", "encode_once_s", "decode_s"
@@ -82,7 +83,7 @@ def _with_other_settings(newer: Result, older: Result) -> Result:
 def _with_other_metrics(newer: Result, older: Result) -> Result:
     """A figure is copied only to a row with the same stream."""
     names = _chosen(older) - _chosen(newer)
-    keys = {name + ending for name in names for ending in ("", "_worst", "_original")}
+    keys = {column for name in names for column in with_forms(name)}
     figures = {
         _case(row): {key: value for key, value in (row.model_extra or {}).items() if key in keys}
         for row in older.rows

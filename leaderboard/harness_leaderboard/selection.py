@@ -3,11 +3,12 @@
 import logging
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
-from harness_leaderboard.display import DATASETS, codec_names
-from harness_leaderboard.ranking.boards import Board, Entry, describe, like_with_like, make_boards
-from harness_leaderboard.ranking.gains import shared_ranks
+from harness_leaderboard.display import DATASETS, codec_names, describe
+from harness_leaderboard.kinds import make_boards
+from harness_leaderboard.kinds.curves import Curves
+from harness_leaderboard.ranking.boards import like_with_like
 from harness_leaderboard.ranking.rate_range import RateRange
 from harness_leaderboard.results import Result, ResultError
 
@@ -43,8 +44,8 @@ class Selection:
             split = _spelt(self.split, {g[0].dataset.split or "" for g in groups}, "split")
             groups = [group for group in groups if group[0].dataset.split == split]
         if self.track:
-            track = _spelt(self.track, {track_of(group[0]) for group in groups}, "track")
-            groups = [group for group in groups if track_of(group[0]) == track]
+            track = _spelt(self.track, {w for g in groups for w in _track_words(g[0])}, "track")
+            groups = [group for group in groups if track in _track_words(group[0])]
         for codec in self.codecs:
             _spelt(codec, _codec_words(result for group in groups for result in group), "codec")
         groups = [group for group in groups if self.chosen(group)]
@@ -88,34 +89,23 @@ class Selection:
         anchor: str | None,
         metrics: Sequence[str],
         rates: RateRange | None = None,
-    ) -> list[Board]:
+    ) -> list[Curves]:
         """The figures are those of the whole boards. Only the ranks count the selected codecs."""
         groups = self.groups(results)
         kept = [result for group in groups for result in group]
         whole = {each.anchor.conditions: each for each in make_boards(kept, anchor, metrics, rates)}
         return [self._shown(whole[group[0].conditions], group) for group in groups]
 
-    def _shown(self, board: Board, group: Sequence[Result]) -> Board:
-        names, chosen = self.codec_names(group), set(map(id, self.chosen(group)))
+    def _shown(self, board: Curves, group: Sequence[Result]) -> Curves:
+        names = self.codec_names(group)
         renamed = {id(each): self.renamed(each, names[each.codec.spec]) for each in group}
-
-        def shown(entries: list[Entry]) -> list[Entry]:
-            kept = [entry for entry in entries if id(entry.result) in chosen]
-            return [replace(entry, result=renamed[id(entry.result)]) for entry in kept]
-
-        anchor, entries = renamed[id(board.anchor)], shown(board.entries)
-        ranks = shared_ranks(each.scores[board.metrics[0].name] for each in entries if each.rank)
-        entries[: len(ranks)] = [replace(e, rank=r) for e, r in zip(entries, ranks, strict=False)]
-        unlisted = replace(board.anchor_entry, result=anchor)
-        return _Excerpt(
-            anchor, board.metrics, board.scoring, entries, shown(board.bounded), unlisted
-        )
+        return board.excerpt(self.chosen(group), renamed)
 
     def _usual(self, groups: list[list[Result]]) -> list[list[Result]]:
         def oddity(group: list[Result]) -> tuple[bool, ...]:
-            first = group[0]
-            is_tiled = bool(first.protocol.tile)
-            return first.dataset.split != "test", track_of(first) != "whole-scene", is_tiled
+            split, how = group[0].dataset.split, group[0].protocol
+            unusual = split != "test", how.channel, how.strip, how.track == "per-band", how.tile
+            return tuple(map(bool, unusual))
 
         usual = []
         for name in dict.fromkeys(group[0].dataset.name for group in groups):
@@ -130,21 +120,10 @@ class Selection:
         return usual
 
 
-@dataclass(frozen=True)
-class _Excerpt(Board):
-    """Some of a board's codecs. The anchor need not be one of them."""
-
-    unlisted_anchor: Entry
-
-    @property
-    def anchor_entry(self) -> Entry:
-        return next((e for e in self.entries if e.result is self.anchor), self.unlisted_anchor)
-
-
-def track_of(result: Result) -> str:
-    """Strips and a noisy link are selected as tracks of their own."""
-    protocol = result.protocol
-    return "noisy-link" if protocol.channel else "strips" if protocol.strip else protocol.track
+def _track_words(result: Result) -> set[str]:
+    """What `--track` finds it by: its track, and its strips or its link."""
+    how = result.protocol
+    return {how.track, "noisy-link" if how.channel else "strips" if how.strip else how.track}
 
 
 def _spelt(typed: str, known: Collection[str], kind: str) -> str:

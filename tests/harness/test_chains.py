@@ -18,7 +18,7 @@ from harness_codecs import Codec, Layout
 from harness_codecs.core.container import read_container
 from harness_datasets import ReadOptions, Scene
 from harness_leaderboard import read_results
-from harness_leaderboard.ranking.boards import make_boards
+from harness_leaderboard.kinds import make_boards
 from harness_leaderboard.ranking.marks import Mark
 
 CLEAN = terrain(Layout((1, 64, 64), np.uint16, 12), span=(1000, 1100))

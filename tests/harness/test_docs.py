@@ -15,7 +15,7 @@ from harness.synthetic import terrain
 from harness.toml import read_toml
 from harness_codecs import Layout, available_codecs
 from harness_leaderboard import read_results
-from harness_leaderboard.ranking.boards import make_boards
+from harness_leaderboard.kinds import make_boards
 
 ROOT = Path(__file__).parents[2]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]

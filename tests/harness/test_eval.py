@@ -126,7 +126,7 @@ def test_several_codecs_get_a_table_a_plot_and_bd_rates(cli, scenes, tmp_path):
     codecs = "--codec", "htj2k", "--codec", "jpeg2000"
     done = cli("eval", *codecs, "--dataset", scenes, "--rates", "1,2,3", "--no-track")
     assert "mean over 3 scenes" in done.stdout
-    assert "htj2k: BD-rate +" in done.stdout
+    assert re.search(r"htj2k .*\] +\+\d+\.\d \[", done.stdout)
     assert "95 % interval" in done.stdout
     assert len(list(tmp_path.glob("harness-runs/plots/*.png"))) == 1
     command = read_results([tmp_path / "harness-runs"])[0].command
@@ -202,7 +202,7 @@ def test_the_anchor_runs_at_further_rates_only_where_the_overlap_needs_it(cli, t
     assert "cube: 24 x 48 x 48 (bands x height x width), uint16, 16 bits, peak 65535" in done.stderr
     done, extra = evaluate("klt-jpeg2000")
     assert (extra[:2], "jpeg2000 also ran at 3, 4" in done.stderr) == ([3, 4], True)
-    assert re.search(r"klt-jpeg2000: .*BD-rate -[6-9][0-9]", done.stdout), done.stdout
+    assert re.search(r"\n1 +klt-jpeg2000 .* -[6-9][0-9]\.\d\n", done.stdout), done.stdout
 
 
 def test_one_encoding_is_timed_apart_from_the_search_and_headers_apart_from_the_bands(scenes):

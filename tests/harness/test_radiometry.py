@@ -14,10 +14,10 @@ from harness.errors import UsageError
 from harness.gate.reproduction import reproduce, request_of
 from harness.run import protocol, worker
 from harness.run.sar_targets import SarTargetRule, read_sar_targets
-from harness.run.summary import mean_rows
 from harness.tools.score import score_files
 from harness_datasets import ReadOptions, open_dataset
 from harness_leaderboard import read_results
+from harness_leaderboard.ranking.curves import mean_figures
 from harness_metrics.targets import Reflector, Region, Targets
 
 MANUAL = (Path(__file__).parents[2] / "docs/sar-metrics.md").read_text()
@@ -67,7 +67,7 @@ def test_a_run_records_its_targets_and_the_gate_holds_it_to_them(files):
     (result,) = read_results([files])
     (scene,), (row,) = result.dataset.scenes, result.rows
     assert scene.given_targets == LISTED
-    assert mean_rows(result)[0].figures["enl"] == frame.enl[0]  # what MLflow gets
+    assert mean_figures(result)[0].figures["enl"] == frame.enl[0]  # what MLflow gets
 
     (files / "targets.toml").unlink()
     request = request_of(result, str(files / "slc.npy"), None, None)

@@ -8,7 +8,7 @@ from harness.gate.reproduction import reproduce
 from harness.isolation.cost import count
 from harness_codecs import Accepts, Codec, Networks, load_codec
 from harness_leaderboard import read_result
-from harness_leaderboard.ranking.boards import make_boards
+from harness_leaderboard.kinds import make_boards
 from harness_leaderboard.ranking.cost import maccs_per_sample, network_cost, time_ratio
 from harness_leaderboard.ranking.marks import Mark
 from harness_leaderboard.tables.rate_distortion import cost_table

@@ -1,17 +1,19 @@
 """Boards of strips, of a noisy link and of the science metrics."""
 
+import csv
+
 import pytest
 
 from harness_leaderboard import ResultError, compare
-from harness_leaderboard.ranking.boards import make_boards
-from harness_leaderboard.ranking.metrics import find_metric
-from harness_leaderboard.ranking.series import series_of
+from harness_leaderboard.answers import make_tables
+from harness_leaderboard.columns import find_metric
+from harness_leaderboard.kinds import make_boards
+from harness_leaderboard.kinds.link import series_table
+from harness_leaderboard.ranking.series import all_series
 from harness_leaderboard.selection import Selection
 from harness_leaderboard.site import build_site, names
-from harness_leaderboard.tables.choice import make_tables
-from harness_leaderboard.tables.link import series_table
-from harness_leaderboard.tables.ranking import ranking_table
 from harness_leaderboard.tables.rate_distortion import quality_table, science_table
+from harness_leaderboard.tables.spreadsheet import to_csv
 from tests.leaderboard.generated import (
     edit_rows,
     make_result,
@@ -37,7 +39,7 @@ def test_a_noisy_link_ranks_at_the_rates_that_were_run_even_where_quality_falls(
         ("short", None),
     ]
     assert board.gain(board.entries[1]).value == pytest.approx((3 + 3 + 25 - 55) / 3)
-    table = ranking_table(board)
+    table = board.ranking()
     assert cells(table)["brittle"] == ["-8.00", "43.00", "49.00", "1.167", "26.67", "25", "50"]
     assert "at 0.5, 1, 2 bps" in table.caption
     assert table.rows[2][1][0].note == "lacks a result at 0.5, 1, 2 bps"
@@ -69,7 +71,7 @@ def test_a_noisy_link_whose_anchor_missed_a_target_has_ranks_but_no_gains(tmp_pa
 
 def test_a_noisy_links_means_are_not_called_a_worst_case():
     [board] = make_boards([noisy_result("jpeg2000", 0, bit_errors=1e-5)], metrics=["max_error"])
-    assert "not a mean" not in ranking_table(board).caption
+    assert "not a mean" not in board.ranking().caption
 
 
 def test_boards_that_differ_only_in_their_error_rate_make_a_series():
@@ -78,13 +80,14 @@ def test_boards_that_differ_only_in_their_error_rate_make_a_series():
     results = [noisy_result("jpeg2000", loss, **link) for loss, link in enumerate(links)]
     boards = make_boards([*results, make_result()])
     bits, _, _, packets, seeded, _ = (next(b for b in boards if b.anchor is r) for r in results)
-    series = series_of(bits, boards)
+    found = dict(zip(map(id, boards), all_series(boards), strict=True))
+    series = found[id(bits)]
     assert (series.title, list(series.boards)) == ("Bit error rate", [0, 1e-5, 1e-4])
     assert cells(series_table(bits, series, bits.metrics[0], 1)) == {
         "jpeg2000": ["50.00", "49.00", "51.00"]
     }
-    assert list(series_of(packets, boards).boards) == [0, 0.1]
-    assert series_of(seeded, boards) is None
+    assert list(found[id(packets)].boards) == [0, 0.1]
+    assert found[id(seeded)] is None
 
 
 def test_the_science_table_has_the_original_and_only_the_codecs_that_were_measured():
@@ -104,3 +107,18 @@ def test_tables_show_ratios():
     table = quality_table(board, board.metrics)
     assert [column.title for column in table.columns] == ["8:1", "4:1"] * 2
     assert cells(table)["jpeg2000"][2:] == ["8.00", "4.00"]
+
+
+def test_strips_leave_a_run_on_its_track_and_are_named_in_the_csv():
+    plain = make_result()
+    how = plain.protocol.model_copy(update={"track": "per-band", "strip": 32})
+    results = [plain, plain.model_copy(update={"protocol": how}), noisy_result("jpeg2000", 0)]
+    for track in "per-band", "strips":
+        assert Selection(track=track).groups(results) == [[results[1]]]
+    sheet = csv.DictReader(to_csv(make_tables(results, Selection())).splitlines())
+    link = results[2].protocol
+    assert {(row["strip"], row["bit_errors"]) for row in sheet} == {
+        ("", ""),
+        ("32", ""),
+        (str(link.strip or ""), str(link.channel.bit_errors)),
+    }

@@ -1,6 +1,7 @@
 """The board's one range of rates, the gains over it, and the ranks that follow."""
 
 import math
+import re
 from itertools import combinations
 from pathlib import Path
 
@@ -12,8 +13,8 @@ from scipy.interpolate import PchipInterpolator
 from scipy.stats import ttest_rel
 
 from harness.cli.report import print_results
-from harness_leaderboard import compare, read_results
-from harness_leaderboard.ranking.boards import make_boards
+from harness_leaderboard import compare, mean_curve, read_results
+from harness_leaderboard.kinds import make_boards
 from harness_leaderboard.ranking.curves import rows_by_scene
 from harness_leaderboard.ranking.marks import Mark
 from harness_leaderboard.ranking.rate_range import RateRange
@@ -248,7 +249,7 @@ def test_a_lead_that_is_all_headers_vanishes_without_them(capsys):
     assert (bare.title, bare.cells[1].value) == ("PSNR, no headers", pytest.approx(0, abs=1e-9))
     assert bare.cells[0].note == "the headers were not measured"
     print_results([rival, anchor], anchor)
-    assert "0.0 % without fixed headers" in capsys.readouterr().out
+    assert re.search(r"no headers\n.*\n1 .* 0\.0 \[\+0\.0, \+0\.0\]\n", capsys.readouterr().out)
 
 
 @pytest.mark.parametrize(("bands", "has_snr"), [(3, False), (4, True)])
@@ -257,5 +258,14 @@ def test_the_terminal_gives_the_ranking_the_worst_case_and_a_cubes_snr(capsys, b
     results[1] = edit_rows(results[1], lambda row: row.scene == "scene 1", max_error=7777)
     print_results(results, results[0])
     text = capsys.readouterr().out
-    assert "1  a: BD-rate -50.0 % [-50.0, -50.0], BD-PSNR +4.00 dB [+4.00, +4.00]" in text
+    assert "1 a +4.00 [+4.00, +4.00] -50.0 [-50.0, -50.0]" in " ".join(text.split())
     assert ("7777" in text, "31.25" in text) == (True, has_snr)
+
+
+def test_the_terminals_rate_and_psnr_are_over_the_same_scenes(capsys):
+    exact = {"lossless": True, "psnr": None, "bps": 0.9}
+    result = edit_rows(make_result(rates=[3]), lambda row: row.scene == "scene 0", **exact)
+    print_results([result], result)
+    [point] = mean_curve(result)
+    assert (point.bps, point.scenes) == (3, 2)
+    assert f"jpeg2000 3 3.0000 {point.value:.2f}" in " ".join(capsys.readouterr().out.split())

@@ -1,7 +1,7 @@
 import pytest
 
-from harness_leaderboard.ranking.boards import make_boards
-from harness_leaderboard.site.leaders import leaders
+from harness_leaderboard.kinds import make_boards
+from harness_leaderboard.ranking.leaders import leaders
 from tests.leaderboard.generated import fail_scene, make_result
 
 

@@ -14,9 +14,9 @@ from typer.testing import CliRunner
 
 from harness.cli import app
 from harness_leaderboard import ResultError, display
+from harness_leaderboard.answers import make_tables
 from harness_leaderboard.figures import Frame, draw_curves
 from harness_leaderboard.selection import Selection
-from harness_leaderboard.tables.choice import make_tables
 from harness_leaderboard.tables.latex import to_latex
 from harness_leaderboard.tables.notes import footnotes
 from tests.leaderboard.generated import fail_scene, make_result, psnr_at, write_results

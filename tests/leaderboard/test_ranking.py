@@ -2,11 +2,11 @@ import math
 
 import pytest
 
-from harness.run.summary import mean_rows
 from harness_leaderboard import ResultError, compare, mean_curve, read_result
-from harness_leaderboard.ranking.boards import make_boards
+from harness_leaderboard.columns import find_metric
+from harness_leaderboard.kinds import make_boards
+from harness_leaderboard.ranking.curves import mean_figures
 from harness_leaderboard.ranking.marks import Mark
-from harness_leaderboard.ranking.metrics import find_metric
 from harness_leaderboard.results import Row
 from harness_leaderboard.styles import assign_styles
 from harness_metrics import Metric
@@ -69,7 +69,7 @@ def test_the_largest_error_is_that_of_the_worst_scene():
     result = make_result(rates=[1], max_error=3)
     result = edit_rows(result, lambda row: row.scene == "scene 1", max_error=5, encode_mb=90)
     assert mean_curve(result, "max_error")[0].value == 5
-    figures = mean_rows(result)[0].figures
+    figures = mean_figures(result)[0].figures
     assert (figures["max_error"], figures["encode_mb"], figures["psnr"]) == (5, 90, 51)
 
 

@@ -8,8 +8,9 @@ from PIL import Image
 
 from harness_leaderboard import ResultError, compare, read_results
 from harness_leaderboard.figures import draw_curves
+from harness_leaderboard.kinds import make_boards
+from harness_leaderboard.kinds.sar import sar_tables
 from harness_leaderboard.previews import write_sar_preview
-from harness_leaderboard.ranking.boards import make_boards
 from harness_leaderboard.ranking.marks import Mark
 from harness_leaderboard.site import build_site, names
 from harness_leaderboard.styles import assign_styles
@@ -17,7 +18,6 @@ from harness_leaderboard.tables.bounds import bounds_table
 from harness_leaderboard.tables.markdown import to_markdown
 from harness_leaderboard.tables.notes import footnotes
 from harness_leaderboard.tables.rate_distortion import quality_table
-from harness_leaderboard.tables.sar import sar_tables
 from harness_leaderboard.tables.spreadsheet import to_csv
 from tests.leaderboard.generated import (
     as_filter,

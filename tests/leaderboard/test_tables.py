@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from lxml import html
 from markdown_it import MarkdownIt
 
-from harness_leaderboard.ranking.boards import make_boards
+from harness_leaderboard.kinds import make_boards
 from harness_leaderboard.ranking.marks import Mark
 from harness_leaderboard.tables import latex, markdown
 from harness_leaderboard.tables.ranking import head_to_head_table, ranking_table, scene_table

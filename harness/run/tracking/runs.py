@@ -9,10 +9,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from harness.run.summary import RATE_AND_COST, mean_rows, with_curves
 from harness.run.tracking.client import LONGEST_VALUE, Measurement, as_key, log
 from harness_leaderboard import Result, read_result
-from harness_leaderboard.ranking.boards import Board, like_with_like, make_boards
+from harness_leaderboard.columns import RATE_AND_COST
+from harness_leaderboard.kinds import make_boards
+from harness_leaderboard.ranking.boards import Board, like_with_like
+from harness_leaderboard.ranking.curves import mean_figures, with_curves
 
 RESULT_TAG, ANCHOR_TAG = "harness.result", "harness.anchor"
 RANKING_VIEW = "ranking"
@@ -114,11 +116,10 @@ def _parameters(result: Result) -> dict[str, object]:
 
 def _measurements(result: Result) -> Iterator[Measurement]:
     """Means over scenes. The step is 1000 times the target rate, or the knob."""
-    costs = {metric.name for metric in RATE_AND_COST}
-    for mean in mean_rows(result):
+    for mean in mean_figures(result):
         step = round(1000 * (mean.target_bps or mean.quality or 0))
         for key, value in mean.figures.items():
-            group = "" if key in _HEADLINE else "cost/" if key in costs else "quality/"
+            group = "" if key in _HEADLINE else "cost/" if key in RATE_AND_COST else "quality/"
             yield group + key, value, step
             if key in _HEADLINE:
                 yield _FIRST_SECTION + key, value, step

@@ -3,7 +3,7 @@
 import math
 
 from harness.run.requirements import NETWORK_COSTS, Requirement
-from harness.run.summary import RATE_AND_COST
+from harness_leaderboard.columns import RATE_AND_COST
 from harness_metrics import Metric
 
 _OF_RATE = {"bps": 1, "bpp": 1, "ratio": -1, "largest_strip_bytes": 1}
@@ -14,7 +14,7 @@ def needs_rate(requirement: Requirement, metric: Metric) -> bool:
     such as a minimum ratio or a time limit, are checked at the rate that it finds."""
     if requirement.name in _OF_RATE:
         return requirement.sign == _OF_RATE[requirement.name]
-    if requirement.name in NETWORK_COSTS or metric in RATE_AND_COST:
+    if requirement.name in NETWORK_COSTS or metric.name in RATE_AND_COST:
         return False
     return metric.sign in (0, requirement.sign)
 

@@ -9,7 +9,7 @@ from jinja2 import Environment, StrictUndefined
 from harness.tools.choose import pictures, summary
 from harness.tools.choose.review import Review, Reviewer
 from harness_files.writing import write_atomically
-from harness_leaderboard.ranking.metrics import originals_in_words
+from harness_leaderboard.columns import originals_in_words
 
 _MOST_SCENES = 12  # in a table on the page
 

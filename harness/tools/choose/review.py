@@ -23,12 +23,11 @@ from harness.run.request import Request
 from harness.run.requirements import NETWORK_COSTS, Requirement, read_requirements
 from harness.run.runner import LoadedCodec, Progress, Runner
 from harness.run.store import Store
-from harness.run.summary import RATE_AND_COST
 from harness.run.survey import OpenRequest, Survey
 from harness.run.worker import Unreadable
 from harness.tools.choose.candidates import suited_codecs
 from harness.tools.choose.choice import Choice, Chooser
-from harness_leaderboard.ranking.metrics import declared_metric
+from harness_leaderboard.columns import declared_metric
 from harness_metrics import Metric
 
 _log = logging.getLogger(__name__)
@@ -128,11 +127,7 @@ def _choose(runner: Runner, codec: LoadedCodec, review: Review) -> Choice:
 
 
 def _declaration(name: str, opened: OpenRequest) -> Metric:
-    own = {each.name: each for each in (*declarations(opened.metrics), *RATE_AND_COST)}
-    stem = name.removesuffix("_worst")
-    if stem in own and stem != name:
-        return replace(own[stem], name=name, label=f"{own[stem].label}, worst trial")
-    return (own | NETWORK_COSTS).get(name) or declared_metric(name, [])
+    return NETWORK_COSTS.get(name) or declared_metric(name, [], declarations(opened.metrics))
 
 
 def _require_readable(survey: Survey) -> None:

@@ -5,7 +5,7 @@ import math
 from harness.run.requirements import NETWORK_COSTS, Requirement
 from harness.tools.choose.choice import Choice
 from harness.tools.choose.review import Review
-from harness_leaderboard.ranking.boards import describe
+from harness_leaderboard.display import describe
 from harness_leaderboard.ranking.cost import network_cost
 from harness_metrics import Metric
 
@@ -69,7 +69,7 @@ def caveats(review: Review) -> list[str]:
     notes = [
         f"{each} is not applied to {', '.join(left_out)}, which cannot give that figure."
         for each in review.requirements
-        if (left_out := review.survey.without(each.name.removesuffix("_worst")))
+        if (left_out := review.survey.without(each.metric))
     ]
     for choice in review.choices:
         if seen := {row.scene for row in choice.tried if row.seen_in_training}:

@@ -1,21 +1,18 @@
 """Boards: results measured under the same conditions, ranked by their gain over an anchor."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import ClassVar, Self
 
+from harness_leaderboard.columns import RATE_AND_COST, measured_names
+from harness_leaderboard.display import describe
 from harness_leaderboard.ranking.comparison import Comparison, compare_in
-from harness_leaderboard.ranking.curves import (
-    mean,
-    measured_rows,
-    rows_by_setting,
-)
+from harness_leaderboard.ranking.curves import mean, measured_rows, rows_by_setting
 from harness_leaderboard.ranking.gains import Gain, Scores, Scoring, shared_ranks
-from harness_leaderboard.ranking.link import LinkScoring
 from harness_leaderboard.ranking.marks import Mark
-from harness_leaderboard.ranking.metrics import HEADLINE_METRICS, find_metric, measured_names
 from harness_leaderboard.ranking.rate_range import RateRange, agreed_range, up_to
-from harness_leaderboard.results import DatasetRecord, ProtocolRecord, Result, ResultError
+from harness_leaderboard.results import DatasetRecord, ProtocolRecord, Result
 from harness_metrics import Metric
 
 DEFAULT_ANCHOR = "jpeg2000"
@@ -25,9 +22,9 @@ _GROWN_FROM_MULTIRATE = "reduced", "balle2018"  # with their shipped weights
 @dataclass(frozen=True)
 class Entry:
     result: Result
-    comparisons: dict[str, Comparison]
+    comparisons: dict[str, Comparison] = field(default_factory=dict)
     """By metric name."""
-    marks: tuple[Mark, ...]
+    marks: tuple[Mark, ...] = ()
     rank: int | None = None
     scores: dict[str, Scores] = field(default_factory=dict)
     """By metric name, where it spans the board's range of rates."""
@@ -43,15 +40,62 @@ class Entry:
 
 @dataclass(frozen=True)
 class Board:
-    anchor: Result
+    """What is concluded from results that are alike. Each kind of board is a subclass."""
+
+    anchor_entry: Entry
+    """An excerpt need not list it."""
     metrics: list[Metric]
     """The first one ranks."""
     scoring: Scoring
     """In the metric that ranks."""
     entries: list[Entry]
-    """Best first, then those without a rank, by name. SAR boards have no ranks."""
+    """Best first, then those without a rank, by name."""
     bounded: list[Entry]
     """The results that were run at error bounds, whether or not they are among `entries`."""
+
+    has_ranks: ClassVar[bool] = True
+    unused_marks: ClassVar[tuple[Mark, ...]] = ()
+
+    @classmethod
+    def of(
+        cls, group: list[Result], chosen: str | None, metrics: list[Metric], rates: RateRange | None
+    ) -> Self:
+        results = curve_results(group)
+        anchor = _anchor(results, chosen)
+        measured = [*measured_names(results), *RATE_AND_COST]
+        metrics = metrics[:1] + [metric for metric in metrics[1:] if metric.name in measured]
+        scorings = [cls.scoring_of(metric, results, anchor, rates) for metric in metrics]
+        highest = (rates or agreed_range(results, anchor)).high
+        entries = cls._in_order(
+            [cls._entry(result, anchor, scorings, highest) for result in results], metrics[0]
+        )
+        own = next(entry for entry in entries if entry.result is anchor)
+        bounded = [Entry(result, marks=_faults(result)) for result in group if result.is_bounded]
+        return cls(own, metrics, scorings[0], entries, bounded)
+
+    @classmethod
+    def scoring_of(
+        cls, metric: Metric, results: Sequence[Result], anchor: Result, rates: RateRange | None
+    ) -> Scoring:
+        return Scoring.of(metric, rates or agreed_range(results, anchor), anchor)
+
+    def excerpt(self, chosen: Sequence[Result], renamed: Mapping[int, Result]) -> Self:
+        """Some of the codecs, ranked among themselves. `renamed` is by the `id` of each result."""
+        ids = set(map(id, chosen))
+
+        def shown(entries: list[Entry]) -> list[Entry]:
+            kept = [entry for entry in entries if id(entry.result) in ids]
+            return [replace(entry, result=renamed[id(entry.result)]) for entry in kept]
+
+        entries, anchor = shown(self.entries), renamed[id(self.anchor)]
+        entries = _ranked_first(entries, self.metrics[0]) if self.has_ranks else entries
+        unlisted = replace(self.anchor_entry, result=anchor)
+        own = next((entry for entry in entries if entry.result is anchor), unlisted)
+        return replace(self, anchor_entry=own, entries=entries, bounded=shown(self.bounded))
+
+    @property
+    def anchor(self) -> Result:
+        return self.anchor_entry.result
 
     @property
     def dataset(self) -> DatasetRecord:
@@ -74,10 +118,6 @@ class Board:
         return [entry for entry in self.entries if entry.rank]
 
     @property
-    def anchor_entry(self) -> Entry:
-        return next(entry for entry in self.entries if entry.result is self.anchor)
-
-    @property
     def unit(self) -> str:
         return "tile" if self.protocol.tile else "scene"
 
@@ -91,48 +131,47 @@ class Board:
         gains = (self.gain(entry, entry) for entry in [self.anchor_entry, *self.ranked[:1]])
         return any(gain and gain.interval for gain in gains)
 
+    @property
+    def simulated(self) -> bool:
+        return any(result.dataset.simulated for result in self.results)
+
+    @property
+    def rewards_speckle(self) -> bool:
+        """PSNR and the like are against speckled input, for want of a reference."""
+        return False
+
     def gain(self, entry: Entry, over: Entry | None = None, metric: str = "") -> Gain | None:
         """Over the board's range of rates; by default over the anchor, in the ranking metric."""
         name = metric or self.metrics[0].name
         ours, theirs = (each.scores.get(name) for each in (entry, over or self.anchor_entry))
         return ours.over(theirs) if ours and theirs else None
 
-    @property
-    def simulated(self) -> bool:
-        return any(result.dataset.simulated for result in self.results)
-
-    @property
-    def is_sar(self) -> bool:
-        return _is_sar(self.results)
-
-    @property
-    def rewards_speckle(self) -> bool:
-        """PSNR and the like are against the speckled input, for want of a reference."""
-        return self.is_sar and not all(scene.reference_hash for scene in self.dataset.scenes)
-
-    @property
-    def is_bounded_only(self) -> bool:
-        return not self.is_sar and all(result.is_bounded for result in self.results)
-
-
-def make_boards(
-    results: Sequence[Result],
-    anchor: str | None = None,
-    metrics: Sequence[str] = HEADLINE_METRICS,
-    rates: RateRange | None = None,
-) -> list[Board]:
-    """A board for each set of conditions. One that lacks the anchor uses another of its codecs."""
-    specs = sorted({result.codec.spec for result in results})
-    if anchor is not None and anchor not in specs:
-        anchor = next((spec for spec in specs if spec.casefold() == anchor.casefold()), anchor)
-    if anchor is not None and anchor not in specs:
-        raise ResultError(
-            f"there is no result for the anchor {anchor}. Choose from: {', '.join(specs)}"
+    @classmethod
+    def _entry(
+        cls, result: Result, anchor: Result, scorings: list[Scoring], highest: float
+    ) -> Entry:
+        # A codec that was run further than the others is still compared over their rates.
+        compared = up_to(result, highest)
+        reference = compared if result is anchor else anchor
+        applies = {
+            Mark.NARROW: scorings[0].shortfall(result),
+            Mark.OWN_RATE: len(rows_by_setting(result)) == 1 and not result.codec.filter_only,
+            Mark.NO_RATE: result.codec.filter_only,
+            Mark.GROWN: result.codec.spec in _GROWN_FROM_MULTIRATE,
+        }
+        marks = [mark for mark in applies if applies[mark] and mark not in cls.unused_marks]
+        return Entry(
+            result,
+            {each.metric.name: compare_in(each.metric, compared, reference) for each in scorings},
+            (*_faults(compared), *marks),
+            scores={each.metric.name: found for each in scorings if (found := each.scores(result))},
         )
-    if any(result.codec.spec == anchor and result.codec.filter_only for result in results):
-        raise ResultError(f"{anchor} is a filter alone and has no rate, so it cannot be the anchor")
-    scales = [find_metric(name, results) for name in metrics]
-    return [_board(group, anchor, scales, rates) for group in like_with_like(results)]
+
+    @classmethod
+    def _in_order(cls, entries: list[Entry], metric: Metric) -> list[Entry]:
+        if cls.has_ranks:
+            return _ranked_first(sorted(entries, key=_listing), metric)
+        return sorted(entries, key=lambda entry: (entry.result.codec.filter_only, entry.spec))
 
 
 def like_with_like(results: Iterable[Result]) -> list[list[Result]]:
@@ -149,41 +188,6 @@ def curve_results(group: Sequence[Result]) -> list[Result]:
     return [each for each in group if not (each.is_bounded and each.codec.spec in at_rates)]
 
 
-def _is_sar(results: Iterable[Result]) -> bool:
-    return any(scene.sar for result in results for scene in result.dataset.scenes)
-
-
-def describe(result: Result, *, brief: bool = False) -> str:
-    """The conditions in a few words, such as "aviris (test), per-band, 512-pixel tiles"."""
-    dataset = result.dataset
-    name = f"{dataset.name} ({dataset.split})" if dataset.split else dataset.name
-    return ", ".join([name, *describe_conditions(result, brief=brief)])
-
-
-def describe_conditions(result: Result, *, brief: bool) -> list[str]:
-    """What `describe` says after the dataset's name. `brief` leaves out the default track."""
-    protocol = result.protocol
-    words: list[str] = [] if brief and protocol.track == "whole-scene" else [protocol.track]
-    if protocol.tile:
-        words.append(f"{protocol.tile}-pixel tiles")
-    words += describe_downlink(protocol)
-    if result.dataset.simulated:
-        words.append("simulated data")
-    return words
-
-
-def describe_downlink(protocol: ProtocolRecord) -> list[str]:
-    """A few words for the strips and for the link, where there are any."""
-    words = [f"{protocol.strip}-line strips"] if protocol.strip else []
-    if (channel := protocol.channel) is None:
-        return words
-    if channel.bit_errors or not channel.packet_loss:
-        words.append(f"bit error rate {channel.bit_errors:g}")
-    if channel.packet_loss:
-        words.append(f"{100 * channel.packet_loss:g} % of {channel.packet_size}-byte packets lost")
-    return words
-
-
 def _anchor(results: list[Result], chosen: str | None) -> Result:
     return max(
         results,
@@ -197,53 +201,11 @@ def _anchor(results: list[Result], chosen: str | None) -> Result:
     )
 
 
-def _board(
-    group: list[Result], chosen: str | None, metrics: list[Metric], rates: RateRange | None
-) -> Board:
-    results = curve_results(group)
-    anchor = _anchor(results, chosen)
-    bounded = [Entry(result, {}, _faults(result)) for result in group if result.is_bounded]
-    measured = [*measured_names(results), "ratio", *["lost"] * bool(anchor.protocol.channel)]
-    metrics = metrics[:1] + [metric for metric in metrics[1:] if metric.name in measured]
-    wanted = rates or agreed_range(results, anchor)
-    scorings = [
-        LinkScoring.among(results, metric, rates, anchor)
-        if anchor.protocol.channel
-        else Scoring.of(metric, wanted, anchor)
-        for metric in metrics
-    ]
-    entries = sorted((_entry(each, anchor, scorings, wanted) for each in results), key=_listing)
-    if _is_sar(results):
-        entries.sort(key=lambda entry: (entry.result.codec.filter_only, entry.spec))
-    else:
-        entries = _ranked_first(entries, metrics[0])
-    return Board(anchor, metrics, scorings[0], entries, bounded)
-
-
-def _entry(result: Result, anchor: Result, scorings: list[Scoring], rates: RateRange) -> Entry:
-    # A codec that was run further than the others is still compared over their rates.
-    compared = up_to(result, rates.high)
-    reference = compared if result is anchor else anchor
-    is_filter, is_noisy = result.codec.filter_only, bool(result.protocol.channel)
-    applies = {
-        Mark.NARROW: not (is_noisy or _is_sar([result])) and scorings[0].shortfall(result),
-        Mark.OWN_RATE: len(rows_by_setting(result)) == 1 and not (is_filter or is_noisy),
-        Mark.NO_RATE: is_filter,
-        Mark.GROWN: result.codec.spec in _GROWN_FROM_MULTIRATE,
-    }
-    return Entry(
-        result,
-        {each.metric.name: compare_in(each.metric, compared, reference) for each in scorings},
-        (*_faults(compared), *(mark for mark, present in applies.items() if present)),
-        scores={each.metric.name: found for each in scorings if (found := each.scores(result))},
-    )
-
-
 def _ranked_first(entries: list[Entry], metric: Metric) -> list[Entry]:
-    scores = {i: e.scores[metric.name] for i, e in enumerate(entries) if _competes(e, metric)}
-    order = sorted(scores, key=lambda index: -metric.sign * scores[index].mean)
-    ranks = shared_ranks(scores[index] for index in order)
-    ranked = [replace(entries[index], rank=rank) for index, rank in zip(order, ranks, strict=True)]
+    competing = [entry for entry in entries if _competes(entry, metric)]
+    competing.sort(key=lambda entry: -metric.sign * entry.scores[metric.name].mean)
+    ranks = shared_ranks(entry.scores[metric.name] for entry in competing)
+    ranked = [replace(entry, rank=rank) for entry, rank in zip(competing, ranks, strict=True)]
     return ranked + [entry for entry in entries if not _competes(entry, metric)]
 
 
@@ -261,9 +223,9 @@ def _listing(entry: Entry) -> tuple[bool, bool, float, str]:
 
 def _faults(result: Result) -> tuple[Mark, ...]:
     # A row of a scene that the dataset does not list is an unreadable file: no codec's fault.
-    names = {scene.name for scene in result.dataset.scenes}
+    names, bits = {scene.name for scene in result.dataset.scenes}, result.dataset.mean_bits
     rows = [row for row in result.rows if row.scene in names and not row.extra_rate]
-    cases = len(names) * len(set(map(result.setting_of, rows)))
+    cases = len(names) * len({result.setting_of(row, bits) for row in rows})
     applies = {
         Mark.MISSED: any(row.missed for row in rows),
         Mark.FAILED: not rows or sum(row.status == "ok" for row in rows) < cases,

@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
+from harness_leaderboard.columns import find_metric
 from harness_leaderboard.ranking.curves import (
     SceneCurve,
     measured_rows,
     rows_by_setting,
     scene_curves,
 )
-from harness_leaderboard.ranking.metrics import find_metric
 from harness_leaderboard.results import Result
 from harness_metrics import CurveError, Metric, bd_psnr, bd_rate, quality_at
 from harness_metrics.intervals import bd_rate_interval

@@ -2,13 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from statistics import fmean
 
 import numpy as np
 
-from harness_leaderboard.ranking.metrics import declared_metric
+from harness_leaderboard.columns import declared_metric, every_column
 from harness_leaderboard.ranking.rate_range import RateRange, reached
 from harness_leaderboard.results import Result, Row, SceneRecord
 from harness_leaderboard.spool import grouped
@@ -34,6 +34,8 @@ class Point:
     ratio: float | None = None
     """The compression ratio: the mean over scenes of the bit depth divided by the rate."""
     target_ratio: float | None = None
+    figures: dict[str, float] = field(default_factory=dict, compare=False, repr=False)
+    """Any further columns that were asked for, over the same scenes."""
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,7 @@ def mean_curve(result: Result, metric: str = "psnr") -> list[Point]:
     return [] if result.codec.filter_only else mean_points(result, metric)
 
 
-def mean_points(result: Result, metric: str) -> list[Point]:
+def mean_points(result: Result, metric: str, beside: Sequence[Metric] = ()) -> list[Point]:
     """`mean_curve`, or the one point of a filter alone, whose rate is given as 0."""
     points, declared, scenes = [], declared_metric(metric, [result]), result.dataset.scenes
     usual = scenes[0].bits if scenes else 0
@@ -89,12 +91,14 @@ def mean_points(result: Result, metric: str) -> list[Point]:
 
     def figures(row: Row) -> tuple[float | None, ...]:
         ratio = bits.get(row.scene, usual) / row.bps if row.bps and usual else None
-        return row.number(metric), ratio, row.bps or 0, row.bpp or 0, row.missed, row.lossless
+        own = row.number(metric), ratio, row.bps or 0, row.bpp or 0, row.missed, row.lossless
+        return *own, *(row.number(column.name) for column in beside)
 
     for (target_bps, quality), rows in rows_by_setting(result).items():
-        table = np.fromiter(map(figures, rows), (float, 6), len(rows))
+        table = np.fromiter(map(figures, rows), (float, 6 + len(beside)), len(rows))
         table = table if (is_missing := np.isnan(table[:, 0])).all() else table[~is_missing]
-        values, ratios, bps, bpp, missed, lossless = table.T
+        values, ratios, bps, bpp, missed, lossless, *others = table.T
+        further = {m.name: m.combine(known_of(x)) for m, x in zip(beside, others, strict=True)}
         ratio, value = mean(known_of(ratios)), declared.combine(known_of(values))
         points.append(
             Point(
@@ -108,9 +112,21 @@ def mean_points(result: Result, metric: str) -> list[Point]:
                 lossless=bool(lossless.all()),
                 ratio=ratio,
                 target_ratio=rows[0].target_ratio,
+                figures={name: each for name, each in further.items() if each is not None},
             )
         )
     return sorted(points, key=lambda point: point.bps)
+
+
+def mean_figures(result: Result) -> list[Point]:
+    """Every column at each setting, over the scenes that have a PSNR if any has."""
+    points = mean_points(result, "psnr", every_column(result))
+    return sorted(points, key=lambda point: point.target_bps or 0)
+
+
+def with_curves(results: Sequence[Result]) -> list[Result]:
+    """The results that have a point to draw in a plot of PSNR against rate."""
+    return [each for each in results if any(row.bps and row.psnr for row in each.rows)]
 
 
 def known_of(column: np.ndarray) -> Iterator[float]:

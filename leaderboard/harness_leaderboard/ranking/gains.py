@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from statistics import fmean
+from typing import ClassVar
 
 from harness_leaderboard.ranking.curves import SceneCurve, scene_curves
 from harness_leaderboard.ranking.rate_range import RateRange, common
@@ -61,6 +62,8 @@ class Scoring:
     rates: RateRange
     scenes: dict[int, str]
     """The whole scene of each curve that counts, by its place in `scene_curves`."""
+
+    interpolates: ClassVar[bool] = True
 
     @classmethod
     def of(cls, metric: Metric, wanted: RateRange, anchor: Result) -> "Scoring":

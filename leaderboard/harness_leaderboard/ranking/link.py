@@ -20,6 +20,8 @@ from harness_metrics import Metric
 class LinkScoring(Scoring):
     targets: tuple[float, ...]
 
+    interpolates = False
+
     @classmethod
     def among(
         cls, results: Sequence[Result], metric: Metric, wanted: RateRange | None, anchor: Result

@@ -26,27 +26,36 @@ class Series:
         return re.sub(r"\.?0*e-0?", "e-", f"{level:e}") if 0 < level < 1 else f"{level:g}"
 
 
-def series_of(board: Board, boards: Sequence[Board]) -> Series | None:
-    """The longest series that a board is in. A link without errors is in both kinds."""
-    found = []
-    for option in _TITLES if board.protocol.channel else ():
-        alike = [each for each in boards if _held(each, option) == _held(board, option)]
-        sizes = [size for each in (board, *alike) if (size := _packet_size(each))]
-        levels = {
-            getattr(each.protocol.channel, option): each
-            for each in (*alike, board)
-            if _packet_size(each) in (None, *sizes[:1])
-        }
-        found.append(Series(option, dict(sorted(levels.items()))))
-    longest = max(found, key=lambda series: len(series.boards), default=None)
-    return longest if longest and len(longest.boards) > 1 else None
+def all_series(boards: Sequence[Board]) -> list[Series | None]:
+    """The longest series that each board is in. A link without errors is in both kinds."""
+    alike: dict[object, list[Board]] = {}
+    keys = [{o: _held(board, o) for o in _TITLES if board.protocol.channel} for board in boards]
+    for board, own in zip(boards, keys, strict=True):
+        for key in own.values():
+            alike.setdefault(key, []).append(board)
+    found = (
+        [_series(option, board, alike[key]) for option, key in own.items()]
+        for board, own in zip(boards, keys, strict=True)
+    )
+    longest = (max(each, key=lambda series: len(series.boards), default=None) for each in found)
+    return [series if series and len(series.boards) > 1 else None for series in longest]
+
+
+def _series(option: str, board: Board, alike: Sequence[Board]) -> Series:
+    sizes = [size for each in (board, *alike) if (size := _packet_size(each))]
+    levels = {
+        getattr(each.protocol.channel, option): each
+        for each in (*alike, board)
+        if _packet_size(each) in (None, *sizes[:1])
+    }
+    return Series(option, dict(sorted(levels.items())))
 
 
 def _held(board: Board, option: str) -> object:
     """All the conditions but this option and the size of a packet."""
     protocol, (_, *scenes) = board.protocol, board.anchor.conditions
-    channel = protocol.channel and protocol.channel.model_dump(exclude={option, "packet_size"})
-    return protocol.version, protocol.track, protocol.tile, protocol.strip, channel, scenes
+    free = {"channel": {option: True, "packet_size": True}, "fingerprint": True}
+    return protocol.model_dump_json(exclude=free), *scenes  # type: ignore[arg-type]
 
 
 def _packet_size(board: Board) -> int | None:

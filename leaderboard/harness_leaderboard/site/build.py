@@ -4,16 +4,17 @@ from collections.abc import Iterator, Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
 
+from harness_leaderboard.columns import find_metric, measured_names
 from harness_leaderboard.compressai import QuotedCurve, check_quoted, to_compressai
-from harness_leaderboard.ranking.boards import Board, make_boards
-from harness_leaderboard.ranking.metrics import find_metric, measured_names
+from harness_leaderboard.kinds import make_boards
+from harness_leaderboard.kinds.curves import Curves
 from harness_leaderboard.ranking.rate_range import RateRange
-from harness_leaderboard.ranking.series import series_of
+from harness_leaderboard.ranking.series import all_series
 from harness_leaderboard.results import Result, read_results, result_files
 from harness_leaderboard.site import names
 from harness_leaderboard.site.charts import chart_scripts
 from harness_leaderboard.site.folder import publish
-from harness_leaderboard.site.pages import Pages, breakdowns, exports
+from harness_leaderboard.site.pages import Pages, breakdowns
 from harness_leaderboard.styles import assign_styles
 from harness_leaderboard.tables.latex import to_latex
 from harness_leaderboard.tables.spreadsheet import rows_to_csv, to_csv
@@ -52,19 +53,19 @@ def _site_files(
 
 
 def _text_files(
-    boards: Sequence[Board],
+    boards: Sequence[Curves],
     quoted: Sequence[QuotedCurve],
     previews: Mapping[str, Path],
     manual: str | None,
 ) -> Iterator[tuple[str, str]]:
     specs = [{entry.spec for entry in board.entries} for board in boards]
     styles = assign_styles(set().union(*specs), specs)
-    pages = Pages(boards, styles, manual)
-    for board in boards:
+    links = all_series(boards)
+    pages = Pages(boards, links, styles, manual)
+    for board, series in zip(boards, links, strict=True):
         measured = [find_metric(name, board.results) for name in measured_names(board.results)]
         metrics = measured or board.metrics
         curves = [curve for curve in quoted if curve.belongs_with(board.anchor)]
-        series = series_of(board, boards)
         for name, script in chart_scripts(board, metrics, styles, curves, previews, series):
             yield f"charts/{names.board_name(board.anchor)}/{name}", script
         yield from _downloads(board)
@@ -72,9 +73,9 @@ def _text_files(
     yield from pages.others()
 
 
-def _downloads(board: Board) -> Iterator[tuple[str, str]]:
+def _downloads(board: Curves) -> Iterator[tuple[str, str]]:
     folder = f"downloads/{names.board_name(board.anchor)}"
-    for name, (_, table) in exports(board).items():
+    for name, (_, table) in board.tables().items():
         yield f"{folder}/{name}.csv", to_csv([table])
         yield f"{folder}/{name}.tex", to_latex([table])
     for name, table in breakdowns(board).items():

@@ -6,20 +6,21 @@ with the dataset.
 
 import json
 from collections import Counter
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from harness_leaderboard.columns import Form
 from harness_leaderboard.compressai import QuotedCurve
+from harness_leaderboard.kinds.sar import speckled_input
 from harness_leaderboard.ranking.boards import Board, Entry
 from harness_leaderboard.ranking.cost import PLOTTED_COSTS
 from harness_leaderboard.ranking.curves import mean, mean_points, rows_by_scene, rows_by_setting
 from harness_leaderboard.ranking.series import Series
 from harness_leaderboard.results import Result, Row, SceneRecord
 from harness_leaderboard.styles import QUOTED_COLOUR, Style
-from harness_leaderboard.tables.sar import speckled_input
 from harness_metrics import Metric
 
 Json = dict[str, Any]
@@ -64,7 +65,7 @@ def _metric(
     metric: Metric, by_scene: Sequence[Sequence[tuple[SceneRecord, Sequence[Row]]]]
 ) -> Json:
     """`original` is what the scenes give before compression, by the name of the view."""
-    shown, key = ("name", "label", "title", "sign"), f"{metric.name}_original"
+    shown, key = ("name", "label", "title", "sign"), Form.ORIGINAL.of(metric.name)
     originals = {
         str(index): value
         for index, pairs in enumerate(by_scene)
@@ -92,8 +93,8 @@ def _link(board: Board, series: Series, metrics: Sequence[Metric]) -> Json:
 
 
 def _link_points(result: Result, metrics: Sequence[Metric]) -> list[Json]:
-    def figures(rows: Sequence[Row], ending: str) -> list[float | None]:
-        return [_short(m.combine(row.number(m.name + ending) for row in rows)) for m in metrics]
+    def figures(rows: Sequence[Row], column: Callable[[str], str]) -> list[float | None]:
+        return [_short(m.combine(row.number(column(m.name)) for row in rows)) for m in metrics]
 
     return [
         {
@@ -101,8 +102,8 @@ def _link_points(result: Result, metrics: Sequence[Metric]) -> list[Json]:
             "bps": _short(mean(row.bps for row in rows)),
             "missed": any(row.missed for row in rows),
             "lost": _short(mean(row.lost for row in rows)),
-            "mean": figures(rows, ""),
-            "worst": figures(rows, "_worst"),
+            "mean": figures(rows, str),
+            "worst": figures(rows, Form.WORST_TRIAL.of),
         }
         for (target, _), rows in rows_by_setting(result).items()
     ]

@@ -10,36 +10,25 @@ from markdown_it import MarkdownIt
 from markupsafe import Markup
 
 from harness_leaderboard import previews
+from harness_leaderboard.columns import beside_snr, chosen_metrics
 from harness_leaderboard.compressai import QuotedCurve
-from harness_leaderboard.ranking.boards import Board, Entry, describe, describe_downlink
+from harness_leaderboard.display import describe, describe_downlink
+from harness_leaderboard.kinds import link, sar
+from harness_leaderboard.kinds.curves import Curves
+from harness_leaderboard.ranking.boards import Board, Entry
 from harness_leaderboard.ranking.curves import rows_by_scene, whole_scene
+from harness_leaderboard.ranking.leaders import leaders
 from harness_leaderboard.ranking.marks import Mark
-from harness_leaderboard.ranking.metrics import beside_snr, chosen_metrics
-from harness_leaderboard.ranking.series import Series, series_of
+from harness_leaderboard.ranking.series import Series
 from harness_leaderboard.site import names
-from harness_leaderboard.site.leaders import leaders
 from harness_leaderboard.styles import Style
-from harness_leaderboard.tables import link, ranking, rate_distortion, sar
-from harness_leaderboard.tables.bounds import bounds_table
+from harness_leaderboard.tables import ranking, rate_distortion
 from harness_leaderboard.tables.grid import Cell, Table
 from harness_metrics import Metric
 
 _MOST_COLUMNS = 30  # of scenes or rivals on a page; the downloads have them all
 # No HTML and no images: a card can neither run a script nor call on another host.
 _MARKDOWN = MarkdownIt("zero").enable(["list", "backticks", "fence", "code", "link", "autolink"])
-
-
-def exports(board: Board) -> dict[str, tuple[str, Table]]:
-    """A board's main tables by file name, each with its title. The first one leads."""
-    bounds = {"error-bounds": ("Error bounds", bounds_table(board))} if board.bounded else {}
-    if board.is_sar:
-        despeckling, reflectors = sar.sar_tables(board)
-        return {
-            "despeckling": ("Despeckling", despeckling),
-            "reflectors": ("Reflectors", reflectors),
-        } | bounds
-    ranks = {"ranking": ("The ranking", ranking.ranking_table(board))}
-    return bounds | ranks if board.is_bounded_only else ranks | bounds
 
 
 def breakdowns(board: Board, most_codecs: int | None = None) -> dict[str, Table]:
@@ -62,13 +51,12 @@ def scene_warnings(board: Board) -> dict[str, list[str]]:
 
 
 def _cards(
-    rankings: Sequence[Table], boards: Sequence[Board]
+    rankings: Sequence[Table], links: Sequence[Series | None]
 ) -> dict[str, list[tuple[Table, Series | None]]]:
     """The front page's cards by kind. A series of noisy links has one card, that of its middle."""
     cards: dict[str, list[tuple[Table, Series | None]]] = {"boards": [], "strips": [], "link": []}
-    for table in rankings:
+    for table, series in zip(rankings, links, strict=True):
         board, protocol = table.board, table.board.protocol
-        series = series_of(board, boards)
         if not series or board is [*series.boards.values()][len(series.boards) // 2]:
             kind = "link" if protocol.channel else "strips" if protocol.strip else "boards"
             cards[kind].append((table, series))
@@ -77,9 +65,13 @@ def _cards(
 
 class Pages:
     def __init__(
-        self, boards: Sequence[Board], styles: Mapping[str, Style], manual: str | None
+        self,
+        boards: Sequence[Curves],
+        links: Sequence[Series | None],
+        styles: Mapping[str, Style],
+        manual: str | None,
     ) -> None:
-        self._boards = boards
+        self._boards, self._links = boards, links
         self._templates = Environment(
             loader=PackageLoader(__package__),
             autoescape=True,
@@ -112,21 +104,21 @@ class Pages:
 
     def board(
         self,
-        board: Board,
+        board: Curves,
         metrics: Sequence[Metric],
         quoted: Sequence[QuotedCurve],
         series: Series | None,
     ) -> str:
         scenes = sorted((s.name, index) for index, (s, _) in enumerate(rows_by_scene(board.anchor)))
         return self._render(
-            "board",
+            f"kinds/{board.label}",
             board=board,
             metrics=metrics,
             quoted=quoted,
             scenes=scenes,
             series=series,
             science=chosen_metrics(board.results),
-            exports=exports(board),
+            exports=board.tables(),
             breakdowns=breakdowns(board, _MOST_COLUMNS),
             most_columns=_MOST_COLUMNS,
         )
@@ -138,7 +130,7 @@ class Pages:
         rankings = []
         for board in self._boards:
             datasets.setdefault(board.dataset.name, []).append(board)
-            shown = [table for _, table in exports(board).values()]
+            shown = [table for _, table in board.tables().values()]
             rankings.append(shown[0])
             unplaced = {id(entry.result) for entry in board.entries + board.bounded}
             for table in shown:
@@ -150,7 +142,7 @@ class Pages:
             spec: max((entry.result for _, entry, _ in places), key=attrgetter("created_at")).codec
             for spec, places in sorted(codecs.items())
         }
-        cards = _cards(rankings, self._boards)
+        cards = _cards(rankings, self._links)
         context = {"codecs": records, "datasets": datasets, "summaries": leaders(self._boards)}
         yield "index.html", self._render("index", cards=cards, **context)
         for spec, places in codecs.items():

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from harness_leaderboard.ranking.boards import Board, Entry, describe_conditions
+from harness_leaderboard.display import describe_conditions
+from harness_leaderboard.ranking.boards import Board, Entry
 from harness_leaderboard.ranking.marks import Mark
 from harness_leaderboard.results import Result
 from harness_leaderboard.tables.grid import Cell, Column, Table, half_width
 from harness_leaderboard.tables.notes import median_notes, metric_notes, option_notes
-from harness_leaderboard.tables.ranking import ranking_table
+from harness_leaderboard.tables.ranking import BD_RATE
 from harness_leaderboard.tables.rate_distortion import quality_table
 
 
@@ -31,16 +32,16 @@ class DatasetsTable(Table):
 
 
 def datasets_table(
-    boards: Sequence[Board], rates: Sequence[float], place: Callable[[Result], int]
+    rankings: Sequence[Table], rates: Sequence[float], place: Callable[[Result], int]
 ) -> Table:
     """Gains and BD-rates, or else quality at the rates. Rows go by `place`, and then by rank."""
-    rows: dict[str, Entry] = {}
+    boards, rows = [ranking.board for ranking in rankings], dict[str, Entry]()
     entries = (entry for board in boards for entry in board.entries)
     for entry in sorted(entries, key=lambda entry: place(entry.result)):
-        rows.setdefault(entry.spec, Entry(entry.result, {}, ()))
+        rows.setdefault(entry.spec, Entry(entry.result))
     titles, by_group = _titles(boards), dict[str, list[Column]]()
-    for board, title in zip(boards, titles, strict=True):
-        for column in _qualities(board, rates) if rates else _gains(board):
+    for board, ranking, title in zip(boards, rankings, titles, strict=True):
+        for column in _qualities(board, rates) if rates else _gains(ranking):
             cells = {e.spec: c for e, c in zip(board.entries, column.cells, strict=True)}
             aligned = [cells.get(name, Cell()) for name in rows]
             by_group.setdefault(column.group, []).append(
@@ -72,8 +73,8 @@ _GAIN = (
 )
 
 
-def _gains(board: Board) -> list[Column]:
-    gain, *bd_rates = ranking_table(board).columns
+def _gains(ranking: Table) -> list[Column]:
+    board, gain = ranking.board, ranking.columns[0]
 
     def short(entry: Entry, cell: Cell) -> Cell:
         cell = replace(cell, interval_text=half_width(cell, board.metrics[0]))
@@ -81,7 +82,7 @@ def _gains(board: Board) -> list[Column]:
 
     cells = [short(*each) for each in zip(board.entries, gain.cells, strict=True)]
     columns = [replace(gain, group=gain.title, cells=cells)]
-    for column in [] if board.protocol.channel else bd_rates:  # a noisy link has none
+    for column in dict(ranking.groups).get(BD_RATE, []):
         is_first = column.title == board.metrics[0].label
         group = column.group if is_first else f"{column.group} in {column.title}"
         cells = [replace(cell, interval_text="") for cell in column.cells]

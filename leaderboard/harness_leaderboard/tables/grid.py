@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 
-from harness_leaderboard.ranking.boards import Board, Entry, describe
+from harness_leaderboard.display import describe
+from harness_leaderboard.ranking.boards import Board, Entry
 from harness_leaderboard.ranking.marks import Mark
 from harness_metrics import Metric
 
@@ -54,7 +55,7 @@ class Table:
 
     @property
     def has_ranks(self) -> bool:
-        return not self.board.is_sar or any(entry.rank for entry in self.entries)
+        return self.board.has_ranks or any(entry.rank for entry in self.entries)
 
     @property
     def rows(self) -> list[tuple[Entry, list[Cell]]]:
@@ -84,11 +85,14 @@ class Table:
 
     def facts(self, entry: Entry) -> dict[str, object]:
         """What identifies a row in a sheet that holds other tables too."""
-        board = self.board
+        board, link = self.board, self.board.protocol.channel
         return {
             "dataset": board.dataset.name,
             "split": board.dataset.split,
             "track": board.protocol.track,
+            "strip": board.protocol.strip,
+            "bit_errors": link and link.bit_errors,
+            "packet_loss": link and link.packet_loss,
             "simulated": board.simulated,
             "fingerprint": board.protocol.fingerprint,
             "anchor": board.anchor.codec.spec,
@@ -102,7 +106,7 @@ def half_width(cell: Cell, metric: Metric) -> str:
     return f"±{metric.text(cell.interval[1] - (cell.value or 0))}" if cell.interval else ""
 
 
-def contest(
+def with_best_marked(
     entries: Sequence[Entry],
     column: Column,
     ideal: float | None = None,

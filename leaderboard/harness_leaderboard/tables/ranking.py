@@ -6,27 +6,19 @@ from harness_leaderboard.ranking.boards import Board, Entry
 from harness_leaderboard.ranking.comparison import Comparison, compare_without_headers
 from harness_leaderboard.ranking.curves import mean_curve
 from harness_leaderboard.ranking.marks import Mark
-from harness_leaderboard.tables.grid import Cell, Column, Table, contest, half_width
-from harness_leaderboard.tables.link import DAMAGE_CAPTION, damage_columns
+from harness_leaderboard.tables.grid import Cell, Column, Table, half_width, with_best_marked
 from harness_leaderboard.tables.notes import metric_notes
 from harness_metrics import Metric
 
-_BD_RATE = "BD-rate (%)"
+BD_RATE = "BD-rate (%)"
 
 
 def ranking_table(board: Board) -> Table:
     """The gain by which the codecs are ranked, and then BD-rate in each of the board's metrics."""
-    first, entries = board.metrics[0], board.entries
-    gains = [_gain(board, entry) for entry in entries]
-    columns = [Column("At equal rate", f"Δ {first.title}", first.sign, gains)]
-    if board.protocol.channel:
-        columns = [contest(entries, c, only_ranked=True) for c in columns + damage_columns(board)]
-        caption = f"{_gain_in_words(board)} {_ranks_in_words(board)} {DAMAGE_CAPTION}"
-        notes = metric_notes(board, [replace(first, over_scenes="mean")])  # as these columns are
-        return Table(board, caption + notes, columns, sets_apart=True)
+    first, entries, columns = board.metrics[0], board.entries, [gain_column(board)]
     bd_rates = {m.label: [entry.comparisons[m.name] for entry in entries] for m in board.metrics}
     caption = (
-        f"{_gain_in_words(board)} {_ranks_in_words(board)} BD-rate is the change in size at equal"
+        f"{ranking_in_words(board)} BD-rate is the change in size at equal"
         " quality, so lower is better. It is taken over the qualities that each codec shares with"
         " the anchor, so the BD-rates of two codecs cannot be compared with each other."
     )
@@ -36,9 +28,18 @@ def ranking_table(board: Board) -> Table:
         caption += " The column with no headers leaves each band's fixed header out of both sizes."
     for title, comparisons in bd_rates.items():
         cells = [_bd_rate(board, *each) for each in zip(entries, comparisons, strict=True)]
-        columns.append(Column(_BD_RATE, title, -1, cells))
-    columns = [contest(entries, column, only_ranked=True) for column in columns]
+        columns.append(Column(BD_RATE, title, -1, cells))
+    columns = [with_best_marked(entries, column, only_ranked=True) for column in columns]
     return Table(board, caption + metric_notes(board, board.metrics), columns, sets_apart=True)
+
+
+def gain_column(board: Board) -> Column:
+    first, gains = board.metrics[0], [_gain(board, entry) for entry in board.entries]
+    return Column("At equal rate", f"Δ {first.title}", first.sign, gains)
+
+
+def ranking_in_words(board: Board) -> str:
+    return f"{_gain_in_words(board)} {_ranks_in_words(board)}"
 
 
 def scene_table(board: Board) -> Table:
@@ -51,7 +52,7 @@ def scene_table(board: Board) -> Table:
     caption = f"Each scene's gain over {anchor.spec}, {board.scoring.span}."
     if board.protocol.tile:
         caption += " A scene's figure is the mean over its tiles."
-    return Table(board, caption, [contest(entries, column) for column in columns], entries)
+    return Table(board, caption, [with_best_marked(entries, column) for column in columns], entries)
 
 
 def head_to_head_table(board: Board, most: int | None = None) -> Table:

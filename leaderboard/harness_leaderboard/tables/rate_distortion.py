@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+from harness_leaderboard.columns import original_figure
 from harness_leaderboard.ranking.boards import Board
 from harness_leaderboard.ranking.cost import COSTS, Cost
 from harness_leaderboard.ranking.curves import Point, mean_points
 from harness_leaderboard.ranking.marks import Mark
-from harness_leaderboard.ranking.metrics import original_figure
 from harness_leaderboard.ranking.rate_range import agreed_range, own_targets
 from harness_leaderboard.results import Result
-from harness_leaderboard.tables.grid import Cell, Column, Table, contest
+from harness_leaderboard.tables.grid import Cell, Column, Table, with_best_marked
 from harness_leaderboard.tables.notes import median_notes, metric_notes
 from harness_metrics import CurveError, Metric, quality_at
 
@@ -32,7 +32,7 @@ def quality_table(board: Board, metrics: Sequence[Metric], rates: Sequence[float
             cells = [_at_rate(board, curve, rate, metric) for curve in curves]
             sign = 0 if board.rewards_speckle else metric.sign
             column = Column(metric.title, ratios.get(rate, f"{rate:g} bps"), sign, cells)
-            columns.append(contest(board.entries, column))
+            columns.append(with_best_marked(board.entries, column))
         own = [
             _at_point(curve[0], metric, _scenes_with(board, metric), show_rate=True)
             if len(curve) == 1 and curve[0].target_bps not in rates
@@ -105,7 +105,7 @@ def _at_rate(board: Board, curve: list[Point], rate: float, metric: Metric) -> C
     for point in curve:
         if point.target_bps == rate:
             return _at_point(point, metric, scenes, show_rate=bool(point.missed))
-    if board.protocol.channel:  # quality need not rise with rate, so nothing lies between
+    if not board.scoring.interpolates:
         return Cell()
     points = [point for point in curve if point.value is not None and point.bps and metric.sign]
     with suppress(CurveError):

@@ -4,9 +4,9 @@ from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from harness_leaderboard.ranking.boards import Board, Entry
+from harness_leaderboard.ranking.bounds import size_scores
 from harness_leaderboard.ranking.gains import Gain, Scores
 from harness_leaderboard.results import SceneRecord
-from harness_leaderboard.tables.bounds import lossless_scores
 
 KINDS = "Hyperspectral", "Multispectral", "Panchromatic", "SAR", "Cameras"
 _MOST_MULTISPECTRAL_BANDS = 16
@@ -56,18 +56,18 @@ def leaders(boards: Sequence[Board]) -> list[Leaders]:
         for board in boards
         if board.protocol.track == "whole-scene"
         and not (board.protocol.strip or board.protocol.channel)
-        and board.is_sar == any(scene.reference_hash for scene in board.dataset.scenes)
+        and _is_sar(board) == any(scene.reference_hash for scene in board.dataset.scenes)
     ]
     found = (_leaders(kind, [each for each in plain if _kind(each) == kind]) for kind in KINDS)
     return [each for each in found if each.best or each.lossless]
 
 
 def _leaders(kind: str, boards: list[Board]) -> Leaders:
-    lossy = _distinct(board for board in boards if not board.is_bounded_only)
+    lossy = _distinct(board for board in boards if not all(r.is_bounded for r in board.results))
     lossy = [each for each in lossy if each.anchor.codec.spec == lossy[0].anchor.codec.spec]
     best, on_board = _in_quality(lossy, lambda entry: True), _in_quality(lossy, _could_fly)
     bounded = _distinct(board for board in boards if board.bounded)
-    rates = _pooled([board.bounded for board in bounded], _lossless_rates)
+    rates = _pooled([board.bounded for board in bounded], size_scores)
     return Leaders(kind, lossy, best, on_board, bounded, _first(rates, sign=-1))
 
 
@@ -106,7 +106,7 @@ def _kind(board: Board) -> str | None:
             return "Cameras"
         return "Panchromatic" if scene.bands == 1 else "Multispectral"
 
-    kinds = {"SAR"} if board.is_sar else set(map(of, board.dataset.scenes))
+    kinds = {"SAR"} if _is_sar(board) else set(map(of, board.dataset.scenes))
     return kinds.pop() if len(kinds) == 1 else None
 
 
@@ -137,9 +137,8 @@ def _pooled(boards: list[list[Entry]], of: Callable[[Entry], Scores | None]) -> 
     }
 
 
-def _lossless_rates(entry: Entry) -> Scores | None:
-    scores = lossless_scores(entry.result)
-    return scores if len(scores.values) == len(entry.result.dataset.scenes) else None
+def _is_sar(board: Board) -> bool:
+    return any(scene.sar for result in board.results for scene in result.dataset.scenes)
 
 
 def _first(scores: dict[str, Scores], anchor: Scores | None = None, sign: int = 1) -> Leader | None:

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from harness_leaderboard.ranking.boards import Board
-from harness_leaderboard.ranking.metrics import beside_snr
+from harness_leaderboard.kinds.curves import Curves
+from harness_leaderboard.kinds.sar import Sar, sar_tables
 from harness_leaderboard.ranking.rate_range import RateRange
 from harness_leaderboard.results import Result, ResultError
 from harness_leaderboard.selection import Selection
@@ -13,7 +13,6 @@ from harness_leaderboard.tables import ranking, rate_distortion
 from harness_leaderboard.tables.bounds import bounds_table
 from harness_leaderboard.tables.datasets import datasets_table
 from harness_leaderboard.tables.grid import Table
-from harness_leaderboard.tables.sar import sar_tables
 
 _NOTHING_TO_SHOW = {
     "scene": "no codec is ranked against the anchor; `harness table` says why",
@@ -45,7 +44,7 @@ def make_tables(
     boards = selection.boards(results, anchor, list(dict.fromkeys(metrics or ["psnr"])), rank_over)
     rates = sorted(set(rates))
     if by == "dataset":
-        return [datasets_table(boards, rates, selection.place_of)]
+        return [datasets_table([board.ranking() for board in boards], rates, selection.place_of)]
     tables = [table for board in boards for table in _tables(board, by, rates, bool(metrics))]
     if by and not tables:
         raise ResultError(_NOTHING_TO_SHOW[by])
@@ -56,18 +55,22 @@ def _datasets(results: Sequence[Result], selection: Selection) -> list[str]:
     return list(dict.fromkeys(group[0].dataset.name for group in selection.groups(results)))
 
 
-def _tables(board: Board, by: str | None, rates: list[float], named_metrics: bool) -> list[Table]:
-    if by == "sar" or (by is None and board.is_sar and not named_metrics):
-        return sar_tables(board, rates) if board.is_sar else []
-    if by == "error-bound":
-        return [bounds_table(board)] if board.bounded else []
-    if by == "cost":
-        return [rate_distortion.cost_table(board)]
-    if by == "quality" or rates or (by is None and board.is_sar):
-        metrics = board.metrics if named_metrics else beside_snr(board.metrics[0], board.anchor)
-        return [rate_distortion.quality_table(board, metrics, rates)]
-    if by == "scene":
-        return [ranking.scene_table(board)] if board.ranked and board.has_gains else []
-    if by == "head-to-head":
-        return [ranking.head_to_head_table(board)] if board.ranked else []
-    return [ranking.ranking_table(board)]
+def _tables(board: Curves, by: str | None, rates: list[float], named_metrics: bool) -> list[Table]:
+    match by:
+        case None:
+            return board.usual_tables(rates, has_named_metrics=named_metrics)
+        case "bd-rate":
+            return [board.ranking()]
+        case "quality":
+            return [board.quality(rates, named_metrics)]
+        case "cost":
+            return [rate_distortion.cost_table(board)]
+        case "sar" if isinstance(board, Sar):
+            return sar_tables(board, rates)
+        case "error-bound" if board.bounded:
+            return [bounds_table(board)]
+        case "scene" if board.ranked and board.has_gains:
+            return [ranking.scene_table(board)]
+        case "head-to-head" if board.ranked:
+            return [ranking.head_to_head_table(board)]
+    return []

@@ -1,4 +1,4 @@
-"""A SAR board's tables, after Tables 1 and 2 of Amao-Oliva et al. (2025). They rank nothing."""
+"""A SAR board, after Tables 1 and 2 of Amao-Oliva et al. (2025). It ranks nothing."""
 
 import math
 from collections import Counter
@@ -6,11 +6,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 from statistics import fmean
 
+from harness_leaderboard.kinds.curves import Curves
+from harness_leaderboard.kinds.link import Link
 from harness_leaderboard.ranking.boards import Board, Entry
 from harness_leaderboard.ranking.curves import mean_points, measured_rows, rows_by_setting
+from harness_leaderboard.ranking.gains import Scoring
 from harness_leaderboard.ranking.marks import Mark
+from harness_leaderboard.ranking.rate_range import RateRange
 from harness_leaderboard.results import Result, Row
-from harness_leaderboard.tables.grid import Cell, Column, Table, contest
+from harness_leaderboard.tables.grid import Cell, Column, Table, with_best_marked
+from harness_metrics import Metric
 from harness_metrics.radiometric import SAR_METRICS
 from harness_metrics.registry import built_in_metrics
 
@@ -20,6 +25,36 @@ _SAME_RATE = 0.05  # as a share: a mean rate this near to the table's may compet
 _OF_WHOLE_CURVES = {Mark.MISSED, Mark.NARROW, Mark.OWN_RATE}
 
 Lines = list[tuple[Entry, Sequence[Row]]]
+
+
+class Sar(Curves):
+    precedence = 3
+    has_ranks = False
+    unused_marks = (Mark.NARROW,)
+
+    @classmethod
+    def fits(cls, group: Sequence[Result]) -> bool:
+        return any(scene.sar for result in group for scene in result.dataset.scenes)
+
+    @classmethod
+    def scoring_of(
+        cls, metric: Metric, results: Sequence[Result], anchor: Result, rates: RateRange | None
+    ) -> Scoring:
+        return (Link if Link.fits(results) else Curves).scoring_of(metric, results, anchor, rates)
+
+    @property
+    def rewards_speckle(self) -> bool:
+        return not all(scene.reference_hash for scene in self.dataset.scenes)
+
+    def tables(self) -> dict[str, tuple[str, Table]]:
+        despeckling, reflectors = sar_tables(self)
+        return {
+            "despeckling": ("Despeckling", despeckling),
+            "reflectors": ("Reflectors", reflectors),
+        } | self.bounds()
+
+    def usual_tables(self, rates: Sequence[float], *, has_named_metrics: bool) -> list[Table]:
+        return [self.quality(rates, True)] if has_named_metrics else sar_tables(self, rates)
 
 
 def target_rates(board: Board) -> list[float]:
@@ -87,7 +122,7 @@ def speckled_input(board: Board) -> Result:
 
 def _lines(board: Board, rate: float) -> Lines:
     speckled = speckled_input(board)
-    lines = [(Entry(speckled, {}, ()), speckled.rows)]
+    lines = [(Entry(speckled), speckled.rows)]
     for entry in board.entries:
         rows = _rows_near(entry.result, rate)
         marks = [mark for mark in entry.marks if mark not in _OF_WHOLE_CURVES]
@@ -132,7 +167,7 @@ def _column(lines: Lines, group: str, name: str, ideal: float | None = None) -> 
             reasons = ((row.unmeasured or {}).get(name) for row in rows if most)
             cells.append(Cell(note=next(filter(None, reasons), "")))
     column = Column(group, metric.title, metric.sign, cells)
-    return contest([entry for entry, _ in lines], column, ideal)
+    return with_best_marked([entry for entry, _ in lines], column, ideal)
 
 
 def _values(result: Result, rows: Sequence[Row], name: str) -> list[float]:

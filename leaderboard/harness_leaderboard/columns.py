@@ -1,31 +1,63 @@
-"""Which metrics the results hold, and the declaration of each."""
+"""Each column of a row, declared once: how it is printed, combined over scenes and ranked."""
 
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from enum import Enum
 from functools import cache
 from itertools import pairwise
 
-from harness_leaderboard.results import Result, ResultError
+from harness_leaderboard.records import Result, ResultError
 from harness_metrics import Metric
 from harness_metrics.registry import built_in_metrics
 
 HEADLINE_METRICS = ("psnr", "ssim_db", "spectral_angle")
-_MOST_PHOTOGRAPH_BANDS = 3
-# The figures that stand beside a metric's own in a row, by the ending of their key.
-_COMPANIONS = {"worst": "worst trial", "original": "original"}
-# Tables can show these as they show a metric, but they rank nothing.
-_OF_THE_STREAM = {
-    name: Metric(label, better="neither", digits=digits, name=name)
-    for name, label, digits in (("ratio", "Ratio", 2), ("lost", "Share lost", 4))
+RATE_AND_COST = {
+    column.name: column
+    for column in (
+        Metric("bps", better="lower", name="bps"),
+        Metric("bpp", better="lower", name="bpp"),
+        Metric("Ratio", better="higher", digits=2, name="ratio"),
+        Metric(
+            "Strip bytes", better="lower", over_scenes="worst", digits=0, name="largest_strip_bytes"
+        ),
+        Metric("Share lost", better="lower", name="lost"),
+        Metric("enc s", better="lower", digits=2, name="encode_s"),
+        Metric("one enc s", better="lower", digits=2, name="encode_once_s"),
+        Metric("dec s", better="lower", digits=2, name="decode_s"),
+        Metric("enc MB", better="lower", over_scenes="worst", name="encode_mb"),
+        Metric("dec MB", better="lower", over_scenes="worst", name="decode_mb"),
+    )
 }
+_MOST_PHOTOGRAPH_BANDS = 3
 
 _log = logging.getLogger(__name__)
 
 
-def declared_metric(name: str, results: Sequence[Result]) -> Metric:
+class Form(Enum):
+    """A column that stands beside a metric's own."""
+
+    WORST_TRIAL = "_worst"
+    ORIGINAL = "_original"
+
+    def of(self, metric: str) -> str:
+        return metric + self.value
+
+
+def split_form(column: str) -> tuple[str, Form | None]:
+    """The metric that a column is of, and its form unless it is the metric's own."""
+    form = next((each for each in Form if column.endswith(each.value)), None)
+    return (column.removesuffix(form.value) if form else column), form
+
+
+def with_forms(metric: str) -> list[str]:
+    return [metric, *(form.of(metric) for form in Form)]
+
+
+def declared_metric(name: str, results: Sequence[Result], more: Sequence[Metric] = ()) -> Metric:
     """Our own declaration, or else the newest result's. An undeclared figure has no direction."""
-    return next(iter(_declarations(name, results)), Metric(name, better="neither", name=name))
+    undeclared = Metric(name, better="neither", name=name)
+    return next(iter(_declarations(name, results, more)), undeclared)
 
 
 def find_metric(name: str, results: Sequence[Result]) -> Metric:
@@ -53,6 +85,13 @@ def measured_names(results: Sequence[Result]) -> list[str]:
     return [name for name in names if name not in lacking]
 
 
+def every_column(result: Result) -> list[Metric]:
+    """Of rate, cost and quality, with the worst trials of a noisy link."""
+    names = measured_names([result])
+    worst = [Form.WORST_TRIAL.of(name) for name in names if result.protocol.channel]
+    return [declared_metric(name, [result]) for name in (*RATE_AND_COST, *names, *worst)]
+
+
 def beside_snr(metric: Metric, result: Result) -> list[Metric]:
     """The metric, and SNR too if it is PSNR on cubes, whose samples lie far below the peak."""
     is_cube = any(scene.bands > _MOST_PHOTOGRAPH_BANDS for scene in result.dataset.scenes)
@@ -63,7 +102,7 @@ def beside_snr(metric: Metric, result: Result) -> list[Metric]:
 
 def original_figure(result: Result, metric: Metric) -> float | None:
     """A chosen metric's figure on the scenes before compression."""
-    key = f"{metric.name}_original"
+    key = Form.ORIGINAL.of(metric.name)
     by_scene = {row.scene: each for row in result.rows if (each := row.number(key)) is not None}
     return metric.combine(by_scene.values())
 
@@ -79,21 +118,23 @@ def originals_in_words(results: Sequence[Result]) -> list[str]:
 
 def chosen_metrics(results: Sequence[Result]) -> list[Metric]:
     """Those that were asked for with `--metric`, and so have the original's figure beside them."""
-    stems = {key.removesuffix("_original") for key in _extra(results) if key.endswith("_original")}
-    names = measured_names(results) if stems else ()
-    return [declared_metric(name, results) for name in names if name in stems]
+    chosen = {name for name, form in map(split_form, _extra(results)) if form is Form.ORIGINAL}
+    names = measured_names(results) if chosen else ()
+    return [declared_metric(name, results) for name in names if name in chosen]
 
 
-def _declarations(name: str, results: Sequence[Result]) -> list[Metric]:
-    stem, _, ending = name.rpartition("_")
-    if ending in _COMPANIONS and (of_stem := _declarations(stem, results)):
-        return [replace(m, name=name, label=f"{m.label}, {_COMPANIONS[ending]}") for m in of_stem]
-    if name in built_in_metrics():
-        return [built_in_metrics()[name]]
-    if name in _OF_THE_STREAM:
-        return [_OF_THE_STREAM[name]]
+def _declarations(
+    name: str, results: Sequence[Result], more: Sequence[Metric] = ()
+) -> list[Metric]:
+    metric, form = split_form(name)
+    if form and (own := _declarations(metric, results, more)):
+        words = form.name.lower().replace("_", " ")
+        return [replace(each, name=name, label=f"{each.label}, {words}") for each in own]
+    if ours := built_in_metrics().get(name) or RATE_AND_COST.get(name):
+        return [ours]
     newest_first = sorted(results, key=lambda result: result.created_at, reverse=True)
-    return [metric for result in newest_first for metric in result.metrics if metric.name == name]
+    declared = [*(metric for result in newest_first for metric in result.metrics), *more]
+    return [metric for metric in declared if metric.name == name]
 
 
 def _trend(name: str, results: Sequence[Result]) -> float:
@@ -112,8 +153,8 @@ def _extra(results: Sequence[Result]) -> set[str]:
 
 def _names(results: Sequence[Result]) -> list[str]:
     names = dict.fromkeys([*HEADLINE_METRICS, *built_in_metrics(), *sorted(_extra(results))])
-    companions = {f"{name}_{ending}" for name in names for ending in _COMPANIONS}
-    return [name for name in names if name not in companions]
+    forms = {form.of(name) for name in names for form in Form}
+    return [name for name in names if name not in forms]
 
 
 @cache

@@ -1,24 +1,51 @@
-"""A noisy link's tables: what it did to each codec, and quality against error rate."""
+"""A noisy link's board: what the link did to each codec, and quality against error rate."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
+from harness_leaderboard.columns import RATE_AND_COST, Form
+from harness_leaderboard.kinds.curves import Curves
 from harness_leaderboard.ranking.boards import Board, Entry
 from harness_leaderboard.ranking.curves import mean, mean_points, measured_rows
 from harness_leaderboard.ranking.link import LinkScoring
 from harness_leaderboard.ranking.marks import Mark
+from harness_leaderboard.ranking.rate_range import RateRange
 from harness_leaderboard.ranking.series import Series
-from harness_leaderboard.results import Row
-from harness_leaderboard.tables.grid import Cell, Column, Table, contest
+from harness_leaderboard.results import Result, Row
+from harness_leaderboard.tables.grid import Cell, Column, Table, with_best_marked
+from harness_leaderboard.tables.notes import metric_notes
+from harness_leaderboard.tables.ranking import gain_column, ranking_in_words
 from harness_metrics import Metric
 
-DAMAGE_CAPTION = (
+_DAMAGE = (
     "Samples are lost, and filled in, if their stream does not decode. Damage to a stream is"
     " detected if the decoder fails on it, and silent if the decoder gives wrong samples with no"
     " warning."
 )
 
 
-def damage_columns(board: Board) -> list[Column]:
+class Link(Curves):
+    precedence = 2
+    unused_marks = Mark.NARROW, Mark.OWN_RATE
+
+    @classmethod
+    def fits(cls, group: Sequence[Result]) -> bool:
+        return group[0].protocol.channel is not None
+
+    @classmethod
+    def scoring_of(
+        cls, metric: Metric, results: Sequence[Result], anchor: Result, rates: RateRange | None
+    ) -> LinkScoring:
+        return LinkScoring.among(results, metric, rates, anchor)
+
+    def ranking(self) -> Table:
+        columns = [gain_column(self), *_damage_columns(self)]
+        columns = [with_best_marked(self.entries, column, only_ranked=True) for column in columns]
+        notes = metric_notes(self, [replace(self.metrics[0], over_scenes="mean")])  # as these are
+        return Table(self, f"{ranking_in_words(self)} {_DAMAGE}{notes}", columns, sets_apart=True)
+
+
+def _damage_columns(board: Board) -> list[Column]:
     """Means over the board's target rates, or over a codec's own if it was run at none of them."""
     metric, scoring = board.metrics[0], board.scoring
     assert isinstance(scoring, LinkScoring)
@@ -38,12 +65,12 @@ def damage_columns(board: Board) -> list[Column]:
             scale * value for row in rows if (value := row.number(name)) is not None
         )
 
-    form = f".{metric.digits}{metric.notation}"
+    form, worst = f".{metric.digits}{metric.notation}", Form.WORST_TRIAL.of(metric.name)
     return [
         column(metric.title, "mean", metric.sign, form, mean_of(metric.name)),
-        column(metric.title, "worst trial", metric.sign, form, mean_of(f"{metric.name}_worst")),
+        column(metric.title, "worst trial", metric.sign, form, mean_of(worst)),
         column("Rate", "bps", 0, ".3f", mean_of("bps")),
-        column("Samples (%)", "lost", 0, ".2f", mean_of("lost", 100)),
+        column("Samples (%)", "lost", RATE_AND_COST["lost"].sign, ".2f", mean_of("lost", 100)),
         column("Streams hit (%)", "detected", 0, ".0f", lambda r: _of_hits(r, "strips_detected")),
         column("Streams hit (%)", "silent", 0, ".0f", lambda r: _of_hits(r, "strips_silent")),
     ]
@@ -65,7 +92,7 @@ def series_table(board: Board, series: Series, metric: Metric, rate: float) -> T
         found = {entry.spec: entry for entry in other.entries}
         cells = [_at(found.get(entry.spec), metric, rate) for entry in board.entries]
         column = Column(series.title, series.label(level), metric.sign, cells)
-        columns.append(contest(board.entries, column))
+        columns.append(with_best_marked(board.entries, column))
     return Table(board, f"{metric.title} at {rate:g} bps, over all trials.", columns)
 
 

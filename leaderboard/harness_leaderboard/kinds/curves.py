@@ -1,0 +1,44 @@
+"""The usual board, of rate-distortion curves. Another kind overrides what differs."""
+
+from collections.abc import Sequence
+from typing import ClassVar
+
+from harness_leaderboard.columns import beside_snr
+from harness_leaderboard.ranking.boards import Board
+from harness_leaderboard.results import Result
+from harness_leaderboard.tables.bounds import bounds_table
+from harness_leaderboard.tables.grid import Table
+from harness_leaderboard.tables.ranking import ranking_table
+from harness_leaderboard.tables.rate_distortion import quality_table
+
+
+class Curves(Board):
+    precedence: ClassVar[int] = 0
+    """Of the kinds that fit the results, the highest is taken."""
+
+    @classmethod
+    def fits(cls, group: Sequence[Result]) -> bool:
+        return True
+
+    @property
+    def label(self) -> str:
+        """The name of the kind, and of its template."""
+        return type(self).__module__.rpartition(".")[2]
+
+    def ranking(self) -> Table:
+        return ranking_table(self)
+
+    def tables(self) -> dict[str, tuple[str, Table]]:
+        """Its main tables by file name, each with its title. The first one leads."""
+        return {"ranking": ("The ranking", self.ranking())} | self.bounds()
+
+    def bounds(self) -> dict[str, tuple[str, Table]]:
+        return {"error-bounds": ("Error bounds", bounds_table(self))} if self.bounded else {}
+
+    def usual_tables(self, rates: Sequence[float], *, has_named_metrics: bool) -> list[Table]:
+        """What `harness table` prints without `--by`."""
+        return [self.quality(rates, has_named_metrics) if rates else self.ranking()]
+
+    def quality(self, rates: Sequence[float], has_named_metrics: bool) -> Table:
+        metrics = self.metrics if has_named_metrics else beside_snr(self.metrics[0], self.anchor)
+        return quality_table(self, metrics, rates)
