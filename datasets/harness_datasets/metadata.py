@@ -1,21 +1,38 @@
-"""Where an image lies on the ground, and what its bands are."""
+"""Where an image lies on the ground, what its bands are, and what else its file says."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from harness_datasets.errors import DatasetError
 
-_PER_BAND = {
+Tags = tuple[tuple[str, str, str], ...]
+"""Each is (domain, key, value), as GDAL has them. The default domain is ""."""
+
+PLAIN_COLOURS = {"gray", "undefined"}
+"""The roles that GDAL gives to bands of which a file says nothing."""
+
+_PER_BAND: dict[str, type] = {
     "band_names": str,
     "scales": float,
     "offsets": float,
     "wavelengths": float,
     "fwhm": float,
     "good_bands": bool,
+    "units": str,
+    "colours": str,
+    "fills": object,
+    "band_tags": object,
 }
 _WHEN_UNSTATED = {"band_names": "", "scales": 1.0, "offsets": 0.0, "good_bands": True}
+_WHEN_UNSTATED |= {"units": "", "colours": "undefined", "fills": None, "band_tags": ()}
+_OF_STORAGE = re.compile(
+    r"IMAGE_STRUCTURE|(DERIVED_)?SUBDATASETS|OVERVIEWS|GEOLOCATION|RPC|LocationInfo|\w*vrt_sources"
+    r"|xml:(VRT|gml\..*)|_.*",
+    re.I,
+)
 
 
 @dataclass(frozen=True)
@@ -40,6 +57,20 @@ class Metadata:
     """Of `wavelengths` and `fwhm`, in the file's spelling."""
     good_bands: tuple[bool, ...] | None = None
     """ENVI's `bbl`."""
+    units: tuple[str, ...] | None = None
+    """Of each band's physical values."""
+    colours: tuple[str, ...] | None = None
+    """Each band's role, as rasterio's `ColorInterp` names it."""
+    palette: tuple[tuple[int, ...], ...] | None = None
+    """The red, green, blue and alpha of each index."""
+    fills: tuple[float | None, ...] | None = None
+    """Each band's fill, where the bands do not share one."""
+    bit_depth: int | None = None
+    """GDAL's `NBITS`. Only a container's metadata states it, since a scene has its own."""
+    tags: Tags | None = None
+    band_tags: tuple[Tags, ...] | None = None
+    unread: tuple[str, ...] | None = None
+    """The names of what the file also states, and no field holds."""
 
     def of_bands(self, bands: Sequence[int]) -> "Metadata":
         """The metadata of these bands, counted from 0."""
@@ -48,7 +79,17 @@ class Metadata:
         return replace(self, **kept)
 
     def without_bands(self) -> "Metadata":
-        return Metadata(self.crs, self.transform, self.gcps, self.rpcs)
+        return Metadata(
+            self.crs, self.transform, self.gcps, self.rpcs, tags=self.tags, unread=self.unread
+        )
+
+    def without_statistics(self) -> "Metadata":
+        """Less the tags in which GDAL sums up the samples."""
+        kept = tuple(
+            tuple(tag for tag in tags if not tag[1].startswith("STATISTICS_"))
+            for tags in self.band_tags or ()
+        )
+        return replace(self, band_tags=kept if any(kept) else None)
 
     def from_corner(self, top: int, left: int) -> "Metadata":
         """The metadata of the part of the image that starts at this row and column."""
@@ -68,7 +109,10 @@ class Metadata:
 
     def to_json(self) -> dict[str, Any]:
         """The stated fields, ready for `json.dumps`."""
-        return {key: value for key, value in asdict(self).items() if value is not None}
+        stated = {key: value for key, value in vars(self).items() if value is not None}
+        if self.fills:  # JSON has no NaN
+            stated["fills"] = [None if each is None else repr(float(each)) for each in self.fills]
+        return stated
 
     @classmethod
     def from_json(cls, stated: Mapping[str, Any], bands: int) -> "Metadata":
@@ -79,9 +123,14 @@ class Metadata:
         for key, value in stated.items():
             try:
                 fields[key] = _field(key, value, bands)
-            except (KeyError, TypeError, OverflowError):
+            except (KeyError, TypeError, ValueError, OverflowError):
                 raise DatasetError(f"its metadata is damaged at {key[:40]!r}") from None
         return cls(**fields)
+
+
+def is_description(domain: str) -> bool:
+    """Whether a domain's tags describe the image, rather than its storage or other files."""
+    return not _OF_STORAGE.fullmatch(domain)
 
 
 def finite(values: Iterable[float]) -> tuple[float, ...] | None:
@@ -91,7 +140,12 @@ def finite(values: Iterable[float]) -> tuple[float, ...] | None:
 
 
 def joined(parts: Sequence[Metadata], counts: Sequence[int]) -> Metadata:
-    """The metadata of stacked images of `counts` bands each, with the first's georeferencing."""
+    """The metadata of stacked images of `counts` bands each, with the first's georeferencing.
+
+    A tag that they do not all share goes to the bands of those that have it.
+    """
+    shared = set.intersection(*(set(part.tags or ()) for part in parts))
+    parts = [_sharing(shared, part, count) for part, count in zip(parts, counts, strict=True)]
     same_units = len({part.wavelength_units for part in parts}) == 1
     fields: dict[str, Any] = dict.fromkeys(_PER_BAND)
     for key in _PER_BAND:
@@ -99,7 +153,18 @@ def joined(parts: Sequence[Metadata], counts: Sequence[int]) -> Metadata:
         if any(stated) if key in _WHEN_UNSTATED else all(stated) and same_units:
             pairs = zip(stated, counts, strict=True)
             fields[key] = tuple(v for each, n in pairs for v in each or [_WHEN_UNSTATED[key]] * n)
+    fields["unread"] = tuple(dict.fromkeys(n for part in parts for n in part.unread or ())) or None
+    if sum(counts) > 1 and any(part.palette for part in parts):
+        fields |= {"palette": None, "colours": None}
+        fields["unread"] = (*(fields["unread"] or ()), "colour table")
     return replace(parts[0], **fields)
+
+
+def _sharing(shared: set[tuple[str, str, str]], part: Metadata, count: int) -> Metadata:
+    own = tuple(tag for tag in part.tags or () if tag not in shared)
+    band_tags = tuple(own + tags for tags in part.band_tags or [()] * count)
+    kept = tuple(tag for tag in part.tags or () if tag in shared)
+    return replace(part, tags=kept or None, band_tags=band_tags if any(band_tags) else None)
 
 
 def _field(key: str, value: Any, bands: int) -> Any:
@@ -111,7 +176,24 @@ def _field(key: str, value: Any, bands: int) -> Any:
         return tuple(_values(point, float, 5) for point in value)
     if key == "rpcs":
         return tuple(_values(pair, str, 2) for pair in value)
-    return _values(value, _PER_BAND[key], bands)
+    if key == "bit_depth":
+        return _whole([value], 1, 64)[0]
+    if key == "palette":
+        return tuple(_whole(colour, 4, 255) for colour in value)
+    if key == "unread":
+        return _values(value, str, len(value))
+    if key == "tags":
+        return tuple(_values(tag, str, 3) for tag in value)
+    values = _values(value, _PER_BAND[key], bands)
+    if key == "band_tags":
+        return tuple(_field("tags", tags, bands) for tags in values)
+    return tuple(v if v is None else float(v) for v in values) if key == "fills" else values
+
+
+def _whole(values: Any, count: int, most: int) -> tuple[int, ...]:
+    if not all(type(each) is int and 0 <= each <= most for each in values):
+        raise TypeError(values)
+    return _values(values, int, count)
 
 
 def _values(values: Any, kind: type, count: int) -> tuple[Any, ...]:
@@ -121,4 +203,4 @@ def _values(values: Any, kind: type, count: int) -> tuple[Any, ...]:
 
     if not isinstance(values, list | tuple) or len(values) != count or not all(map(fits, values)):
         raise TypeError(values)
-    return tuple(map(kind, values))
+    return tuple(map(float, values) if kind is float else values)

@@ -68,14 +68,15 @@ class Raster:
         """With a fill for each band. `origin` is for the note, as in "declared by the file"."""
         numbers = np.array([math.nan if fill is None else fill for fill in fills], np.float64)
         if len(np.unique(numbers)) == 1:
-            return replace(self, fill=fills[0])
+            return replace(self, fill=fills[0]).describing(fills=None)
         with np.errstate(over="ignore"):
             numbers = numbers.astype(self.dtype) if self.dtype.kind in "fc" else numbers
 
         def mask(stored: np.ndarray, bands: Sequence[int], *_: slice) -> np.ndarray:
             return np.asarray(stored != numbers[list(bands), np.newaxis, np.newaxis])
 
-        return replace(self, fill=None).masking(mask, f"a fill for each band: {origin}")
+        described = replace(self, fill=None).describing(fills=tuple(fills))
+        return described.masking(mask, f"a fill for each band: {origin}")
 
     @property
     def whole(self) -> Window:
@@ -205,7 +206,7 @@ def stack(name: str, layers: Sequence[Raster]) -> Raster:
         metadata=joined([layer.metadata for layer in layers], counts),
         masks=(mask,) if any(layer.masks for layer in layers) else (),
     )
-    fills = [layers[index].fill for index, _ in places]
+    fills = [f for each in layers for f in each.metadata.fills or [each.fill] * each.shape[0]]
     return stacked.with_band_fills(fills, "declared by the files")
 
 

@@ -7,8 +7,8 @@ written to, not replaced.
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from errno import EACCES
 from pathlib import Path
 from typing import BinaryIO
@@ -49,12 +49,39 @@ def drafts_for(file: Path) -> Iterator[Path]:
         raise WriteError(error.errno, error.strerror or str(error), str(file)) from error
 
 
-def publish(draft: Path, file: Path, *, durable: bool = True) -> None:
-    """Give a finished draft from `drafts_for` the name of `file`."""
-    if _is_written_in_place(file):
-        with draft.open("rb") as source, file.open("wb") as sink:
-            shutil.copyfileobj(source, sink)
-        return
+def publish(
+    draft: Path,
+    file: Path,
+    *,
+    durable: bool = True,
+    sides: Mapping[Path, bytes] | None = None,
+    stale: Iterable[Path] = (),
+) -> None:
+    """Give a finished draft from `drafts_for` the name of `file`.
+
+    `sides` are the contents of files that describe it, and `stale` are files that described the
+    old one. They go away first and the new ones come last, so none ever describes another file.
+    """
+    with ExitStack() as stack:
+        drafts = {file: draft}
+        for side, content in (sides or {}).items():
+            drafts[side] = stack.enter_context(drafts_for(side)) / "draft"
+            drafts[side].write_bytes(content)
+        replaced = [name for name in drafts if not _is_written_in_place(name)]
+        for name in replaced:
+            _prepare(drafts[name], name, durable)
+        for old in *stale, *(_target(name) for name in replaced if name != file):
+            old.unlink(missing_ok=True)
+        for name, each in drafts.items():
+            if name in replaced:
+                each.replace(_target(name))
+                continue
+            with each.open("rb") as source, name.open("wb") as sink:
+                shutil.copyfileobj(source, sink)
+
+
+def _prepare(draft: Path, file: Path, durable: bool) -> None:
+    """All that may fail, before anything is changed."""
     if durable:
         with draft.open("rb") as source:
             os.fsync(source.fileno())
@@ -64,10 +91,9 @@ def publish(draft: Path, file: Path, *, durable: bool = True) -> None:
             raise WriteError(EACCES, os.strerror(EACCES), str(file))
         old = target.stat()
         for owner in (old.st_uid, -1), (-1, old.st_gid):
-            with suppress(PermissionError):  # only root may give a file away
+            with suppress(OSError):  # only root may give a file away, and not on every disk
                 os.chown(draft, *owner)
         shutil.copymode(target, draft)
-    draft.replace(target)
 
 
 def _target(file: Path) -> Path:

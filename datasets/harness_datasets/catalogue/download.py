@@ -1,13 +1,12 @@
 """Fetching and verifying the files of a split. Nothing else in the package uses the network."""
 
 import hashlib
-import logging
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Iterator
 from typing import Literal
 
 from harness_datasets.catalogue.splits import RemoteFile, data_folder
 from harness_datasets.errors import DatasetError
+from harness_files.writing import write_atomically
 
 _TIMEOUT_S = 30
 
@@ -22,38 +21,42 @@ def verify(file: RemoteFile) -> Literal["ok", "missing", "corrupt"]:
 
 def fetch(file: RemoteFile, advance: Callable[[int], object] = lambda count: None) -> None:
     """Download one file, reporting bytes to `advance`. It appears verified, or not at all."""
-    import pooch
+    if verify(file) == "ok":
+        return
+    try:
+        file.local.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(file.local, _downloaded(file, advance))
+    except OSError as error:
+        raise DatasetError(
+            f"{file.url}: cannot write in {data_folder()} ({error.strerror or error})",
+            "set HARNESS_DATA to another folder",
+        ) from error
+
+
+def _downloaded(file: RemoteFile, advance: Callable[[int], object]) -> Iterator[bytes]:
+    """The file in parts. The iterator raises, rather than ends, unless they were all of it."""
     import requests
 
-    def download(url: str, destination: str, _: object) -> None:
-        with requests.get(url, stream=True, timeout=_TIMEOUT_S) as response:
-            if not response.ok:
-                raise requests.HTTPError(f"{response.status_code} {response.reason}")
-            with Path(destination).open("wb") as output:
-                for chunk in response.iter_content(1 << 16):
-                    advance(output.write(chunk))
-                    if output.tell() > file.size:
-                        raise ValueError("longer than registered")
-
-    pooch.get_logger().setLevel(logging.WARNING)
+    digest, size, remedy = hashlib.sha256(), 0, "run the command again"
     try:
-        pooch.retrieve(
-            file.url,
-            f"sha256:{file.sha256}",
-            file.local.name,
-            file.local.parent,
-            downloader=download,
-        )
-    except requests.HTTPError as error:
-        cause = f"the server answered {error}; try later, or put the file at {file.local}"
+        with requests.get(file.url, stream=True, timeout=_TIMEOUT_S) as response:
+            if not response.ok:
+                raise DatasetError(
+                    f"{file.url}: the server answered {response.status_code} {response.reason}",
+                    f"try later, or put the file at {file.local}",
+                )
+            for chunk in response.iter_content(1 << 16):
+                digest.update(chunk)
+                if (size := size + len(chunk)) > file.size:
+                    break
+                advance(len(chunk))
+                yield chunk
     except (requests.ConnectionError, requests.Timeout):
-        cause = "the server cannot be reached; check the network and run the command again"
+        cause, remedy = "the server cannot be reached", f"check the network and {remedy}"
     except requests.RequestException:
-        cause = "the download was interrupted; run the command again"
-    except OSError as error:
-        cause = f"cannot write in {data_folder()} ({error}); set HARNESS_DATA to another folder"
-    except ValueError:
-        cause = "what arrived fails its checksum and was discarded; run the command again"
+        cause = "the download was interrupted"
     else:
-        return
-    raise DatasetError(f"{file.url}: {cause}")
+        if digest.hexdigest() == file.sha256 and size <= file.size:
+            return
+        cause = "what arrived fails its checksum and was discarded"
+    raise DatasetError(f"{file.url}: {cause}", remedy)

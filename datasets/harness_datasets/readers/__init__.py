@@ -12,6 +12,7 @@ from harness_datasets.errors import DatasetError, listing, reading
 from harness_datasets.options import ReadOptions
 from harness_datasets.raster import Raster
 from harness_datasets.readers import archives, dimap, formats, headers, sources
+from harness_datasets.readers.palette import in_colour
 from harness_datasets.readers.process import call, open_apart
 
 _ALWAYS_IMAGES = (".img", ".raw", ".bsq", ".bil", ".bip", ".dim")
@@ -19,6 +20,11 @@ _LABELS = (".lbl", ".ers")
 
 
 def open_raster(path: Path, options: ReadOptions) -> Raster:
+    return in_colour(open_stored(path, options))
+
+
+def open_stored(path: Path, options: ReadOptions) -> Raster:
+    """A palette image stays one band of indices."""
     with reading(path, "an image"):
         if archives.is_archive(path) and not path.is_dir():
             return _open_archive(path, options)
@@ -118,4 +124,4 @@ def _open_archive(archive: Path, options: ReadOptions) -> Raster:
                 f"choose with --variable from {listing(wholes, 4)}",
             )
         chosen = named[wholes[0]]
-    return open_raster(chosen, options).noting(f"member {chosen.relative_to(archive).as_posix()}")
+    return open_stored(chosen, options).noting(f"member {chosen.relative_to(archive).as_posix()}")

@@ -46,6 +46,11 @@ _PER_BAND = {
 }
 PLACE_KEYS = ("map info", "projection info", "coordinate system string", "geo points", "rpc info")
 _PADDING = ("major frame offsets", "minor frame offsets")
+_INTERPRETED = {
+    *("samples", "lines", "bands", "header offset", "file type", "file compression", "data type"),
+    *("interleave", "byte order", "data ignore value", "wavelength units", "read procedures"),
+    *("reflectance scale factor", *_PER_BAND, *PLACE_KEYS, *_PADDING),
+}
 _ONE_BYTE = "ENVI\nsamples = 1\nlines = 1\nbands = 1\ndata type = 1\n"
 
 
@@ -95,6 +100,7 @@ def with_header_beside(raster: Raster, image: Path) -> Raster:
             caution(f"The header beside it is not used: {error.cause}", *error.remedies)
         )
     own = {key: value for key, value in vars(raster.metadata).items() if value is not None}
+    own["tags"] = (*own.get("tags", ()), *(described.metadata.tags or ())) or None
     fill = described.fill if raster.fill is None else raster.fill
     return replace(described, fill=fill).describing(**own).noting(f"described by {path.name}")
 
@@ -121,7 +127,14 @@ def _described(raster: Raster, header: Header) -> Raster:
     place = "".join(f"{k} = {{{header.text(k)}}}\n" for k in PLACE_KEYS if header.text(k))
     if place:
         raster = georeferenced(raster, header.path, "ENVI", {".hdr": _ONE_BYTE + place})
+    stated = {key: value for key, value in header.entries if value and is_free_key(key)}
+    fields["tags"] = tuple(("ENVI", k.replace(" ", "_"), v) for k, v in stated.items()) or None
     return replace(raster.describing(**fields), fill=header.number("data ignore value"))
+
+
+def is_free_key(key: str) -> bool:
+    """Whether a key only informs, so that it can be carried as a tag."""
+    return bool(re.fullmatch(r"[a-z0-9][a-z0-9 ()./-]*", key)) and key not in _INTERPRETED
 
 
 def _names(text: str) -> tuple[str, ...]:

@@ -21,6 +21,10 @@ from harness_datasets.readers.process import call
 
 _BLOCK, _CARD = 2880, 80
 _TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
+_OF_STORAGE = re.compile(
+    r"Z?(SIMPLE|X?TENSION|EXTEND|BITPIX|NAXIS\d*|[PG]COUNT|BLANK|CHECKSUM|DATASUM)|BSCALE|BZERO|BUNIT"
+    r"|TFIELDS|THEAP|T(TYPE|FORM)\d+|Z(IMAGE|CMPTYPE|QUANTIZ|DITHER0|HECKSUM|(TILE|NAME|VAL)\d+)"
+)
 _VALUE = re.compile(r"(.{8})= *(?:'([^']*)'|([^/]*))", re.DOTALL)
 
 
@@ -151,6 +155,11 @@ def _raster(unit: _Unit, options: ReadOptions) -> Raster:
 
     read = other_sign if flipped else slicer
     raster = image_of(unit.path, unit.shape, dtype, read, options.axes, stated="bhw")
+    stated = (("", k, v) for k, v in unit.cards.items() if k and not _OF_STORAGE.fullmatch(k))
+    raster = raster.describing(
+        tags=tuple(stated) or None,
+        units=(u,) * raster.shape[0] if (u := unit.cards.get("BUNIT")) else None,
+    )
     if "BLANK" in unit.cards and stored.kind != "f":
         raster = replace(raster, fill=unit.number("BLANK") + flipped * zero)
     if flipped or (scale, zero) == (1, 0):

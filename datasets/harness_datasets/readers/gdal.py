@@ -4,7 +4,7 @@ import os
 import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,12 +16,13 @@ from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.errors import NotGeoreferencedWarning, RasterioIOError
 
 from harness_datasets.errors import DatasetError, caution, listing, reading
-from harness_datasets.metadata import Metadata, finite
+from harness_datasets.metadata import Metadata
 from harness_datasets.options import ReadOptions
 from harness_datasets.raster import Raster
 from harness_datasets.readers.envi import with_header_beside
 from harness_datasets.readers.flat import spooled
 from harness_datasets.readers.formats import first_bytes
+from harness_datasets.readers.gdal_description import description, georeferencing
 from harness_datasets.readers.iq import with_fixed_axes
 
 _CACHE_BYTES = 128 << 20
@@ -135,25 +136,16 @@ def as_raster(dataset: Any, path: Path, kind: str) -> Raster:
     raster = Raster(str(path), shape, dtype, partial(through, dataset.read), depth)
     if dataset.block_shapes[0][1] >= dataset.width:
         raster = spooled(raster, _CACHE_BYTES // 2)
-    raster = _with_metadata(raster, dataset)
+    raster = replace(raster, metadata=description(dataset))
+    if _is_grey(dataset, raster.metadata):
+        raster = raster.describing(palette=None, colours=None)
+    if "band names" in (raster.metadata.unread or ()):
+        raster = raster.warning("The band names are not UTF-8, so they are not kept.")
     raster = _with_validity(raster, dataset, partial(through, dataset.read_masks))
     colours = dataset.colorinterp
-    if colours == (ColorInterp.palette,):
-        return _in_colour(raster, dataset.colormap(1), dataset.driver)
     if ColorInterp.alpha in colours[1:]:
         return _with_alpha(raster, colours.index(ColorInterp.alpha, 1))
     return raster
-
-
-def georeferencing(dataset: Any) -> Metadata:
-    rpcs = tuple(dataset.tags(ns="RPC").items()) or None
-    crs, transform, gcps = dataset.crs, None, None
-    if not dataset.transform.is_identity:
-        transform = finite(dataset.transform[:6])
-    elif dataset.gcps[0]:
-        points, crs = dataset.gcps
-        gcps = tuple(filter(None, (finite([p.row, p.col, p.x, p.y, p.z or 0]) for p in points)))
-    return Metadata(crs.to_wkt() if crs else None, transform, gcps or None, rpcs)
 
 
 def header_georeferencing(_: Path, driver: str, files: dict[str, str]) -> Metadata:
@@ -187,32 +179,6 @@ def _recognised(path: Path) -> Any:
 def _declared_depth(dataset: Any) -> int | None:
     depths = [dataset.tags(band, "IMAGE_STRUCTURE").get("NBITS") for band in dataset.indexes]
     return max(map(int, depths)) if all(depths) else None
-
-
-def _with_metadata(raster: Raster, dataset: Any) -> Raster:
-    def tagged(key: str, domain: str | None = None) -> tuple[float, ...] | None:
-        with suppress(KeyError, ValueError):
-            return finite(float(dataset.tags(band, domain)[key]) for band in dataset.indexes)
-        return None
-
-    wavelengths, fwhm = tagged("wavelength"), tagged("fwhm")
-    units = dataset.tags(1).get("wavelength_units") or dataset.tags().get("wavelength_units")
-    if wavelengths is None and (wavelengths := tagged("CENTRAL_WAVELENGTH_UM", "IMAGERY")):
-        fwhm, units = tagged("FWHM_UM", "IMAGERY"), "Micrometers"
-    try:
-        names = dataset.descriptions
-    except UnicodeDecodeError:
-        names, raster = (), raster.warning("The band names are not UTF-8, so they are not kept.")
-    flags = tagged("bbl")
-    return replace(raster, metadata=georeferencing(dataset)).describing(
-        band_names=tuple(name or "" for name in names) if any(names) else None,
-        scales=finite(dataset.scales) if set(dataset.scales) != {1} else None,
-        offsets=finite(dataset.offsets) if any(dataset.offsets) else None,
-        wavelengths=wavelengths,
-        fwhm=fwhm,
-        wavelength_units=units if wavelengths else None,
-        good_bands=tuple(map(bool, flags)) if flags else None,
-    )
 
 
 def _with_validity(raster: Raster, dataset: Any, read_masks: Callable[..., np.ndarray]) -> Raster:
@@ -251,22 +217,7 @@ def _with_alpha(raster: Raster, alpha: int) -> Raster:
     return masked.describing(good_bands=good)
 
 
-def _in_colour(indices: Raster, palette: dict[int, tuple[int, ...]], driver: str) -> Raster:
-    if driver in ("BMP", "GIF") and all(set(rgb[:3]) == {i} for i, rgb in palette.items()):
-        return indices  # these formats have no other way to hold grey
-    colours = np.zeros((3, 1 << 8 * min(indices.dtype.itemsize, 2)), np.uint8)
-    colours[:, list(palette)] = np.array(list(palette.values()))[:, :3].T
-
-    def read(bands: Sequence[int], *window: slice) -> np.ndarray:
-        return colours[list(bands)][:, indices.read([0], *window)[0]]
-
-    def mask(_: np.ndarray, __: Sequence[int], *window: slice) -> np.ndarray:
-        stored = indices.read([0], *window)
-        return np.asarray(indices.unmasked(stored, [0], *window) & (stored != indices.fill))
-
-    place = indices.metadata.without_bands()
-    expanded = Raster(indices.name, (3, *indices.shape[1:]), colours.dtype, read, metadata=place)
-    expanded = expanded.noting("palette expanded to RGB")
-    if indices.masks or indices.fill is not None:
-        return expanded.masking(mask, "a mask: the palette's nodata")
-    return expanded
+def _is_grey(dataset: Any, metadata: Metadata) -> bool:
+    """BMP and GIF have no way to hold grey but a palette."""
+    ramp = all(set(colour[:3]) == {index} for index, colour in enumerate(metadata.palette or ()))
+    return dataset.driver in ("BMP", "GIF") and bool(metadata.palette) and ramp

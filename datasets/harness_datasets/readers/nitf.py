@@ -27,8 +27,7 @@ def _with_depth(raster: Raster, dataset: Any) -> Raster:
     """ABPP counts the significant bits, which PJUST puts at the right or the left of a sample."""
     tags = dataset.tags()
     significant = int(tags.get("NITF_ABPP") or 0)
-    is_palette = raster.shape[0] != dataset.count
-    if raster.dtype.kind not in "iu" or is_palette or not significant:
+    if raster.dtype.kind not in "iu" or raster.metadata.palette or not significant:
         return raster
     if tags.get("NITF_PJUST") == "L" and significant < 8 * raster.dtype.itemsize:
         note = f"{significant} significant bits, in the high bits of each sample"

@@ -28,9 +28,10 @@ def open_tiff(path: Path, options: ReadOptions) -> Raster:
         if address := gdal.chosen_part(path, gdal.subdatasets(dataset), options):
             return with_fixed_axes(gdal.open_gdal(path, "GTiff", "TIFF", address), options)
     bands, height, width = first.shape
+    is_plane = bands == 1 and not first.metadata.palette
     from_imagej = _IMAGEJ_PAGES.match(description)
     from_tifffile = re.match(rf'{{"shape": \[([0-9]+), {height}, {width}\]', description)
-    cube = (from_imagej or from_tifffile) if bands == 1 else None
+    cube = (from_imagej or from_tifffile) if is_plane else None
     if cube and int(cube[1]) > pages and not options.axes:
         raise DatasetError(
             f"{path}: describes {cube[1]} pages but has {pages}, so it may be truncated",
@@ -38,7 +39,7 @@ def open_tiff(path: Path, options: ReadOptions) -> Raster:
         )
     if pages == 1:
         return with_fixed_axes(first, options)
-    if bands > 1:
+    if not is_plane:
         return gdal.first_of(with_fixed_axes(first, options), pages, "pages")
     if not cube and not options.axes:
         return gdal.first_of(first, pages, "pages", "--axes bhw reads them as bands")

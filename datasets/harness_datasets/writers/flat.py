@@ -13,35 +13,41 @@ import numpy as np
 from harness_datasets.errors import DatasetError, listing
 from harness_datasets.metadata import Metadata
 from harness_datasets.raster import Window
-from harness_datasets.readers.envi import DATA_TYPES, PLACE_KEYS, parse_header
+from harness_datasets.readers.envi import DATA_TYPES, PLACE_KEYS, is_free_key, parse_header
 from harness_datasets.readers.headers import binaries_of, header_of, is_header, tiffs_of
 from harness_datasets.writers.gdal import envi_georeferencing
 from harness_datasets.writers.image import CannotHold, Image, WriteWindow
+from harness_datasets.writers.side_files import names_of
 
 _HEADER_SYNTAX = str.maketrans("{}", "()")
 
 
 @contextmanager
-def npy(path: Path, drafts: Path, image: Image) -> Iterator[WriteWindow]:
+def npy(draft: Path, image: Image) -> Iterator[WriteWindow]:
     layout = {
         "descr": image.dtype.newbyteorder("<").str,
         "fortran_order": False,
         "shape": image.shape,
     }
-    with (drafts / path.name).open("wb") as file:
+    with draft.open("wb") as file:
         np.lib.format.write_array_header_1_0(file, layout)
         yield partial(_write_window, file, file.tell(), image)
 
 
 @contextmanager
-def envi(path: Path, drafts: Path, image: Image) -> Iterator[WriteWindow]:
-    binary, header = envi_files(path)
-    (drafts / header.name).write_text(_header_text(image), "utf-8")
-    with (drafts / binary.name).open("wb") as file:
+def envi(draft: Path, image: Image) -> Iterator[WriteWindow]:
+    draft.with_suffix(".hdr").write_text(_header_text(image), "utf-8")
+    with draft.open("wb") as file:
         yield partial(_write_window, file, 0, image)
 
 
-def envi_files(path: Path) -> tuple[Path, Path]:
+def envi_files(path: Path) -> tuple[Path, list[Path]]:
+    """The binary for a name, and its headers: a link has one beside each of its ends."""
+    binary, header = _pair(path)
+    return binary, [header, *(_pair(end)[1] for end in names_of(binary)[1:] if not is_header(end))]
+
+
+def _pair(path: Path) -> tuple[Path, Path]:
     """The binary and the header for a name. Neither belongs to another image."""
     if is_header(path):
         binary = path.with_name(path.stem.removesuffix(".img") + ".img")
@@ -103,6 +109,10 @@ def _header_text(image: Image) -> str:
     }
     lines = ["ENVI", *(f"{key} = {value}" for key, value in plain.items() if value is not None)]
     lines += _georeferencing(metadata)
+    for domain, key, text in metadata.tags or ():
+        if domain == "ENVI" and is_free_key(key := " ".join(key.replace("_", " ").split())):
+            is_word = re.fullmatch(r"[\w.:+ -]+", text) and key != "description"
+            lines.append(f"{key} = {text}" if is_word else f"{key} = {{{_one_line(text)}}}")
     for key, values in per_band.items():
         lines += (
             [f"{key} = {{\n" + ",\n".join(f" {each}" for each in values) + "}"] if values else []
@@ -111,7 +121,7 @@ def _header_text(image: Image) -> str:
 
 
 def _georeferencing(metadata: Metadata) -> list[str]:
-    if metadata.without_bands() == Metadata():
+    if not (metadata.crs or metadata.transform or metadata.gcps or metadata.rpcs):
         return []
     safe = replace(
         metadata,

@@ -17,6 +17,7 @@ from harness.isolation.process import Limits
 from harness.run.assumptions import Reading, announce
 from harness.run.protocol import Sweep
 from harness.tools.archive import samples
+from harness.tools.archive.description import carried, palette_indices
 from harness.tools.archive.destination import check_destination
 from harness.tools.archive.parallel import in_order
 from harness_codecs import Layout
@@ -65,7 +66,6 @@ def compress(
     check_destination(out, [path, *product.paths])
     image = open_lazily(product, options, Sensor())
     layout = Layout(image.shape, image.samples.dtype, image.samples.bit_depth)
-    stored = image.samples.stored
     with Pair(codec, limits) as pair:
         description = pair.encoder.describe()
         if not description.has_rate:
@@ -74,6 +74,11 @@ def compress(
         if more:
             raise UsageError(f"{codec.label} needs a setting; give --rate or --quality")
         fit: Fit = pair.encoder.load(fit_of, layout, setting).value
+        if fit.is_lossless and (indices := palette_indices(image, product, options)):
+            image, kind = indices, indices.samples
+            layout = Layout(image.shape, kind.dtype, kind.bit_depth)
+            fit = pair.encoder.load(fit_of, layout, setting).value
+        stored = image.samples.stored
         is_narrowed = layout.dtype.kind in "fc" and stored.itemsize > layout.dtype.itemsize
         is_split = fit.is_lossless and (fit.error_bound != 0 or is_narrowed)
         header = Header(
@@ -86,7 +91,7 @@ def compress(
             image.samples.fill,
             has_mask=bool(image.raster().masks),
             is_split=is_split,
-            metadata=image.metadata.to_json(),
+            metadata=carried(image, is_lossless=fit.is_lossless).to_json(),
         )
         _say_what_is_assumed(image, header, fit, codec.label)
         task, sizes = partial(_coded, header, setting, fit), []

@@ -1,6 +1,5 @@
 """A container back to an image, tile by tile."""
 
-import logging
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
@@ -25,9 +24,6 @@ from harness_codecs.core.spec import Spec
 from harness_datasets import DatasetError, Metadata
 from harness_datasets.writers import check_format, writing
 from harness_datasets.writers.image import Image
-from harness_datasets.writers.losses import losses_of
-
-_log = logging.getLogger(__name__)
 
 
 def decompress(
@@ -52,18 +48,13 @@ def decompress(
         portable = PortableCodec.to(codec or _installed_codec(file, header), device)
         pair = opened.enter_context(Pair(portable, limits))
         _check_codec(file, header, portable, pair.decoder.describe())
-        image = Image(
-            header.layout.shape, _output_type(header, pair), header.fill, header.has_mask, metadata
-        )
-        coded, is_mask_by_band = zip(header.windows(), tiles, strict=True), False
+        image = Image(header.layout.shape, _output_type(header, pair), header.fill, metadata)
+        coded = zip(header.windows(), tiles, strict=True)
         with writing(out, image) as write:
             decoded = in_order(partial(_decoded, header, image.dtype), coded, pair, workers)
             for done, (window, pixels, masked) in enumerate(decoded, 1):
                 write(window, pixels, masked)
-                is_mask_by_band |= masked is not None and bool((masked != masked[0]).any())
                 progress(done, header.tile_count)
-    for loss in losses_of(out, image, is_mask_by_band=is_mask_by_band):
-        _log.warning("%s: %s", out, loss)
     return image
 
 
