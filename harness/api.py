@@ -57,6 +57,8 @@ def evaluate(
     variable: str | None = None,
     axes: str | None = None,
     bands: Iterable[int] | str | None = None,
+    band_names: Iterable[str] | str | None = None,
+    drop_bits: int | None = None,
     every_file: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -98,6 +100,8 @@ def evaluate(
         variable: The array to read from a file that holds several.
         axes: An array's axis order, such as `"hwb"` for height, width and bands.
         bands: The bands to keep, counted from 1, as a list or as text such as `"1-7,9"`.
+        band_names: What a file's bands are, in its order, such as `"B04,B03,B02"`.
+        drop_bits: How many low bits to drop from each sample. They must be 0.
         every_file: Take each image file as a scene, without stacking band files.
         workers: How many cases run at a time. The default is one for each core.
         scheduler: The address of a Dask scheduler.

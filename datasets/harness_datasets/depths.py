@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 from harness_datasets.errors import DatasetError, caution
 from harness_datasets.options import ReadOptions
-from harness_datasets.product import Product, open_product
+from harness_datasets.product import Product
 from harness_datasets.samples import Sensor, assumed_depth, is_narrow_integer, settle
+from harness_datasets.source import open_whole
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Depth:
 def depth_of(product: Product, options: ReadOptions, sensor: Sensor) -> Depth | None:
     """None for a bad file, which is reported when it is read."""
     try:
-        raster = open_product(product, options)
+        raster = open_whole(product, options, sensor)
         assumed = assumed_depth(raster, options, sensor)
         stated = raster.bit_depth or sensor.bit_depth
         if stated and not assumed and raster.dtype.kind in "fc":  # true floats have no depth

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from harness_datasets.errors import Choice, DatasetError, listing
-from harness_datasets.options import ReadOptions
+from harness_datasets.options import ReadOptions, of_image
 from harness_datasets.raster import Raster
 from harness_datasets.readers.arrays import in_memory
 from harness_datasets.readers.cf import Variable, open_variable, variable_raster
@@ -41,7 +41,13 @@ def rasters_in_memory(imagery: Imagery, options: ReadOptions) -> dict[str, Raste
         scenes = {NAME: imagery}
     if not scenes:
         raise DatasetError(f"the {type(imagery).__name__} holds no scene")
-    return {name: _raster(name, image, options) for name, image in scenes.items()}
+    rasters: dict[str, Raster] = {}
+    for name, image in scenes.items():
+        first = _raster(name, image, options)
+        numbers = range(1, first.images + 1) if first.images > 1 else ()
+        parts = {f"{name}[{n}]": _raster(name, image, options, n) for n in numbers}
+        rasters |= parts or {name: first}
+    return rasters
 
 
 def in_given_order(pixels: np.ndarray, scene: Scene) -> np.ndarray:
@@ -63,11 +69,13 @@ def _is_batch(imagery: Imagery, options: ReadOptions) -> bool:
     return is_leading and len(options.axes or "") < 4
 
 
-def _raster(name: str, image: Any, options: ReadOptions) -> Raster:
+def _raster(name: str, image: Any, options: ReadOptions, number: int | None = None) -> Raster:
+    """`number` chooses among the images of an xarray object with further named axes."""
     if hasattr(image, "data_vars"):
-        return open_variable(name, _variables(image.variables), options)
+        return open_variable(name, _variables(image.variables), of_image(options, number))
     if hasattr(image, "dims") and hasattr(image, "coords"):
-        return variable_raster(name, _variable(image), options.axes, _variables(image.coords))
+        coordinates = _variables(image.coords)
+        return variable_raster(name, _variable(image), options.axes, coordinates, number=number)
     if hasattr(image, "detach"):
         is_short_float = image.is_floating_point() and image.element_size() < 4  # as bfloat16 is
         image = (image.float() if is_short_float else image).numpy(force=True)

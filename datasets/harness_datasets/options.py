@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -30,6 +30,10 @@ class ReadOptions:
     """The bands to keep, in this order, counted from 1."""
     every_file: bool = False
     """Take each image file as a scene: stack no band files, and pass over no mask or preview."""
+    band_names: tuple[str, ...] | None = None
+    """What the bands of a file are, in its order, such as B04 or red."""
+    drop_bits: int | None = None
+    """How many low bits to drop from each sample. They must be 0."""
 
     @classmethod
     def given(cls, values: Mapping[str, Any]) -> "ReadOptions":
@@ -37,6 +41,8 @@ class ReadOptions:
         own = {field.name: values[field.name] for field in fields(cls) if field.name in values}
         if isinstance(own.get("bands"), str):
             own["bands"] = _band_numbers(own["bands"])
+        if isinstance(own.get("band_names"), str):
+            own["band_names"] = [name.strip() for name in own["band_names"].split(",")]
         return cls(**own)
 
     def __post_init__(self) -> None:
@@ -54,6 +60,15 @@ class ReadOptions:
             object.__setattr__(self, "axes", _checked_axes(self.axes))
         if self.bands is not None:
             object.__setattr__(self, "bands", _checked_bands(self.bands))
+        if self.band_names is not None:
+            object.__setattr__(self, "band_names", _checked_names(self.band_names))
+        if self.drop_bits is not None and not (_is_count(self.drop_bits) and self.drop_bits < 32):
+            raise DatasetError(f"--drop-bits must be from 1 to 31, not {self.drop_bits!r}")
+
+
+def of_image(options: ReadOptions, number: int | None) -> ReadOptions:
+    """The options that read one image, counted from 1, of an array that holds several."""
+    return replace(options, variable=f"{options.variable or ''}[{number}]") if number else options
 
 
 def band_list(numbers: Sequence[int]) -> str:
@@ -92,6 +107,14 @@ def _checked_bands(given: object) -> tuple[int, ...]:
     if not bands or not all(map(_is_count, bands)) or len(set(bands)) < len(bands):
         raise DatasetError("--bands must be band numbers counted from 1, each named once")
     return tuple(map(int, bands))
+
+
+def _checked_names(given: object) -> tuple[str, ...]:
+    names = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else ()
+    is_text = all(isinstance(name, str) and name and "," not in name for name in names)
+    if not (names and is_text and len(set(names)) == len(names)):
+        raise DatasetError("--band-names must be a list of different names, as in B04,B03,B02")
+    return names
 
 
 def _band_numbers(text: str) -> tuple[int, ...]:

@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from harness_datasets.errors import Choice, DatasetError
-from harness_datasets.options import ReadOptions, band_list
+from harness_datasets.options import ReadOptions, band_list, of_image
 from harness_datasets.raster import Raster, stack
 from harness_datasets.readers import open_raster
+from harness_datasets.readers.iq import as_complex, named_pairs
+from harness_datasets.rescaling import with_rescaling
 
 Opener = Callable[["Product", ReadOptions], Raster]
 """Makes one image of a product's files. It is pickled, so it cannot be a lambda."""
@@ -38,6 +40,8 @@ class Product:
     warnings: tuple[str, ...] = ()
     opener: Opener | None = None
     """Without one, the files are stacked."""
+    image: int | None = None
+    """Which image of an array that holds several, counted from 1."""
 
 
 def open_product(product: Product, options: ReadOptions) -> Raster:
@@ -60,12 +64,27 @@ def open_product(product: Product, options: ReadOptions) -> Raster:
 
 
 def open_stack(product: Product, options: ReadOptions) -> Raster:
-    layers = [open_raster(path, options) for path in product.paths]
+    options = of_image(options, product.image)
+    layers = with_rescaling([open_raster(p, options) for p in product.paths], product.paths)
     raster = layers[0] if len(layers) == 1 else stack(product.name, layers)
     count, own_names = raster.shape[0], set(raster.metadata.band_names or ())
     if len(product.band_names) == count and len(own_names) < count:
-        return raster.describing(band_names=product.band_names)
-    return raster
+        raster = raster.describing(band_names=product.band_names)
+    pairs = named_pairs(product.band_names)
+    if 2 * len(pairs) == count and not options.axes:
+        raster = as_complex(raster, pairs).noting("files named as I and Q are read as complex")
+    return with_band_names(raster, options)
+
+
+def with_band_names(raster: Raster, options: ReadOptions) -> Raster:
+    if not (names := options.band_names):
+        return raster
+    if len(names) != raster.shape[0]:
+        raise DatasetError(
+            f"{raster.name}: has {raster.shape[0]} bands, but --band-names gives {len(names)}",
+            "name every band, in the file's order",
+        )
+    return raster.describing(band_names=names).noting("band names: given by --band-names")
 
 
 def _attributed(note: str, given: ReadOptions) -> str:

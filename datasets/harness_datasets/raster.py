@@ -43,6 +43,10 @@ class Raster:
     metadata: Metadata = field(default_factory=Metadata)
     masks: tuple[Mask, ...] = ()
     """They rule out further samples, besides those that equal `fill`."""
+    default_fill: float | None = None
+    """What the format holds in samples that were never written, if the file declares no fill."""
+    images: int = 1
+    """How many images its array holds, if this is the first of several and none was chosen."""
 
     def __post_init__(self) -> None:
         if min(self.shape) < 1:

@@ -14,6 +14,7 @@ from harness_datasets.survey import (
     band_warnings,
     depth_warnings,
     fill_warning,
+    padding_warnings,
     windows_to_survey,
 )
 
@@ -55,7 +56,7 @@ class SampleType:
 
 def settle(raster: Raster, options: ReadOptions, sensor: Sensor) -> SampleType:
     """Decide how the scene is held. It is scanned whole only if its header cannot tell."""
-    fill, fill_note = _choose_fill(raster, options, sensor)
+    fill, fill_note = choose_fill(raster, options, sensor)
     depth, origin = _declared_depth(raster, options, sensor)
     dtype = _choose_type(raster, depth, fill, sensor.least_depth)
     remedy = ""
@@ -86,7 +87,7 @@ def assumed_depth(raster: Raster, options: ReadOptions, sensor: Sensor) -> int |
         return None
     if is_narrow_integer(raster.dtype):
         return _bits(raster.dtype)
-    dtype = _choose_type(raster, None, _choose_fill(raster, options, sensor)[0], sensor.least_depth)
+    dtype = _choose_type(raster, None, choose_fill(raster, options, sensor)[0], sensor.least_depth)
     return _bits(dtype) if dtype.kind in "iu" else None
 
 
@@ -128,7 +129,7 @@ def sample_range(dtype: np.dtype, depth: int) -> tuple[int, int]:
     return least, least + (1 << depth) - 1
 
 
-def _choose_fill(
+def choose_fill(
     raster: Raster, options: ReadOptions, sensor: Sensor
 ) -> tuple[float | None, str | None]:
     stated = [
@@ -145,6 +146,8 @@ def _choose_fill(
             for fill in sensor.border_fills:
                 if (block[0] == fill).any() and (block == fill).all(axis=0).any():
                     return float(fill), f"fill {fill:g}: the sensor's rule, found in every band"
+    if raster.default_fill is not None:
+        return raster.default_fill, f"fill {raster.default_fill:g}: NetCDF's default"
     return None, None
 
 
@@ -174,7 +177,7 @@ def _as_stored(raster: Raster, fill: float) -> float:
 def _doubts(
     raster: Raster, dtype: np.dtype, fill: float | None, seek_fill: bool, depth: int | None
 ) -> tuple[float | None, list[str]]:
-    """A value that looks like fill, if any, and the warnings about the fill and about `depth`."""
+    """A value that looks like fill, if any, and the warnings about the fill and the bits."""
     warnings = []
     if fill is not None and raster.dtype.kind in "iu":
         limits = np.iinfo(raster.dtype)
@@ -182,16 +185,18 @@ def _doubts(
             warnings.append(
                 f"The fill {fill:g} cannot occur in {raster.dtype}, so it masks nothing."
             )
-    if dtype.kind == "c" or not (seek_fill or depth):
+    if dtype.kind == "c":
         return None, warnings
     survey = Survey()
     for window in windows_to_survey(raster):
         survey.add(*_with_validity(raster, window, fill))
     suspect = survey.likely_fill(dtype) if seek_fill else None
-    if suspect is not None and (fill is None or suspect != 0):
+    if suspect is not None and (fill in (None, raster.default_fill) or suspect != 0):
         warnings.append(fill_warning(suspect))
     if depth:
         warnings += depth_warnings(survey.bits_used(dtype), depth)
+    if dtype.kind in "iu":
+        warnings += padding_warnings(survey.padded_bits(dtype))
     return suspect, warnings
 
 

@@ -10,11 +10,13 @@ from functools import lru_cache, partial
 
 import numpy as np
 
+from harness_datasets.band_names import is_colour
 from harness_datasets.errors import DatasetError
 from harness_datasets.lazy import mapped
 from harness_datasets.metadata import Metadata
 from harness_datasets.options import ReadOptions
-from harness_datasets.product import Product, open_product
+from harness_datasets.padding import without_low_bits
+from harness_datasets.product import Product, open_product, with_band_names
 from harness_datasets.raster import (
     Raster,
     Window,
@@ -24,7 +26,7 @@ from harness_datasets.raster import (
     window_count,
 )
 from harness_datasets.readers.arrays import in_memory
-from harness_datasets.samples import SampleType, Sensor, settle
+from harness_datasets.samples import SampleType, Sensor, choose_fill, settle
 from harness_datasets.scene import Scene, make_scene
 from harness_files.names import as_text
 
@@ -91,7 +93,7 @@ def file_sources(product: Product, options: ReadOptions, sensor: Sensor) -> Sequ
 
 def array_sources(scene: str, array: Raster, options: ReadOptions) -> Sequence[Source]:
     """Each holds a view of its own part, so sending a tile does not send the whole array."""
-    raster = array.with_bands(options.bands)
+    raster = _as_told(with_band_names(array, options), options, Sensor())
     parts = _parts(scene, raster.name, raster.shape, options.tile)
     samples = settle(raster, options, Sensor())
 
@@ -122,20 +124,38 @@ def failing_source(scene: str, message: str, suspects: Sequence[Source] = ()) ->
 
 
 def read_whole(product: Product, options: ReadOptions, sensor: Sensor) -> Scene:
-    raster = _open(product, options, sensor)
+    raster = open_whole(product, options, sensor)
     _check_whole(raster.name, raster.shape)
     raster = raster.loaded()
     return make_scene(product.name, raster, settle(raster, options, sensor))
 
 
-def _open(product: Product, options: ReadOptions, sensor: Sensor) -> Raster:
+def open_whole(product: Product, options: ReadOptions, sensor: Sensor) -> Raster:
+    """The image as the options and the sensor have it. Its samples are still on disk."""
     raster = open_product(product, replace(options, bands=None))
-    if raster.metadata.wavelengths is None and len(sensor.wavelengths) == raster.shape[0]:
+    is_usual = len(sensor.wavelengths) == raster.shape[0] and not _has_named_bands(raster)
+    if raster.metadata.wavelengths is None and is_usual:
         centres = tuple(map(float, sensor.wavelengths))
         raster = raster.describing(wavelengths=centres, fwhm=None, wavelength_units="Nanometers")
+    unwritten = raster.default_fill
+    if unwritten and options.fill is None and (sensor.fill is not None or sensor.border_fills):
+        note = f"further fill {unwritten:g}: NetCDF's default"
+        raster = raster.masking(lambda stored, *_: np.asarray(stored != unwritten), note)
     if options.fill is not None and math.isnan(options.fill) and raster.masks:
         raster = replace(raster, masks=()).noting("no mask is applied: given by --fill")
-    return raster.with_bands(options.bands)
+    return _as_told(raster, options, sensor)
+
+
+def _has_named_bands(raster: Raster) -> bool:
+    """Names such as red and nir say more than the sensor's usual order does."""
+    return any(map(is_colour, raster.metadata.band_names or ()))
+
+
+def _as_told(raster: Raster, options: ReadOptions, sensor: Sensor) -> Raster:
+    raster = raster.with_bands(options.bands)
+    if not options.drop_bits:
+        return raster
+    return without_low_bits(raster, options.drop_bits, choose_fill(raster, options, sensor)[0])
 
 
 def _settled(
@@ -216,7 +236,7 @@ def _open_here(product: Product, options: ReadOptions, sensor: Sensor, opener: u
 @lru_cache(maxsize=2)
 def _kept_open(product: Product, options: ReadOptions, sensor: Sensor, reader: object) -> Raster:
     """Tiles come in runs, so their file stays open, once for each `reader`."""
-    return _open(product, options, sensor)
+    return open_whole(product, options, sensor)
 
 
 def _refuse(message: str, suspects: Sequence[Source]) -> Scene:

@@ -1,6 +1,7 @@
-"""Warnings about a scene's samples: unused bits, undeclared fill and bands marked as bad."""
+"""Warnings about a scene's samples: unused bits, undeclared fill and bad bands."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +15,9 @@ _STRIPS, _STRIP_SAMPLES = 16, 1 << 16
 _USUAL_FILLS = (-999, -9999, -99999, -32767, -32768, -(2**31), 1 - 2**31)
 _BORDER_FILLS = (0, 65535)
 _BORDER_SHARE = 0.05
+_KEPT_SAMPLES = 1 << 16  # of each window
+_MOST_CODES, _CODE_SHARE, _FEWEST_REPEATS = 16, 0.001, 8
+_FEWEST_LEVELS = 32  # with fewer, an image may be a map of classes
 HUGE = 1e15
 """No measurement is as large as this, and fills such as -3.4e38 and 9.97e36 are."""
 
@@ -38,12 +42,14 @@ class Survey:
         self.extremes: set[float] = set()
         self.borders = dict.fromkeys(_BORDER_FILLS, 0)
         self.pixels = 0
+        self.kept: list[np.ndarray] = []
 
     def add(self, stored: np.ndarray, valid: np.ndarray | None) -> None:
         self.pixels += stored[0].size
         values = stored if valid is None else stored[valid]
         if not values.size:
             return
+        self.kept.append(values.flat[:: values.size // _KEPT_SAMPLES | 1])
         ends = {values.min().item(), values.max().item()}
         for end in ends & set(_BORDER_FILLS):
             everywhere = (stored == end) if valid is None else (stored == end) & valid
@@ -60,12 +66,49 @@ class Survey:
             is_border = self.borders.get(int(end), 0) >= _BORDER_SHARE * self.pixels
             if _is_usual_fill(end) or (end in self.borders and is_border):
                 return end
-        return None
+        levels, counts = self._histogram
+        return (
+            levels[self._codes][counts[self._codes].argmax()].item() if self._codes.any() else None
+        )
 
     def bits_used(self, dtype: np.dtype) -> int:
-        signal = [int(end) for end in self.extremes - {self.likely_fill(dtype)}] or [0]
+        levels = self._histogram[0]
+        ends = self.extremes - {self.likely_fill(dtype), *levels[self._codes].tolist()}
+        signal = [int(end) for end in (*ends, *self._signal(dtype)[:1], *self._signal(dtype)[-1:])]
+        signal = signal or [0]
         magnitude = max(max(signal), -1 - min(signal)).bit_length()
         return magnitude + (min(signal) < 0)
+
+    def padded_bits(self, dtype: np.dtype) -> int:
+        """How many low bits are 0 in every sample."""
+        if len(signal := self._signal(dtype)) < _FEWEST_LEVELS // 2:
+            return 0
+        used = int(np.bitwise_or.reduce(signal.astype(np.int64)))
+        return (used & -used).bit_length() - 1
+
+    def _signal(self, dtype: np.dtype) -> np.ndarray:
+        levels = self._histogram[0][~self._codes]
+        return np.asarray(levels[levels != self.likely_fill(dtype)])
+
+    @cached_property
+    def _histogram(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.unique(np.concatenate(self.kept or [np.empty(0)]), return_counts=True)
+
+    @cached_property
+    def _codes(self) -> np.ndarray:
+        """Which levels look reserved: they are few, repeated, and far beyond all the others."""
+        levels, counts = self._histogram
+        codes = np.zeros(len(levels), bool)
+        if len(levels) < _FEWEST_LEVELS or np.abs(levels[[0, -1]].astype(float)).max() >= HUGE:
+            return codes
+        gaps = np.diff(levels.astype(float))
+        low = int(gaps[:_MOST_CODES].argmax()) + 1
+        high = len(levels) - _MOST_CODES + int(gaps[-_MOST_CODES:].argmax())
+        span = gaps[low : high - 1].sum()
+        for end, gap in (slice(low), gaps[low - 1]), (slice(high, None), gaps[high - 1]):
+            is_repeated = counts[end].max() >= max(_FEWEST_REPEATS, _CODE_SHARE * counts.sum())
+            codes[end] = is_repeated and high - low >= _FEWEST_LEVELS and gap > span / 2
+        return codes
 
 
 def fill_warning(value: float) -> str:
@@ -83,6 +126,18 @@ def depth_warnings(used: int, depth: int) -> list[str]:
             f"The samples seen use {used} of the {depth} bits assumed, and each unused bit adds "
             "6 dB to PSNR",
             "--bit-depth gives the sensor's depth",
+        )
+    ]
+
+
+def padding_warnings(bits: int) -> list[str]:
+    if not bits:
+        return []
+    lowest = f"The {bits} lowest bits are" if bits > 1 else "The lowest bit is"
+    return [
+        caution(
+            f"{lowest} always 0 in the samples seen, and most codecs spend rate on such padding",
+            f"--drop-bits {bits} takes the counts without it",
         )
     ]
 

@@ -131,7 +131,8 @@ class Reading:
         str | None,
         typer.Option(
             metavar="NAME",
-            help="The array to read from a file of several, or Sentinel-2's grid, as in 20m.",
+            help="The array to read from a file of several, a list of them to stack, or "
+            "Sentinel-2's grid, as in 20m.",
         ),
     ] = None
     axes: Annotated[
@@ -144,6 +145,14 @@ class Reading:
     bands: Annotated[
         str | None,
         typer.Option(metavar="LIST", help="The bands to keep, counted from 1, as in 1-7,9."),
+    ] = None
+    band_names: Annotated[
+        str | None,
+        typer.Option(metavar="LIST", help="What a file's bands are, in order, as in B04,B03,B02."),
+    ] = None
+    drop_bits: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Drop the N lowest bits of each sample, which must be 0."),
     ] = None
 
     def options(self) -> "ReadOptions":

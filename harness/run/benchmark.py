@@ -42,6 +42,8 @@ class Conditions(Table):
     variable: str | None = None
     axes: str | None = None
     bands: list[int] | str | None = None
+    band_names: list[str] | str | None = None
+    drop_bits: int | None = None
     every_file: bool = False
 
     def request(self, dataset: str, folder: Path | None) -> Request:

@@ -10,7 +10,7 @@ import numpy as np
 
 from harness.errors import UsageError
 from harness.run.chosen_metrics import ChosenMetric
-from harness.run.ndvi import in_physical_units, red_and_infrared
+from harness.run.ndvi import in_physical_units, red_and_infrared, scaling_of
 from harness_datasets import Dataset, Scene, Source
 from harness_datasets.labels import Annotations, own_labels, read_labels, standard_annotations
 from harness_leaderboard.results import ScienceRecord
@@ -80,6 +80,7 @@ class SceneScience:
             original=dict(original),
             unmeasured=reasons,
             ndvi_bands=bands,
+            ndvi_scaling=bands and scaling_of(self.scene.metadata, bands),
             bands_given=bool(bands and self.science.ndvi_bands),
             labels_hash=None if given is None else hashlib.sha256(given.tobytes()).hexdigest(),
         )

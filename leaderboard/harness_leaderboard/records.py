@@ -84,6 +84,8 @@ class ScienceRecord(Record):
     unmeasured: dict[str, Text] = {}
     """Why a metric cannot be taken on this scene."""
     ndvi_bands: tuple[int, ...] | None = None
+    ndvi_scaling: tuple[float, ...] | None = None
+    """The scales and then the offsets of those bands, which the scene's hash does not cover."""
     bands_given: bool = False
     labels_hash: str | None = None
     """Of the user's own labels."""

@@ -7,6 +7,8 @@ import rasterio
 
 from harness_datasets import DatasetError, ReadOptions, open_dataset
 
+pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
+
 ALL = ("B01", "B02", "B03", "B04", "B05", "B06", "B07", "B08", "B8A", "B09", "B10", "B11", "B12")
 NATIVE = dict(zip(ALL, (60, 10, 10, 10, 20, 20, 20, 10, 20, 60, 60, 20, 20), strict=True))
 LEVEL_2A = {
@@ -139,3 +141,43 @@ def test_a_sentinel1_swath_is_one_scene_of_its_polarisations(
         assert np.array_equal(scene.valid, pixels != 0)
         assert scene.metadata.band_names == ("VV", "VH")
         assert scene.bit_depth == (None if kind == "slc" else 16)
+
+
+def test_a_file_of_15_bits_saturates_at_32767(tmp_path, write_gdal):
+    pixels = layer("B02", 10)
+    pixels[0, 0, :2] = 32766, 32767
+    for declared in {"nbits": 15}, {}:
+        path = write_gdal(tmp_path / "B02.tif", pixels, **declared)
+        assert np.argwhere(~read("sentinel2", path)[0].valid[0]).tolist() == [[0, 1]]
+
+
+def test_an_assumed_band_order_is_said_and_can_be_given(tmp_path, write_gdal):
+    eurosat = (*(name for name in ALL if name != "B8A"), "B8A")
+    path = write_gdal(tmp_path / "x.tif", np.concatenate([layer(name, 10) for name in eurosat]))
+    (warning,) = read("sentinel2", path, variable="B8A,B11")[0].warnings
+    assert "assumed" in warning
+    assert "--band-names" in warning
+    (scene,) = read("sentinel2", path, variable="B8A,B11", band_names=eurosat)
+    assert (held(scene), scene.warnings) == (("B8A B11", 10), ())
+    with pytest.raises(DatasetError, match="has 13 bands, but --band-names gives 2"):
+        read("sentinel2", path, band_names=("B02", "B03"))
+
+
+@pytest.mark.parametrize(
+    ("stored", "names", "bands"),
+    [
+        ("B08 B04 B03 B02", "nir red green blue", "B08 B04 B03 B02"),
+        ("B04 B08 SCL QA", "B4_10m S2_B08 SCL QA60", "B04 B08"),
+        (" ".join(ALL), " ".join(f"Band_{n}" for n in range(1, 14)), "B02 B03 B04 B08"),
+        (" ".join(ALL), " ".join(f"B{n}" for n in range(1, 14)), "B02 B03 B04 B08"),
+    ],
+)
+def test_names_beat_the_usual_order_unless_they_only_count(
+    tmp_path, write_gdal, stored, names, bands
+):
+    path = write_gdal(tmp_path / "x.tif", np.concatenate([layer(n, 10) for n in stored.split()]))
+    with rasterio.open(path, "r+") as image:
+        image.descriptions = names.split()
+    (scene,) = read("sentinel2", path)
+    assert held(scene) == (bands, 10)
+    assert bool(scene.warnings) == names.endswith("13")

@@ -96,3 +96,45 @@ def test_an_error_from_inside_an_archive_keeps_its_parts(tmp_path):
         open_dataset(archive).sources[0].read()
     assert raised.value.cause == f"{archive}/cube.npy: the band axis of 5 x 5 x 5 is not clear"
     assert raised.value.remedies[0].startswith("give --axes")
+
+
+@pytest.mark.parametrize(
+    ("codes", "dtype"),
+    [([65533], "u2"), ([65533, 65528, 65535], "u2"), ([-28672], "i2"), ([-999.3, -999.8], "f4")],
+)
+def test_a_reserved_code_far_from_the_rest(codes, dtype):
+    array = np.random.default_rng(0).uniform(1, 1500, (1, 40, 50)).astype(dtype)
+    assert not any("fill" in warning for warning in warnings_of(array))
+    array[0, 3:6] = codes[0]
+    array[0, 9, : len(codes)] = codes
+    (warning,) = (each for each in warnings_of(array) if "looks like fill" in each)
+    advised = float(warning.partition("--fill ")[2].split()[0])
+    scene = open_dataset(array, options=ReadOptions(fill=advised)).sources[0].read()
+    assert (~scene.valid).sum() == 151
+
+
+def test_a_bright_tail_and_a_few_outliers_are_no_codes():
+    array = np.random.default_rng(0).lognormal(6, 1, (1, 200, 200)).clip(1, 4095).astype("u2")
+    assert warnings_of(array, bit_depth=12) == ()
+    array[0, 0, :3] = 60000
+    assert warnings_of(array, bit_depth=16) == ()
+
+
+@pytest.mark.parametrize(("bits", "dtype", "depth"), [(4, "u2", 12), (2, "i2", 14), (4, "f4", 16)])
+@pytest.mark.parametrize("tile", [None, 16])
+def test_padded_bits_are_said_and_can_be_dropped(tmp_path, cube, bits, dtype, depth, tile):
+    padded = (cube << bits).astype(dtype)
+    padded[:, 0, 0] = 32767
+    np.save(tmp_path / "x.npy", padded)
+    assert any(f"--drop-bits {bits} " in each for each in warnings_of(padded, fill=32767))
+    options = ReadOptions(drop_bits=bits, fill=32767, axes="bhw", tile=tile)
+    for source in padded, tmp_path / "x.npy":
+        scene = open_dataset(source, options=options).sources[0].read()
+        assert np.array_equal(scene.pixels[scene.valid], cube[padded != 32767])
+        assert (scene.bit_depth, scene.metadata.scales) == (depth, (2**bits,) * 3)
+        assert not any("--drop-bits" in warning for warning in scene.warnings)
+
+
+def test_bits_that_hold_something_are_never_dropped(cube):
+    with pytest.raises(DatasetError, match=r"5 lowest bits of [0-9]+ are not 0"):
+        warnings_of(cube << 4, drop_bits=5)

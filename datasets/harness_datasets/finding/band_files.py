@@ -6,27 +6,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from harness_datasets.band_names import band_name, matrix_element
 from harness_datasets.errors import DatasetError, listing
 from harness_datasets.options import ReadOptions
 from harness_datasets.product import Product
 from harness_datasets.readers import bare_name, open_raster
+from harness_datasets.readers.iq import named_pairs, without_part
 
-_COLOURS = (  # in order of wavelength
-    *("coastal", "blue", "green", "yellow", "red", "rededge", "rededge1", "rededge2", "rededge3"),
-    *("nir", "nir1", "nir08", "nir2", "nir09", "cirrus", "swir", "swir1", "swir16", "swir2"),
-    *("swir22", "pan"),
-)
-_POLARISATIONS = ("hh", "vv", "hv", "vh")  # like-polarised first
-_WORDS = (*_COLOURS, *_POLARISATIONS)
-_BAND_NAME = re.compile(
-    r"(?:(?P<before>.*)[-_. ])?"
-    r"(?P<band>(?:B|(?:band|channel)[-_ ]?)(?P<number>[0-9]{1,3})(?P<part>A|_VCID_[12])?"
-    rf"|(?P<word>{'|'.join(_WORDS)}))"
-    r"(?:[-_](?P<metres>[0-9]{2})m)?(?P<after>[-_. ].*)?",
-    re.I,
-)
-_LEVEL = re.compile(r"(^|_)(SR|ST|TOA)$", re.I)  # Landsat's SR_B7 and ST_B10 are of one product
-_IMAGE_NUMBER = re.compile(r"(?<=-[0-9a-f]{6})-[0-9]{3}(-cog)?$", re.I)  # Sentinel-1's
 _RESOLUTION_FOLDER = re.compile(r"R([0-9]{2})m")  # Sentinel-2's Level-2A
 
 
@@ -36,32 +22,26 @@ class BandFile:
     scene: tuple[Path, str, str]
     """What its scene's files share: the folder, the rest of the name, and the suffix."""
     band: str
-    order: tuple[int, str]
-    """B2 is before B10, B8A after B08, blue before red, and VV before VH."""
+    order: tuple[float, str]
     metres: int | None
     """The resolution, if the name or the folder gives it."""
 
     @property
     def scene_name(self) -> str:
         folder, name, _ = self.scene
+        if folder.suffix in (".SEN3", ".data"):  # their files are named alike in every product
+            return f"{folder.stem}_{name}".rstrip("_")
         return name or bare_name(folder)
 
 
 def band_file(path: Path) -> BandFile | None:
     """What the name says, if it is that of a band."""
-    if not (match := _BAND_NAME.fullmatch(bare_name(path))):
+    if not (name := band_name(bare_name(path))):
         return None
-    folder, metres = path.parent, match["metres"]
+    folder, metres = path.parent, name.metres
     if resolution := _RESOLUTION_FOLDER.fullmatch(folder.name):
-        folder, metres = folder.parent, resolution[1]
-    name = _LEVEL.sub("", match["before"] or "") + _IMAGE_NUMBER.sub("", match["after"] or "")
-    band = match["band"].upper() if match["band"].lower() in _POLARISATIONS else match["band"]
-    if match["word"]:
-        order = (1000 + _WORDS.index(band.lower()), "")
-    else:
-        order = (int(match["number"]), (match["part"] or "").upper())
-    scene = (folder, name.strip("-_. "), path.suffix.lower())
-    return BandFile(path, scene, band, order, int(metres) if metres else None)
+        folder, metres = folder.parent, int(resolution[1])
+    return BandFile(path, (folder, name.rest, path.suffix.lower()), name.band, name.order, metres)
 
 
 def by_scene(files: Iterable[BandFile | None]) -> list[list[BandFile]]:
@@ -74,8 +54,9 @@ def by_scene(files: Iterable[BandFile | None]) -> list[list[BandFile]]:
 
 def stacks_among(paths: Sequence[Path]) -> tuple[list[Product], list[Path]]:
     """The scenes that band files make, and the paths that are no band of any."""
+    stacks, paths = radar_stacks_among(paths)
     others = {path.with_name(bare_name(path).lower()) for path in paths}
-    stacks, taken = [], set()
+    taken = set()
     for files in by_scene(map(band_file, paths)):
         if len(files) > 1 and not any(_is_grid_cell(file, others) for file in files):
             grids = _by_grid(files)
@@ -83,6 +64,53 @@ def stacks_among(paths: Sequence[Path]) -> tuple[list[Product], list[Path]]:
                 stacks.append(stack)
                 taken |= {file.path for each in grids.values() for file in each}
     return stacks, [path for path in paths if path not in taken]
+
+
+def radar_stacks_among(paths: Sequence[Path]) -> tuple[list[Product], list[Path]]:
+    """The scenes that a polarimetric matrix or files of I and Q make, and the other paths."""
+    elements = {path: _element(path) for path in paths}
+    matrices = [
+        files for files in by_scene(elements.values()) if {11, 22} <= {f.order[0] for f in files}
+    ]
+    halves = _halves([path for path in paths if not elements[path]])
+    stacks = []
+    for files in *matrices, *by_scene(halves):
+        grids = _by_grid(files)
+        is_one_grid = len(grids.keys() - {None}) == 1 and sum(map(len, grids.values())) == len(
+            files
+        )
+        if is_one_grid and all(grid.dtype[0] != "u" for grid in grids if grid):
+            names = tuple(bare_name(file.path) for file in files)
+            note = f"files {listing(names, 16)}, joined"
+            stack = tuple(file.path for file in files)
+            stacks.append(Product(files[0].scene_name, stack, (note,), band_names=names))
+    taken = {path for stack in stacks for path in stack.paths}
+    return stacks, [path for path in paths if path not in taken]
+
+
+def _element(path: Path) -> BandFile | None:
+    """C11.tif may be a cell of a grid of tiles, so only the radar toolboxes' suffixes count."""
+    if path.suffix not in (".bin", ".img") or not (name := matrix_element(path.stem)):
+        return None
+    return BandFile(path, (path.parent, "", name.rest + path.suffix), name.band, name.order, None)
+
+
+def _halves(paths: Sequence[Path]) -> list[BandFile]:
+    """Each I and its Q. Pairs that differ only in their polarisation are of one scene."""
+    beside = defaultdict(list)
+    for path in paths:
+        beside[path.parent, path.suffix].append(path)
+    halves = []
+    for (folder, suffix), files in beside.items():
+        for pair in named_pairs([bare_name(file) for file in files]):
+            shared = without_part(bare_name(files[pair[0]]))
+            name = band_name(shared)
+            scene, order = (name.rest, name.order[0]) if name else (shared, 0)
+            for part, index in zip("iq", pair, strict=True):
+                halves.append(
+                    BandFile(files[index], (folder, scene, suffix), part, (order, part), None)
+                )
+    return halves
 
 
 def _is_grid_cell(file: BandFile, others: set[Path]) -> bool:

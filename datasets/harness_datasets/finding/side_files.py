@@ -8,13 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from harness_datasets.errors import DatasetError
+from harness_datasets.finding.layouts import beside_imagery
 from harness_datasets.options import ReadOptions
 from harness_datasets.readers import bare_name, is_picture, open_raster
 from harness_datasets.readers.archives import is_archive
 
 _PROBE = 256  # the side of the window that is looked at
 _MOST_CLASSES = 32
-_HDF5 = (".h5", ".he5", ".nc")
+HDF5_SUFFIXES = (".h5", ".hdf5", ".he5", ".nc", ".nc4")
 
 
 def _words(pattern: str) -> re.Pattern[str]:
@@ -25,14 +26,14 @@ def _words(pattern: str) -> re.Pattern[str]:
 _BY_NAME = {
     "mask": _words(
         r"MSK|B?QA|QA60|UDM2?|C?Fmask|SCL|CL[DMP]|SNW|QL_(PIXELMASK|QUALITY)"
-        r"|L2A_MASK|pixelmask|cloudmask"
+        r"|L2A_MASK|pixelmask|cloudmask|(quality|l[12])_?flags"
     ),
     "preview": _words(
         r"previews?|quick[-_ ]?looks?|QK?L|browse|thumb(nail)?s?|TCI|PVI|^(icons?|logo)"
     ),
     "ancillary layer": _words(
         r"(?<![^_.])([SV][AZ]A|AOT|WVP|ST_(ATRAN|CDIST|[DTU]RAD|EMIS|EMSD)|RFLUNCERT|L1B_OBS"
-        r"|igm|glt)|^(f|ang|AV3|emit|prm)[0-9]{6}\w*_(loc|obs)"
+        r"|igm|glt|tie_point_grids)|^(f|ang|AV3|emit|prm)[0-9]{6}\w*_(loc|obs)"
     ),
 }
 # Words that are also used for imagery, as in road_mask_input.tif, so the samples must agree.
@@ -56,13 +57,15 @@ def side_files(paths: Sequence[Path]) -> dict[Path, str]:
     if len(paths) < 2:
         return {}
     root = os.path.commonpath(paths)
-    previews = _named_after_others(paths)
+    previews, extras = _named_after_others(paths), beside_imagery(paths)
     kinds = {}
     for path in paths:
         if path in previews:
             kinds[path] = "preview"
         elif kind := _kind(path, path.parent.relative_to(root).parts):
             kinds[path] = kind
+        elif path in extras:
+            kinds[path] = "ancillary layer"
     return kinds
 
 
@@ -85,7 +88,9 @@ def _named_after_others(paths: Sequence[Path]) -> set[Path]:
         return {file.with_name(bare_name(file)) for file in files}
 
     folders = {folder for path in paths for folder in path.parents}
-    containers = stems([*filter(is_archive, folders), *(p for p in paths if p.suffix in _HDF5)])
+    containers = stems(
+        [*filter(is_archive, folders), *(p for p in paths if p.suffix in HDF5_SUFFIXES)]
+    )
     originals = containers | stems(path for path in paths if not is_picture(path))
     return {
         path

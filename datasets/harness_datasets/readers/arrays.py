@@ -18,6 +18,11 @@ Slicer = Callable[[tuple[slice, ...]], np.ndarray]
 """Reads one slice of each axis, all with explicit bounds, from a stored array."""
 
 
+def rank(shape: Shape) -> int:
+    """The number of axes, less those of length 1."""
+    return sum(length > 1 for length in shape)
+
+
 def choose_variable(
     name: object, shapes: Mapping[str, Shape], wanted: str | None
 ) -> tuple[str, str]:
@@ -26,7 +31,7 @@ def choose_variable(
         return str(wanted), Choice(f"variable {wanted}", "variable", str(wanted))
     if not shapes:
         raise DatasetError(f"{name}: holds no numeric array with two or more axes")
-    ranks = {key: sum(length > 1 for length in shape) for key, shape in shapes.items()}
+    ranks = {key: rank(shape) for key, shape in shapes.items()}
     highest = max(ranks.values())
     candidates = [key for key in shapes if wanted is not None or ranks[key] == highest]
     if wanted is None and len(candidates) == 1:
@@ -46,11 +51,13 @@ def image_of(
     given: str | None,
     usual: str = "",
     stated: str = "",
+    number: int | None = None,
 ) -> Raster:
     """A stored array as an image, saying how its axes were chosen.
 
     The order is the one `given` by --axes, else the one `stated` by the file, else the format's
-    `usual` one, else a guess from the shape. Of an axis stated as "-", the first entry is read.
+    `usual` one, else a guess from the shape. Axes stated as "-" count images, of which the one
+    with this `number` is read, or else the first.
     """
     size, is_guess = size_text(shape), False
     if given is not None:
@@ -65,17 +72,25 @@ def image_of(
         axes, why, is_guess = _guessed_axes(name, shape, usual)
     kept = [position for position, axis in enumerate(axes) if axis != "-"]
 
-    def first_entry(index: tuple[slice, ...]) -> np.ndarray:
+    counts = [1 if position in kept else length for position, length in enumerate(shape)]
+    images = math.prod(counts)
+    if number is not None and not 1 <= number <= images:
+        raise DatasetError(f"{name}: has no image {number}", f"--variable takes [1] to [{images}]")
+
+    def one_image(index: tuple[slice, ...]) -> np.ndarray:
         parts = dict(zip(kept, index, strict=True))
-        block = slicer(tuple(parts.get(position, slice(0, 1)) for position in range(len(axes))))
+        entries = enumerate(map(int, np.unravel_index((number or 1) - 1, counts)))
+        block = slicer(tuple(parts.get(position, slice(at, at + 1)) for position, at in entries))
         return block.reshape([block.shape[position] for position in kept])
 
     lengths = tuple(shape[position] for position in kept)
-    read = first_entry if "-" in axes else slicer
+    read = one_image if "-" in axes else slicer
     raster = array_raster(name, lengths, dtype, axes.replace("-", ""), read)
     raster = raster.noting(Choice(f"axes {axes} of {size}", "axes", axes, why))
-    if (images := math.prod(shape) // math.prod(lengths)) > 1:
-        raster = raster.warning(f"Only the first of the array's {images} images is read.")
+    if images > 1 and number is None:
+        first = f"Only the first of the array's {images} images is read"
+        raster = replace(raster, images=images)
+        raster = raster.warning(caution(first, "--variable '[2]' reads the second"))
     if not is_guess:
         return raster
     advice = [f"--axes {axes} confirms it"] if "-" not in axes else []

@@ -12,19 +12,32 @@ from harness_datasets.errors import listing
 from harness_datasets.raster import Raster
 
 FILL_ATTRIBUTE = re.compile(r"_?(fill|missing|(data[ _]?)?ignore|no[ _]?data)([ _]?values?)?", re.I)
-NETCDF_FILL = 9.969209968386869e36
+_NETCDF_FILLS = {  # bytes have none, as they need every value
+    "i2": -32767.0,
+    "u2": 65535.0,
+    "i4": -2147483647.0,
+    "u4": 4294967295.0,
+    "i8": -9223372036854775806.0,
+    "u8": 18446744073709551614.0,
+    "f4": 9.969209968386869e36,
+    "f8": 9.969209968386869e36,
+}
 
 
-def with_default_fill(attributes: Mapping[str, Any]) -> Mapping[str, Any]:
-    """Add NetCDF's default fill for floats, which applies where no attribute declares one."""
-    is_declared = any(map(FILL_ATTRIBUTE.fullmatch, attributes))
-    return attributes if is_declared else {**attributes, "_FillValue": NETCDF_FILL}
+def netcdf_fill(dtype: np.dtype) -> float | None:
+    """What NetCDF puts in samples that were never written."""
+    return _NETCDF_FILLS.get(dtype.str[1:])
+
+
+def texts(value: Any) -> list[str]:
+    """Each element of an attribute or an array, as text."""
+    parts = [] if value is None else np.ravel(np.asarray(value, object)).tolist()
+    words = (p.decode(errors="replace") if isinstance(p, bytes) else str(p) for p in parts)
+    return [word.strip("\0 ") for word in words]
 
 
 def text(value: Any) -> str:
-    parts = [] if value is None else np.ravel(np.asarray(value, object)).tolist()
-    words = (p.decode(errors="replace") if isinstance(p, bytes) else str(p) for p in parts)
-    return " ".join(words).strip("\0 ")
+    return " ".join(texts(value)).strip()
 
 
 def numbers(value: Any) -> list[float]:

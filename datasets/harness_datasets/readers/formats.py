@@ -54,8 +54,10 @@ OTHER = Format(
     needs_signature=False,
 )
 _FORMATS = (
-    _by_gdal("TIFF", ".tif .tiff .gtif", rb"II[*+]\0|MM\0[*+]", "tiff:open_tiff"),
-    _by_gdal("JPEG 2000", ".jp2 .j2k .j2c .jpx", rb"\0\0\0\x0cjP  |\xffO\xffQ", "gdal:open_jp2"),
+    _by_gdal("TIFF", ".tif .tiff .gtif .geotiff", rb"II[*+]\0|MM\0[*+]", "tiff:open_tiff"),
+    _by_gdal(
+        "JPEG 2000", ".jp2 .j2k .j2c .jpx .jpeg2000", rb"\0\0\0\x0cjP  |\xffO\xffQ", "gdal:open_jp2"
+    ),
     _by_gdal("PNG", ".png", rb"\x89PNG", "gdal:open_png"),
     _by_gdal("JPEG", ".jpg .jpeg", rb"\xff\xd8\xff", "gdal:open_jpeg"),
     _by_gdal("NITF", ".ntf .nitf .nsf", rb"NITF|NSIF", "nitf:open_nitf"),

@@ -13,13 +13,14 @@ from harness_datasets.errors import DatasetError, Message, caution, listing, rea
 from harness_datasets.options import ReadOptions
 from harness_datasets.raster import Raster
 from harness_datasets.readers.arrays import Shape, is_numeric
-from harness_datasets.readers.attributes import FILL_ATTRIBUTE, NETCDF_FILL, with_default_fill
+from harness_datasets.readers.attributes import FILL_ATTRIBUTE, netcdf_fill
 from harness_datasets.readers.cf import Variable, open_variable, variable_raster
 from harness_datasets.readers.process import open_apart
 from harness_files.text import decoded
 
 _NISAR_IMAGE = re.compile(r"science/[LS]SAR/\w+/(swaths|grids)/frequency[AB]/([HVLR][HV]){1,2}")
 _COSMO_SKYMED_IMAGE = re.compile(r"/S\d\d/(B\d\d\d/)?(SBI|IMG)")
+_SPECTRAL_ATTRIBUTE = re.compile(r"wavelength|fwhm|band_?names", re.I)
 _LONGEST_VECTOR = 4096
 _BARE_DIMENSION = b"This is a netCDF dimension but not a netCDF variable"
 _UNSUPPORTED = {
@@ -83,11 +84,14 @@ def as_variable(path: Path, array: Any) -> Variable:
     if not any(map(FILL_ATTRIBUTE.fullmatch, attributes)):
         shared = {k: v for k, v in _attributes(array.parent) if FILL_ATTRIBUTE.fullmatch(k)}
         attributes = {**attributes, **shared}
-    if array.dtype.kind == "f" and float(array.fillvalue) == NETCDF_FILL:
-        attributes = with_default_fill(attributes)
+    for group in array.parent, array.file:
+        spectral = {k: v for k, v in _attributes(group) if _SPECTRAL_ATTRIBUTE.search(k)}
+        attributes = {**spectral, **attributes}
+    fill = netcdf_fill(array.dtype)
+    is_netcdf = bool(fill) and ("_NCProperties" in array.file.attrs or array.fillvalue == fill)
     is_iq = _COSMO_SKYMED_IMAGE.fullmatch(array.name) and array.shape[2:] == (2,)
     names = ("line", "sample", "iq") if is_iq else tuple(map(_dimension_name, array.dims))
-    return Variable(array.shape, array.dtype, slicer, attributes, names)
+    return Variable(array.shape, array.dtype, slicer, attributes, names, is_netcdf)
 
 
 def _check_sources(path: Path, array: Any) -> None:

@@ -11,7 +11,7 @@ from harness_datasets.options import ReadOptions
 from harness_datasets.raster import Raster
 
 _PARTNERS = {"i": "q", "re": "im", "real": "imag imaginary"}
-_IN_PHASE = re.compile(r"(?<![a-z0-9])(i|re|real)(?![a-z0-9])")
+_IN_PHASE = re.compile(r"(?<![a-z0-9])(i|re|real)(?![a-z0-9])", re.I)
 
 
 def with_fixed_axes(raster: Raster, options: ReadOptions) -> Raster:
@@ -59,6 +59,11 @@ def named_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
             strict=False,
         )
     )
+
+
+def without_part(name: str) -> str:
+    """What the names of an I and its Q share."""
+    return _IN_PHASE.sub("", name, count=1).strip("-_. ").replace("__", "_")
 
 
 def as_complex(raster: Raster, pairs: Sequence[tuple[int, int]]) -> Raster:

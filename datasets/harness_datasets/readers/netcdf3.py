@@ -9,7 +9,6 @@ from scipy.io import netcdf_file
 from harness_datasets.errors import reading
 from harness_datasets.options import ReadOptions
 from harness_datasets.raster import Raster
-from harness_datasets.readers.attributes import with_default_fill
 from harness_datasets.readers.cf import Variable, open_variable
 
 
@@ -20,10 +19,9 @@ def open_netcdf3(path: Path, options: ReadOptions) -> Raster:
                 each.shape,
                 each.data.dtype,
                 partial(_read, path, name),
-                with_default_fill(each._attributes)
-                if each.typecode() in "fd"
-                else each._attributes,
+                each._attributes,
                 each.dimensions,
+                is_netcdf=True,
             )
             for name, each in file.variables.items()
         }

@@ -20,7 +20,7 @@ from harness_datasets.readers.text import read_xml
 from harness_datasets.samples import Sensor
 from harness_datasets.sensors import read_card
 
-_IMAGE = re.compile(r"(?P<prefix>.*)SPECTRAL_IMAGE(_(?P<part>VNIR|SWIR))?(_COG)?", re.I)
+_IMAGE = re.compile(r"(?P<prefix>.*)SPECTRAL_IMAGE(_(?P<part>VNIR|SWIR))?(_COG)?(\.\w+)?", re.I)
 _METADATA = re.compile(r"(?P<prefix>.*)METADATA\.XML", re.I)
 _MOST_METADATA_BYTES = 1 << 26
 _BAND_TAGS = {

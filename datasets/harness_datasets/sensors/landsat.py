@@ -1,7 +1,6 @@
 """Landsat 8 and 9, Collections 1 and 2: bands 1-7 of a folder or an archive.
 
-File names say all that is needed. The MTL file is not read: it is often absent, or lists the
-names from before a scene was cropped.
+The bands are found by their names, as an MTL file may list those from before a scene was cropped.
 """
 
 import re

@@ -9,6 +9,7 @@ from pathlib import Path
 from harness_datasets.adapter import Adapter
 from harness_datasets.catalogue.splits import registered_files
 from harness_datasets.finding import one_scene_a_file
+from harness_datasets.finding.band_files import radar_stacks_among
 from harness_datasets.finding.side_files import without_side_files
 from harness_datasets.options import ReadOptions
 from harness_datasets.product import Product
@@ -43,7 +44,9 @@ def _scenes(paths: Sequence[Path]) -> list[Product]:
         if not _SIDE_FILE.search(path.name):
             is_date = _STACK_FOLDER.fullmatch(path.parent.name)
             (stacks.setdefault(path.parent, []) if is_date else singles).append(path)
-    return [Product(key.name, tuple(stacks[key])) for key in stacks] + one_scene_a_file(singles)
+    joined, singles = radar_stacks_among(singles)
+    dated = [Product(folder.name, tuple(dates)) for folder, dates in stacks.items()]
+    return dated + joined + one_scene_a_file(singles)
 
 
 def _sources(product: Product, options: ReadOptions, sensor: Sensor) -> Sequence[Source]:

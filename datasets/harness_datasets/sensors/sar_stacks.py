@@ -17,6 +17,8 @@ from harness_datasets.source import Source, failing_source, file_sources
 
 def sar_sources(product: Product, options: ReadOptions, sensor: Sensor) -> Sequence[Source]:
     """Several files are a stack: the first is the scene, and their mean is its reference."""
+    if product.band_names:  # the files are its bands, and not its dates
+        return file_sources(product, options, sensor)
     dates = [
         file_sources(replace(product, paths=(path,)), options, sensor) for path in product.paths
     ]

@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from harness_datasets.adapter import Adapter
+from harness_datasets.band_names import band_name
 from harness_datasets.catalogue.splits import registered_files
-from harness_datasets.errors import DatasetError, Message, listing
+from harness_datasets.errors import DatasetError, Message, caution, listing
 from harness_datasets.finding import one_scene_a_file
 from harness_datasets.finding.band_files import BandFile, band_file, by_scene
 from harness_datasets.finding.side_files import without_side_files
@@ -51,9 +52,11 @@ _BY_NAME = {
     for name in (band.name, band.name.replace("B0", "B"), band.colour)
 }
 _BY_COUNT = {13: _BANDS, 12: tuple(band for band in _BANDS if band.name != "B10")}  # 1C and 2A
+_TEN_METRES = tuple(band for band in _BANDS if band.metres == 10)
 _CHOICE = re.compile(r"[0-9]{2}m|all|B[0-9]+A?( *, *B[0-9]+A?)*", re.I)
 _OTHER_CHOICES = "--variable takes others, as in 20m, 60m, all or B8A,B11"
-_SATURATED = 65535
+_BITS = 15
+_FILES = registered_files("sentinel2")
 
 
 def _scenes(paths: Sequence[Path]) -> list[Product]:
@@ -74,7 +77,9 @@ def _band_file(path: Path) -> BandFile | None:
 
 
 def _band_named(name: str) -> _Band | None:
-    return _BY_NAME.get(re.sub(r"^band[-_ ]?", "b", name.strip().lower()))
+    """The name may hold more than the band, as B04_10m and "B4, central wavelength 665 nm" do."""
+    named = band_name(re.split(r"[,(]", name)[0].strip())
+    return _BY_NAME.get(re.sub(r"^band[-_ ]?", "b", named.band.lower())) if named else None
 
 
 def _open(product: Product, options: ReadOptions) -> Raster:
@@ -89,22 +94,51 @@ def _open(product: Product, options: ReadOptions) -> Raster:
         raster = open_stack(replace(product, paths=tuple(files[i].path for i in kept)), options)
     else:
         raster = open_stack(product, options)
-        if not (held := _bands_of(raster, files)):
+        named = _named_bands(raster, [] if options.band_names else files)
+        places = named or dict(enumerate(_BY_COUNT.get(raster.shape[0], ())))
+        if not named and all(product.paths[0] != file.local for file in _FILES):
+            raster = _warned_of_order(raster)
+        if not (held := list(places.values())):
             if choice:
-                raise DatasetError(f"{raster.name}: does not name its bands", "choose with --bands")
+                raise DatasetError(
+                    f"{raster.name}: does not name its bands",
+                    "choose with --bands",
+                    "--band-names names them",
+                )
             return _masking_saturation(raster)
+        if 0 < len(named) < raster.shape[0]:
+            others = (n for i, n in enumerate(raster.metadata.band_names or ()) if i not in named)
+            raster = raster.noting(
+                f"left out, as they are no bands of Sentinel-2: {listing(others)}"
+            )
         kept = _chosen(raster.name, held, [band.metres for band in held], choice)
-        raster = raster.of_bands(kept)
+        raster = raster.of_bands([list(places)[index] for index in kept])
     return _masking_saturation(_described(raster, [held[i] for i in kept], held))
 
 
-def _bands_of(raster: Raster, files: Sequence[BandFile]) -> list[_Band]:
-    """One file's bands, known by its name, their names or their count. Empty if unknown."""
-    for names in [file.band for file in files], raster.metadata.band_names or []:
-        bands = [band for band in map(_band_named, names) if band]
-        if len(bands) == raster.shape[0]:
-            return bands
-    return list(_BY_COUNT.get(raster.shape[0], ()))
+def _named_bands(raster: Raster, files: Sequence[BandFile]) -> dict[int, _Band]:
+    """One file's bands by their places, if its name or their names say which they are."""
+    count = raster.shape[0]
+    names = [files[0].band] if files and count == 1 else list(raster.metadata.band_names or ())
+    numbers = [re.sub(r"^band[-_ ]?|^b(?=13$)", "", name.lower()) for name in names]
+    if numbers == list(map(str, range(1, count + 1))) or numbers[12:] == ["13"]:
+        return {}  # the names only count the bands
+    named = {place: band for place, name in enumerate(names) if (band := _band_named(name))}
+    return named if len(set(named.values())) == len(named) else {}
+
+
+def _warned_of_order(raster: Raster) -> Raster:
+    count = raster.shape[0]
+    usual = _BY_COUNT.get(count, _TEN_METRES)
+    if count != len(usual) or (usual is _TEN_METRES and raster.metadata.wavelengths):
+        return raster
+    order = ",".join(band.name for band in usual)
+    return raster.warning(
+        caution(
+            f"The file does not name its bands, so their order is assumed to be {order}",
+            "--band-names gives the true order",
+        )
+    )
 
 
 def _chosen(
@@ -143,11 +177,17 @@ def _described(raster: Raster, bands: Sequence[_Band], held: Sequence[_Band]) ->
 
 
 def _masking_saturation(raster: Raster) -> Raster:
-    """The saturation flag is not a measurement, and lies beyond the data's 15 bits."""
-    if raster.dtype != np.uint16 or raster.bit_depth is not None:
+    """The flag is 65535, which a file of 15 bits holds as 32767. Neither is a measurement."""
+    depth = raster.bit_depth or _BITS
+    if raster.dtype.itemsize == 1 or depth < _BITS:
         return raster
-    note = f"{_SATURATED} marks saturation and is not scored: the sensor's rule"
-    return raster.masking(lambda stored, *_: np.asarray(stored != _SATURATED), note)
+    flags = sorted({2**depth - 1, 65535})
+    note = f"saturation ({listing(flags)}) is not scored: the sensor's rule"
+
+    def mask(stored: np.ndarray, *_: object) -> np.ndarray:
+        return np.asarray((stored != flags[0]) & (stored != flags[-1]))
+
+    return raster.masking(mask, note)
 
 
 def _open_level_1b(product: Product, options: ReadOptions) -> Raster:
@@ -156,18 +196,18 @@ def _open_level_1b(product: Product, options: ReadOptions) -> Raster:
     return replace(raster, warnings=tuple(w for w in raster.warnings if "alpha" not in w))
 
 
-_TEN_METRES = tuple(band.wavelength for band in _BANDS if band.metres == 10)
+_CENTRES = tuple(band.wavelength for band in _TEN_METRES)
 
 sentinel2 = Adapter(
     card=read_card("sentinel2"),
-    sensor=Sensor(bit_depth=15, fill=0, wavelengths=_TEN_METRES),
-    files=registered_files("sentinel2"),
+    sensor=Sensor(bit_depth=_BITS, fill=0, wavelengths=_CENTRES),
+    files=_FILES,
     assemble=_scenes,
     opener=_open,
 )
 sentinel2_l1b = Adapter(
     card=read_card("sentinel2-l1b"),
-    sensor=Sensor(bit_depth=12, fill=0, wavelengths=_TEN_METRES),
+    sensor=Sensor(bit_depth=12, fill=0, wavelengths=_CENTRES),
     files=registered_files("sentinel2-l1b"),
     opener=_open_level_1b,
 )

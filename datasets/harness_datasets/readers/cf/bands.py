@@ -1,0 +1,90 @@
+"""A variable's bands: their names, wavelengths and scaling, in coordinates or in attributes."""
+
+import re
+
+import numpy as np
+
+from harness_datasets.errors import DatasetError
+from harness_datasets.metadata import finite
+from harness_datasets.raster import Raster
+from harness_datasets.readers.attributes import numbers, text, texts
+from harness_datasets.readers.cf.variable import Variable, Variables, named, vector
+
+WAVELENGTHS = (
+    r"((cent(er|re|ral)|band|radiation|nominal|effective)[_ ]?)*(wavelengths?|wvl|wl|lambda)"
+    r"([_ ]?(3d|nm|um|cent(er|re)s?))?|band_?cent(er|re)s?"
+)
+_WIDTHS = r"(\w+_)?fwhm|band_?widths?"
+_UNITS = r"(\w+_)?wavelengths?[_ ]?units?"
+_NAMES = r"(band|channel)s?([_ ]?(name|id|label|description)s?)?"
+_LENGTH = re.compile(r"[nuµμ]m|(nano|micro)met(er|re)s?|microns?", re.I)
+
+
+def with_bands(raster: Raster, variable: Variable, others: Variables, dimension: str) -> Raster:
+    """`dimension` names the band axis, if there is one."""
+    count = raster.shape[0]
+
+    def scaling(key: str, usual: float) -> tuple[float, ...] | None:
+        values = numbers(variable.attributes.get(key))
+        values = values * count if len(values) == 1 else values
+        return finite(values) if len(values) == count and set(values) != {usual} else None
+
+    # Of two lists that are equally long, the one along the band axis is meant.
+    along = dict(sorted(others.items(), key=lambda item: item[1].dimensions[:1] != (dimension,)))
+    raster = raster.describing(
+        scales=scaling("scale_factor", 1),
+        offsets=scaling("add_offset", 0),
+        band_names=_names(variable, along, dimension, count),
+    )
+    if flags := vector(along, "good_wavelengths|bbl", count):
+        raster = raster.describing(good_bands=tuple((flags.values() > 0).tolist()))
+    return _with_wavelengths(raster, variable, along, dimension)
+
+
+def _names(
+    variable: Variable, others: Variables, dimension: str, count: int
+) -> tuple[str, ...] | None:
+    coordinates = [*named(others, re.escape(dimension)), *named(others, _NAMES)]
+    lists = [
+        _labels(each)
+        for each in coordinates
+        if each.shape[:1] == (count,) and each.dtype.kind in "OSTU"
+    ]
+    lists.append(re.split(r"\s*,\s*", ",".join(texts(variable.attribute(_NAMES)))))
+    if count > 1:  # rioxarray keeps GDAL's band descriptions here
+        lists.append(texts(variable.attributes.get("long_name")))
+    return next((tuple(names) for names in lists if len(names) == count and any(names)), None)
+
+
+def _labels(coordinate: Variable) -> list[str]:
+    """Classic NetCDF has no strings, so it holds a row of characters for each."""
+    try:
+        values = coordinate.values()
+    except DatasetError:
+        return []  # the image can do without them
+    if values.dtype == np.dtype("S1"):
+        return [text(row.tobytes()) for row in values]
+    return texts(values)
+
+
+def _with_wavelengths(
+    raster: Raster, variable: Variable, others: Variables, dimension: str
+) -> Raster:
+    count = raster.shape[0]
+
+    def listed(pattern: str, coordinate: Variable | None) -> tuple[float, ...] | None:
+        if len(own := numbers(variable.attribute(pattern))) == count:
+            return finite(own)
+        return finite(coordinate.unpacked()) if coordinate else None
+
+    axis = vector(others, re.escape(dimension), count)
+    if axis and not re.fullmatch(WAVELENGTHS, dimension, re.I):
+        axis = axis if _LENGTH.fullmatch(text(axis.attribute("units?"))) else None
+    coordinate = axis or vector(others, WAVELENGTHS, count)
+    if not (centres := listed(WAVELENGTHS, coordinate)):
+        return raster
+    units = text(variable.attribute(_UNITS)) or (
+        coordinate and text(coordinate.attribute("units?"))
+    )
+    widths = listed(_WIDTHS, vector(others, _WIDTHS, count))
+    return raster.describing(wavelengths=centres, fwhm=widths, wavelength_units=units or None)
