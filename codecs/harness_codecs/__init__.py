@@ -1,6 +1,7 @@
 """The codec contract, and the built-in codecs by name."""
 
 from harness_codecs.core.contract import (
+    About,
     Accepts,
     Codec,
     CodecError,
@@ -13,6 +14,7 @@ from harness_codecs.core.contract import (
 from harness_codecs.core.registry import available_codecs, load_codec
 
 __all__ = [
+    "About",
     "Accepts",
     "Codec",
     "CodecError",

@@ -14,7 +14,15 @@ from unittest.mock import MagicMock
 import numpy as np
 
 from harness_codecs.core import framing
-from harness_codecs.core.contract import Codec, CodecError, Layout, Networks, Quality, home_of
+from harness_codecs.core.contract import (
+    About,
+    Codec,
+    CodecError,
+    Layout,
+    Networks,
+    Quality,
+    home_of,
+)
 from harness_codecs.core.identity import hash_files
 from harness_codecs.core.registry import import_file, unknown
 
@@ -48,6 +56,7 @@ class CompressAI(Codec):
       another kind of processor.
     """
 
+    about = About("")
     model: Any = None
     """An architecture's name, a model class, or a method that returns a new model."""
     weights: Sequence[str | Path] = ()

@@ -10,7 +10,8 @@ from itertools import chain, product
 from pathlib import Path
 
 from harness.isolation.portable import PortableCodec
-from harness_codecs import Accepts, Codec, CodecError, Quality
+from harness_codecs import About, Accepts, Codec, CodecError, Quality
+from harness_codecs.core.about import about_stages
 from harness_codecs.core.chain import Chain, stages_of
 from harness_codecs.core.contract import files_of, home_of
 from harness_codecs.core.identity import hash_files, source_files
@@ -38,6 +39,7 @@ _LIBRARIES = {
 class Description:
     """All that the harness knows of a codec, whose code it never runs in its own process."""
 
+    about: About
     card: str
     code_hash: str
     weights_hash: str | None
@@ -64,6 +66,7 @@ def describe(codec: Codec, ref: PortableCodec) -> Description:
     classes = "+".join(type(stage).__qualname__ for stage in stages)
     code = f"{classes} {hash_files(sources)}".encode() + (ref.pickled or b"")
     return Description(
+        about=about_stages(ref.name, stages),
         card=codec.card(),
         code_hash=hashlib.sha256(code).hexdigest(),
         weights_hash=hash_files(_weights(codec, ref)),

@@ -141,6 +141,7 @@ class Runner:
                 spec=portable.label,
                 name=portable.name,
                 options=portable.options,
+                about=description.about,
                 card=description.card,
                 code_hash=codec.code_hash,
                 weights_hash=description.weights_hash,

@@ -5,42 +5,6 @@ from collections.abc import Iterable
 
 from harness_leaderboard.results import CodecRecord, ProtocolRecord, Result
 
-CODECS = {
-    "adam": "ADAM",
-    "av1": "AV1",
-    "balle2018": "Ballé 2018",
-    "brdnet": "BRDNet",
-    "c-h": "C-H",
-    "c-l": "C-L",
-    "ccsds121": "CCSDS 121",
-    "ccsds122": "CCSDS 122",
-    "ccsds123": "CCSDS 123",
-    "cd-h": "CD-H",
-    "cnn-jpeg": "CNN-JPEG",
-    "fpd-jpeg": "FPD-JPEG",
-    "hevc": "HEVC",
-    "htj2k": "HTJ2K",
-    "jpeg": "JPEG",
-    "jpeg-ls": "JPEG-LS",
-    "jpeg2000": "JPEG 2000",
-    "jpegxl": "JPEG XL",
-    "klt-jpeg2000": "KLT + JPEG 2000",
-    "lerc": "LERC",
-    "log": "log",
-    "merlin": "MERLIN",
-    "multirate": "Multirate",
-    "nl-bayes": "NL-Bayes",
-    "pushbroom": "Pushbroom",
-    "reduced": "Reduced",
-    "sar-bm3d": "SAR-BM3D",
-    "scatterers": "Scatterers",
-    "sparse-cae": "Sparse CAE",
-    "spectral": "Spectral",
-    "sperr": "SPERR",
-    "sz3": "SZ3",
-    "webp": "WebP",
-    "zfp": "ZFP",
-}
 DATASETS = {
     "aviris": "AVIRIS",
     "bsds": "BSDS",
@@ -61,8 +25,6 @@ DATASETS = {
     "sentinel2": "Sentinel-2",
     "sentinel2-l1b": "Sentinel-2 L1B",
 }
-# These only wrap a codec, so their options say which it is.
-WRAPPERS = ("command", "compressai")
 
 
 def codec_names(codecs: Iterable[CodecRecord]) -> dict[str, str]:
@@ -107,12 +69,7 @@ def describe_downlink(protocol: ProtocolRecord) -> list[str]:
 
 
 def _title(codec: CodecRecord) -> str:
-    stages = codec.name.split("+")
-    if any(stage in WRAPPERS for stage in stages):
-        return codec.spec
-    if not any(stage in CODECS for stage in stages):
-        return codec.name
-    return " + ".join(CODECS.get(stage, stage) for stage in stages)
+    return codec.facts.title or codec.spec
 
 
 def _with_options(codec: CodecRecord) -> str:

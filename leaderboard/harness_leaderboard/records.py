@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import chain
 from pathlib import Path
@@ -19,6 +20,8 @@ from pydantic import (
     model_validator,
 )
 
+from harness_codecs import About
+from harness_codecs.core.about import about_built_in
 from harness_files.names import as_text
 from harness_files.writing import write_atomically
 from harness_leaderboard.spool import MOST_HELD
@@ -60,6 +63,15 @@ class CodecRecord(Record):
     cost: dict[str, Amount] | None = None
     filter_only: bool = False
     """No stream is made, so the rows have no rate and the result has no rank."""
+    about: About | None = Field(default=None, exclude_if=lambda about: about is None)
+
+    @property
+    def facts(self) -> About:
+        """`about`. Where the file has none, a built-in codec says it of its own weights."""
+        if self.about or ".py:" in self.spec:
+            return self.about or About(self.name)
+        own = about_built_in(self.name)
+        return replace(own, grown_from=None) if self.options else own
 
 
 class SarRecord(Record):

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from harness_codecs import Accepts, Codec, Filter, Layout, Networks, Quality, Unsupported
+from harness_codecs import About, Accepts, Codec, Filter, Layout, Networks, Quality, Unsupported
 
 
 class Deflate(Codec):
@@ -30,6 +30,10 @@ class Deflate(Codec):
 class Bounded(Deflate):
     def error_bound(self, layout, quality):
         return 2 ** round(quality) - 1
+
+
+class Cited(Deflate):
+    about = About("Shift & Deflate", "on board", "A test's own codec", lines=1)
 
 
 class Lossless(Deflate):

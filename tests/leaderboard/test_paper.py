@@ -13,6 +13,7 @@ import pytest
 from typer.testing import CliRunner
 
 from harness.cli import app
+from harness_codecs.core.registry import built_in_class
 from harness_leaderboard import ResultError, display
 from harness_leaderboard.answers import make_tables
 from harness_leaderboard.figures import Frame, draw_curves
@@ -120,7 +121,7 @@ def test_everything_built_in_has_a_display_name():
             each.name for each in entry_points(group=group) if each.module.startswith("harness_")
         }
 
-    assert built_in("harness.codecs") == {*display.CODECS, *display.WRAPPERS}
+    assert all("about" in vars(built_in_class(name)) for name in built_in("harness.codecs"))
     assert built_in("harness.datasets") == set(display.DATASETS)
 
 

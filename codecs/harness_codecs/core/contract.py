@@ -5,10 +5,10 @@ import math
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from harness_codecs.core.search import search_rate
 
 if TYPE_CHECKING:
     import torch
+
+Use = Literal["flight standard", "on board", "ground"]
+USES: tuple[Use, ...] = get_args(Use)
 
 
 class CodecError(ValueError):
@@ -135,9 +138,33 @@ class Networks:
     uncounted: str = ""
 
 
+@dataclass(frozen=True)
+class About:
+    """Give it as the class's `about`. A subclass does not inherit it."""
+
+    title: str
+    """The name that a paper would use. If it is empty, the whole spec is shown."""
+    use: Use = "ground"
+    """A standard for spacecraft, a method proposed for use on board, or one for the ground."""
+    citation: str = ""
+    """The evidence for `use`, or else the method's source."""
+    _: KW_ONLY
+    lines: int | None = None
+    """The lines of each band that an encoder must hold at a fixed setting. None is all of them."""
+    grown_from: str | None = None
+    """The codec from whose weights its training began."""
+
+    def __post_init__(self) -> None:
+        if self.use not in USES:
+            raise ValueError(f"use is one of {', '.join(map(repr, USES))}, not {self.use!r}")
+        if self.use != "ground" and not self.citation:
+            raise ValueError(f"a use of {self.use!r} needs a citation")
+
+
 class Stage:
     """What codecs and filters share. Constructor keywords are options; the docstring is a card."""
 
+    about: About
     accepts: Accepts = Accepts()
     device: "str | torch.device" = "cpu"  # set from --device before the first image
 

@@ -92,6 +92,11 @@ def find_class(spec: Spec) -> type[Codec] | type[Filter]:
     return kind
 
 
+def built_in_class(name: str) -> type[Stage] | None:
+    ours = (each for each in _installed() if each.module.startswith("harness_codecs."))
+    return next((each.load() for each in ours if each.name == name), None)
+
+
 def _installed() -> EntryPoints:
     """Reading every package's entry points is slow, so it is done again only after an install."""
     folders = (Path(each) for each in sys.path if each and Path(each).exists())

@@ -6,7 +6,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from harness_codecs.core.contract import Accepts, CodecError, Filter, Layout
+from harness_codecs.core.contract import About, Accepts, CodecError, Filter, Layout
 
 _OFFSET = struct.Struct("<d")
 
@@ -42,6 +42,8 @@ class Log(Reversible):
     - Coding errors become relative: dark areas gain, and bright ones lose.
     - The bias that the exponential gives to those errors is not corrected.
     """
+
+    about = About("log", "on board", "This project's manual")
 
     def __init__(self, floor: float = 0.03) -> None:
         if not 1e-9 <= floor <= 1e9:

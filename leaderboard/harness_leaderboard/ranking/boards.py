@@ -16,7 +16,6 @@ from harness_leaderboard.results import DatasetRecord, ProtocolRecord, Result
 from harness_metrics import Metric
 
 DEFAULT_ANCHOR = "jpeg2000"
-_GROWN_FROM_MULTIRATE = "reduced", "balle2018"  # with their shipped weights
 
 
 @dataclass(frozen=True)
@@ -157,7 +156,7 @@ class Board:
             Mark.NARROW: scorings[0].shortfall(result),
             Mark.OWN_RATE: len(rows_by_setting(result)) == 1 and not result.codec.filter_only,
             Mark.NO_RATE: result.codec.filter_only,
-            Mark.GROWN: result.codec.spec in _GROWN_FROM_MULTIRATE,
+            Mark.GROWN: result.codec.facts.grown_from,
         }
         marks = [mark for mark in applies if applies[mark] and mark not in cls.unused_marks]
         return Entry(

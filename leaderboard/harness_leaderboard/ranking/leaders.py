@@ -10,12 +10,6 @@ from harness_leaderboard.results import SceneRecord
 
 KINDS = "Hyperspectral", "Multispectral", "Panchromatic", "SAR", "Cameras"
 _MOST_MULTISPECTRAL_BANDS = 16
-# Codecs whose encoders were designed for spacecraft or have flown. No result file can add to it.
-ON_BOARD = frozenset(
-    {"ccsds121", "ccsds122", "ccsds123", "jpeg", "jpeg-ls", "jpeg2000", "pushbroom"}
-    | {"multirate", "reduced", "c-h", "c-l", "cd-h", "cnn-jpeg", "fpd-jpeg", "sparse-cae"}
-    | {"adam", "log", "scatterers"}
-)
 
 
 @dataclass(frozen=True)
@@ -72,7 +66,7 @@ def _leaders(kind: str, boards: list[Board]) -> Leaders:
 
 
 def _could_fly(entry: Entry) -> bool:
-    return {*entry.result.codec.name.split("+")} <= ON_BOARD
+    return entry.result.codec.facts.use != "ground"
 
 
 def _in_quality(boards: list[Board], competes: Callable[[Entry], bool]) -> Leader | None:

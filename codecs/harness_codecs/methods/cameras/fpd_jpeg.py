@@ -1,6 +1,6 @@
 import numpy as np
 
-from harness_codecs.core.contract import Accepts, Codec, CodecError, Layout
+from harness_codecs.core.contract import About, Accepts, Codec, CodecError, Layout
 from harness_codecs.methods.standard.jpeg import Jpeg
 from harness_codecs.methods.standard.samples import interleaved
 
@@ -18,6 +18,7 @@ class FpdJpeg(Codec):
     - The thesis does not say how a fractional quality is rounded; here it is to the nearest.
     """
 
+    about = About("FPD-JPEG", "on board", "Goodwill 2020, thesis, University of Pittsburgh")
     accepts = Accepts(bands=(1, 3), max_bit_depth=8, signed=False)
 
     def __init__(

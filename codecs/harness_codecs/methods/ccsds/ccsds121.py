@@ -2,7 +2,7 @@ from typing import Any
 
 import numpy as np
 
-from harness_codecs.core.contract import Codec, CodecError, Layout, Unsupported
+from harness_codecs.core.contract import About, Codec, CodecError, Layout, Unsupported
 from harness_codecs.methods.standard.samples import room_for
 
 BLOCK_SIZES = 8, 16, 32, 64
@@ -23,6 +23,8 @@ class Ccsds121(Codec):
       whose fill lies beyond its bit depth is unsupported.
     - Signed samples are moved up by half of their range, which changes only the reference samples.
     """
+
+    about = About("CCSDS 121", "flight standard", "CCSDS 121.0-B-3", lines=1)
 
     def __init__(self, block: int = 16, interval: int = MAX_INTERVAL) -> None:
         if block not in BLOCK_SIZES or not 1 <= interval <= MAX_INTERVAL:

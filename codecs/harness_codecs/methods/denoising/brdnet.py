@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from harness_codecs.core.contract import Codec, Filter, Layout, Networks
+from harness_codecs.core.contract import About, Codec, Filter, Layout, Networks
 from harness_codecs.learned.codec import Learned
 from harness_codecs.learned.recipe import Recipe, Start
 from harness_codecs.learned.weights import shipped
@@ -34,6 +34,7 @@ class Brdnet(Learned, Filter):
       and `ccsds122` at 0.9 to 3.8 bps, and after no codec.
     """
 
+    about = About("BRDNet", "ground", "Tian et al. 2020, Neural Networks 121")
     method = "brdnet"
 
     def __init__(

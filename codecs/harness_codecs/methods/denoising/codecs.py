@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from harness_codecs.core.contract import About
 from harness_codecs.learned.autoencoder.codec import Modulated
 from harness_codecs.learned.recipe import Recipe, Start
 from harness_codecs.learned.weights import Weights, shipped
@@ -68,6 +69,7 @@ class CH(NoisyCodec):
       A band whose own deviation is over 96 times that is scaled down further.
     """
 
+    about = About("C-H", "on board", "Alves de Oliveira et al. 2022, doi:10.1109/LGRS.2022.3145992")
     method = "c-h"
 
 
@@ -78,6 +80,7 @@ class CL(NoisyCodec):
     large images. Its options and its departures from the paper are those of `c-h`.
     """
 
+    about = About("C-L", "on board", "Alves de Oliveira et al. 2022, doi:10.1109/LGRS.2022.3145992")
     method = "c-l"
     hyper_layers = 0
 
@@ -90,6 +93,9 @@ class CDH(NoisyCodec):
     about 2.5 bps there is little left for more bits to buy.
     """
 
+    about = About(
+        "CD-H", "on board", "Alves de Oliveira et al. 2022, doi:10.1109/LGRS.2022.3145992"
+    )
     method = "cd-h"
     denoises = True
     refined_above = (-math.inf,)  # always once, as in training

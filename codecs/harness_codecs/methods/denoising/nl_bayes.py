@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness_codecs.core.contract import Accepts, Codec, CodecError, Filter, Layout
+from harness_codecs.core.contract import About, Accepts, Codec, CodecError, Filter, Layout
 from harness_codecs.core.tiling import filter_in_tiles
 from harness_codecs.methods.denoising.noise import DEFAULT_A, DEFAULT_B, NoiseModel
 
@@ -30,6 +30,7 @@ class NlBayes(Filter):
     - Its few constants were chosen on crops of the `pleiades` train split.
     """
 
+    about = About("NL-Bayes", "ground", "Lebrun et al. 2013, SIAM J. Imaging Sciences 6")
     accepts = Accepts(max_bit_depth=32, floats=True)
 
     def __init__(

@@ -3,7 +3,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from harness_codecs.core.contract import Layout
+from harness_codecs.core.contract import About, Layout
 from harness_codecs.learned.autoencoder.codec import Modulated
 from harness_codecs.learned.recipe import Recipe, Start
 from harness_codecs.learned.weights import Weights, shipped
@@ -49,6 +49,7 @@ class Multirate(Modulated):
       Training went up to about 3 bps, so it does not suit near-lossless coding.
     """
 
+    about = About("Multirate", "on board", "Mijares et al. 2023, doi:10.1109/LGRS.2023.3325477")
     method = "multirate"
 
     def __init__(self, weights: Path | None = None, loss: Loss = "mse") -> None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from harness_codecs.core.contract import Accepts, CodecError, Layout, Quality
+from harness_codecs.core.contract import About, Accepts, CodecError, Layout, Quality
 from harness_codecs.learned.autoencoder.codec import Autoencoder
 from harness_codecs.learned.recipe import Recipe, Start
 from harness_codecs.learned.weights import shipped
@@ -24,6 +24,8 @@ class FixedRate(Autoencoder):
         numbers = range(1, len(LOG_GAINS) + 1)
         files = [weights] if weights else [shipped(f"{self.method}-{n}-v1") for n in numbers]
         super().__init__(*files)
+        if weights:
+            self.about = replace(self.about, grown_from=None)
         self.quality = None if weights else Quality(worst=1, best=len(self.models), step=1)
 
     def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:
@@ -72,6 +74,12 @@ class Reduced(FixedRate):
     So the shipped models are no evidence on what `multirate` loses by serving all rates.
     """
 
+    about = About(
+        "Reduced",
+        "on board",
+        "Alves de Oliveira et al. 2021, Remote Sensing 13, 447",
+        grown_from="multirate",
+    )
     method = "reduced"
 
 
@@ -87,6 +95,7 @@ class Balle2018(FixedRate):
     architecture's cost, not the best that it can do.
     """
 
+    about = About("Ballé 2018", "ground", "Ballé et al. 2018, ICLR", grown_from="multirate")
     method = "balle2018"
 
     @staticmethod

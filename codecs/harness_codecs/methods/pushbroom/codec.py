@@ -1,6 +1,6 @@
 import numpy as np
 
-from harness_codecs.core.contract import Codec, Layout
+from harness_codecs.core.contract import About, Codec, Layout
 from harness_codecs.core.error_limits import ERROR_LIMITS, MAX_LIMIT, error_limit
 
 
@@ -22,6 +22,7 @@ class Pushbroom(Codec):
       dozen in integers. That suits a processor on board, and not a small FPGA.
     """
 
+    about = About("Pushbroom", "on board", "This project's manual", lines=4)
     quality = ERROR_LIMITS
 
     def __init__(self, repeats: bool = True) -> None:

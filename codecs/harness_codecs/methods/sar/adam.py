@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from harness_codecs.core.contract import Accepts, Layout, Quality
+from harness_codecs.core.contract import About, Accepts, Layout, Quality
 from harness_codecs.core.search import search_rate
 from harness_codecs.learned.codec import OneModelCodec
 from harness_codecs.learned.recipe import Recipe, Start
@@ -41,6 +41,7 @@ class Adam(OneModelCodec["Coder"]):
       trains on TerraSAR-X.
     """
 
+    about = About("ADAM", "on board", "Amao-Oliva et al. 2025, doi:10.1016/j.isprsjprs.2024.12.016")
     method = "adam"
     accepts = Accepts(floats=True, complex=True)
     quality = Quality(worst=0, best=100)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from harness_codecs.core.contract import Accepts, Filter, Layout, Networks
+from harness_codecs.core.contract import About, Accepts, Filter, Layout, Networks
 from harness_codecs.learned.codec import Learned
 from harness_codecs.learned.recipe import Recipe, Start
 from harness_codecs.learned.weights import shipped
@@ -38,6 +38,7 @@ class Merlin(Learned, Filter):
       trains on TerraSAR-X.
     """
 
+    about = About("MERLIN", "ground", "Dalsasso et al. 2022, doi:10.1109/TGRS.2021.3128621")
     method = "merlin"
     accepts = Accepts(floats=True, complex=True)
 

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness_codecs.core.contract import Accepts, CodecError, Filter, Layout
+from harness_codecs.core.contract import About, Accepts, CodecError, Filter, Layout
 from harness_codecs.core.tiling import filter_in_tiles
 
 _FLOOR, _CEILING = 1e-4, 1e7  # amplitudes, over the median: 220 dB that single precision holds
@@ -26,6 +26,7 @@ class SarBm3d(Filter):
     - It was written from the method's description, and not compared with its authors' program.
     """
 
+    about = About("SAR-BM3D", "ground", "Parrilli et al. 2012, doi:10.1109/TGRS.2011.2161586")
     accepts = Accepts(max_bit_depth=32, floats=True, complex=True)
 
     def __init__(self, looks: float = 1, correlated: bool = True) -> None:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from harness_codecs.core import framing
-from harness_codecs.core.contract import Accepts, CodecError, Layout
+from harness_codecs.core.contract import About, Accepts, CodecError, Layout
 from harness_codecs.core.reversible import Reversible
 from harness_codecs.methods.sar.preparation import (
     MAX_LOG_SCALE,
@@ -29,6 +29,7 @@ class ScattererList(Reversible):
     are counted. Where it would take over half of a target rate, the faintest stay in the image.
     """
 
+    about = About("Scatterers", "on board", "This project's manual")
     accepts = Accepts(floats=True, complex=True)
 
     def output_layout(self, layout: Layout) -> Layout:

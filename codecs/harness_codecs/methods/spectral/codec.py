@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from harness_codecs.core import envelope
-from harness_codecs.core.contract import CodecError, Layout, Networks, Quality
+from harness_codecs.core.contract import About, CodecError, Layout, Networks, Quality
 from harness_codecs.learned.codec import STAMP_SIZE, CodecWithCoders
 from harness_codecs.learned.recipe import Recipe, Start
 from harness_codecs.learned.weights import Weights, shipped
@@ -41,6 +41,7 @@ class Spectral(CodecWithCoders["Model"]):
       sample for the context and the wavelet, and the encoder's 32-state trellis.
     """
 
+    about = About("Spectral")
     method = "spectral"
     quality = Quality(worst=0, best=100)
     stream_version = 4

@@ -3,7 +3,7 @@ import struct
 import numpy as np
 
 from harness_codecs.core import envelope, framing
-from harness_codecs.core.contract import Codec, CodecError, Layout, Quality
+from harness_codecs.core.contract import About, Codec, CodecError, Layout, Quality
 from harness_codecs.methods.spectral import deep_jpeg2000
 
 STREAM_VERSION = 1
@@ -29,6 +29,7 @@ class KltJpeg2000(Codec):
     - Fill is coded like any other sample. More than 512 bands are coded in groups.
     """
 
+    about = About("KLT + JPEG 2000")
     quality = Quality(worst=0.01, best=8)
 
     def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:

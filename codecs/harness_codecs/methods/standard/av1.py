@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from harness_codecs.core.contract import CodecError
+from harness_codecs.core.contract import About, CodecError
 from harness_codecs.methods.standard.programs import NotInstalled, convert
 from harness_codecs.methods.standard.video import GREY, Shape, VideoCodec
 
@@ -48,6 +48,7 @@ class Av1(VideoCodec):
       the measured memory leaves them out.
     """
 
+    about = About("AV1")
     steps = tuple(quantiser / 8 for quantiser in _QUANTISERS)
 
     def __init__(self, speed: int = 3, inter: bool = True) -> None:

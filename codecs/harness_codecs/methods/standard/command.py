@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from harness_codecs.core.contract import Accepts, Codec, CodecError, Layout, Quality
+from harness_codecs.core.contract import About, Accepts, Codec, CodecError, Layout, Quality
 from harness_codecs.methods.standard.programs import convert
 
 _FIELD = re.compile(r"\{(\w*)\}")
@@ -29,6 +29,8 @@ class Command(Codec):
     - `bands`, `max_bit_depth` and `signed` say which images the programs take. `lossless=true`
       promises that they return every sample exactly.
     """
+
+    about = About("")
 
     def __init__(
         self,

@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from harness_codecs.core.contract import CodecError
+from harness_codecs.core.contract import About, CodecError
 from harness_codecs.methods.standard.programs import NotInstalled
 from harness_codecs.methods.standard.video import Shape, VideoCodec
 
@@ -41,6 +41,7 @@ class Hevc(VideoCodec):
     - It needs the extra `hevc`, which brings PyAV. The x265 in its wheel is under the GPL.
     """
 
+    about = About("HEVC")
     steps = tuple(16 * 2 ** ((qp - 4) / 6) for qp in range(52))
 
     def __init__(self, preset: Preset = "veryslow", inter: bool = True) -> None:

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 
-from harness_codecs.core.contract import Codec, Layout, Quality
+from harness_codecs.core.contract import About, Codec, Layout, Quality
 from harness_codecs.methods.standard.codestream import without_comments
 from harness_codecs.methods.standard.samples import from_unsigned, to_unsigned
 
@@ -23,6 +23,7 @@ class Htj2k(Codec):
       range.
     """
 
+    about = About("HTJ2K")
     quality = Quality(worst=0, best=100)
 
     def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:

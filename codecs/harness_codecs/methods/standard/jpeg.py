@@ -2,7 +2,7 @@ import io
 
 import numpy as np
 
-from harness_codecs.core.contract import Accepts, Codec, Layout, Quality, Unsupported
+from harness_codecs.core.contract import About, Accepts, Codec, Layout, Quality, Unsupported
 from harness_codecs.methods.standard.samples import interleaved, planar
 
 MAX_SIDE = 65500
@@ -25,6 +25,7 @@ class Jpeg(Codec):
       steps would have grown by.
     """
 
+    about = About("JPEG", "on board", "Goodwill 2020, thesis, University of Pittsburgh", lines=16)
     quality = Quality(worst=1, best=100, step=1)
     accepts = Accepts(bands=(1, 3))
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from harness_codecs.core.contract import Codec, Layout, Quality, Unsupported
+from harness_codecs.core.contract import About, Codec, Layout, Quality, Unsupported
 from harness_codecs.methods.standard.codestream import COMMENT_OVERHEAD, without_comments
 from harness_codecs.methods.standard.openjpeg import load_glymur
 from harness_codecs.methods.standard.samples import interleaved, planar
@@ -32,6 +32,7 @@ class Jpeg2000(Codec):
     - Signed samples are shifted by their minimum, which is sent in two bytes.
     """
 
+    about = About("JPEG 2000", "on board", "Its use on Hera: doi:10.3390/rs17050899")
     quality = Quality(worst=0.01, best=8)
 
     def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:

@@ -1,6 +1,6 @@
 import numpy as np
 
-from harness_codecs.core.contract import Accepts, Codec, Layout, Quality
+from harness_codecs.core.contract import About, Accepts, Codec, Layout, Quality
 from harness_codecs.core.error_limits import error_limit
 from harness_codecs.methods.standard.samples import from_unsigned, room_for, to_unsigned
 
@@ -13,6 +13,7 @@ class JpegLs(Codec):
     the streams grow again.
     """
 
+    about = About("JPEG-LS", "on board", "Faria et al. 2012, doi:10.1155/2012/471857", lines=2)
     quality = Quality(worst=255, best=0, step=1)
     accepts = Accepts(bands=(1,))
 

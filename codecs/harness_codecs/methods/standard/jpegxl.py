@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from harness_codecs.core import envelope
-from harness_codecs.core.contract import Accepts, Codec, CodecError, Layout, Quality
+from harness_codecs.core.contract import About, Accepts, Codec, CodecError, Layout, Quality
 from harness_codecs.core.error_limits import ERROR_LIMITS, error_limit
 from harness_codecs.core.search import search_rate
 from harness_codecs.methods.standard.samples import from_unsigned, interleaved, planar, to_unsigned
@@ -35,6 +35,7 @@ class JpegXl(Codec):
     `effort` is libjxl's, from 1 to 10. The default is 5, where `cjxl` has 7.
     """
 
+    about = About("JPEG XL")
     quality = Quality(worst=25, best=0)
     accepts = Accepts(bands=(1, 3))
 

@@ -1,6 +1,6 @@
 import numpy as np
 
-from harness_codecs.core.contract import Accepts, Codec, Layout
+from harness_codecs.core.contract import About, Accepts, Codec, Layout
 from harness_codecs.core.error_limits import ERROR_LIMITS, error_limit
 
 
@@ -11,6 +11,7 @@ class Lerc(Codec):
     range. There is no transform, so it needs more bits than the other codecs for the same PSNR.
     """
 
+    about = About("LERC")
     quality = ERROR_LIMITS
     accepts = Accepts(bands=(1,))
 

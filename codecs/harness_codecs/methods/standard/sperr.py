@@ -1,7 +1,7 @@
 import numpy as np
 
 from harness_codecs.core import envelope
-from harness_codecs.core.contract import Layout
+from harness_codecs.core.contract import About, Layout
 from harness_codecs.methods.standard.bounded import BoundedCodec, Stream
 
 _HEADER_BYTES = {2: 26, 3: 44}  # that SPERR adds to its budget, by the number of dimensions
@@ -21,6 +21,7 @@ class Sperr(BoundedCodec):
     - Three bytes of version and checksum are added to SPERR's stream.
     """
 
+    about = About("SPERR")
     removes_means = False  # its spectral wavelet codes the means in fewer bytes
 
     def compress(self, values: np.ndarray, tolerance: float) -> bytes:

@@ -1,5 +1,6 @@
 import numpy as np
 
+from harness_codecs.core.contract import About
 from harness_codecs.methods.standard.bounded import BoundedCodec, Stream
 
 
@@ -16,6 +17,8 @@ class Sz3(BoundedCodec):
     - SZ3 reads only its own version of its format, so a stream may need the release of
       imagecodecs that wrote it.
     """
+
+    about = About("SZ3")
 
     def compress(self, values: np.ndarray, tolerance: float) -> bytes:
         import imagecodecs

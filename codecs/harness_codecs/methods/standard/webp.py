@@ -2,7 +2,15 @@ import io
 
 import numpy as np
 
-from harness_codecs.core.contract import Accepts, Codec, CodecError, Layout, Quality, Unsupported
+from harness_codecs.core.contract import (
+    About,
+    Accepts,
+    Codec,
+    CodecError,
+    Layout,
+    Quality,
+    Unsupported,
+)
 from harness_codecs.methods.standard.samples import interleaved, planar
 
 MAX_SIDE = 16383
@@ -17,6 +25,7 @@ class Webp(Codec):
     - `method` is libwebp's effort, from 0 to 6. At 6 it is slowest and gives the smallest files.
     """
 
+    about = About("WebP")
     quality = Quality(worst=0, best=100)
     accepts = Accepts(bands=(1, 3), max_bit_depth=8, signed=False)
 

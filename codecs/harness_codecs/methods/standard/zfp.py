@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 
+from harness_codecs.core.contract import About
 from harness_codecs.methods.standard.bounded import BoundedCodec, Stream
 
 _GAIN = np.dtype("<f4")
@@ -23,6 +24,8 @@ class Zfp(BoundedCodec):
     - A target rate is met by searching over the step. No error bound is then promised.
     - The scale and each band's mean are sent, with three bytes of version and checksum.
     """
+
+    about = About("ZFP")
 
     def compress(self, values: np.ndarray, tolerance: float) -> bytes:
         import imagecodecs

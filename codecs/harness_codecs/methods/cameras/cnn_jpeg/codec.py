@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from harness_codecs.core.contract import Accepts, Layout, Networks
+from harness_codecs.core.contract import About, Accepts, Layout, Networks
 from harness_codecs.core.fitting import Setting, decode_image, encode_image
 from harness_codecs.core.registry import load_codec
 from harness_codecs.learned.codec import STAMP_SIZE, CodecWithCoders
@@ -37,6 +37,7 @@ class CnnJpeg(CodecWithCoders["Resampler"]):
     - Its figures on `iss` and `kodak` are not blind: see "Test-set exposure" in docs/claims.md.
     """
 
+    about = About("CNN-JPEG", "on board", "Goodwill 2020, thesis, University of Pittsburgh")
     method = "cnn-jpeg"
     accepts = Accepts(bands=(1, 3), max_bit_depth=8, signed=False)
 

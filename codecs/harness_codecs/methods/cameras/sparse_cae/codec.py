@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from harness_codecs.core.contract import Accepts, CodecError, Layout, Quality
+from harness_codecs.core.contract import About, Accepts, CodecError, Layout, Quality
 from harness_codecs.core.search import search_rate
 from harness_codecs.learned.codec import OneModelCodec
 from harness_codecs.learned.recipe import Recipe, Start
@@ -42,6 +42,7 @@ class SparseCae(OneModelCodec["Coder"]):
     - It takes 8-bit images. The colour network also serves grey ones, as three equal bands.
     """
 
+    about = About("Sparse CAE", "on board", "Gille et al. 2022")
     method = "sparse-cae"
     quality = Quality(worst=0, best=100)
     accepts = Accepts(bands=(1, 3), max_bit_depth=8, signed=False)

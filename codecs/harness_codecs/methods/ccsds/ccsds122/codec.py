@@ -2,7 +2,7 @@ from typing import Literal
 
 import numpy as np
 
-from harness_codecs.core.contract import Codec, CodecError, Layout, Quality
+from harness_codecs.core.contract import About, Codec, CodecError, Layout, Quality
 
 MIN_SEGMENT = 16
 MAX_SEGMENT = 2**19  # half the standard's, so that no lossless segment meets its limit of 128 MiB
@@ -30,6 +30,7 @@ class Ccsds122(Codec):
     - This is not the variant that flies on Pléiades, which is not public.
     """
 
+    about = About("CCSDS 122", "flight standard", "CCSDS 122.0-B-2", lines=64)
     quality = Quality(worst=16, best=0, step=1)
 
     def __init__(

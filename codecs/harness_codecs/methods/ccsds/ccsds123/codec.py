@@ -4,7 +4,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from harness_codecs.core.contract import Codec, CodecError, Layout
+from harness_codecs.core.contract import About, Codec, CodecError, Layout
 from harness_codecs.core.error_limits import ERROR_LIMITS, MAX_LIMIT, band_limits, error_limit
 from harness_codecs.core.search import search_rate
 from harness_codecs.methods.ccsds.ccsds123.header import Parameters
@@ -33,6 +33,7 @@ class Ccsds123(Codec):
       error limits, custom weights and supplementary tables are not implemented.
     """
 
+    about = About("CCSDS 123", "flight standard", "CCSDS 123.0-B-2", lines=2)
     quality = ERROR_LIMITS
 
     def __init__(
