@@ -303,3 +303,14 @@ for name in "adam", "merlin", "sar-bm3d", "scatterers":
 assert not {"cv2", "torch"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize("side", [20, 200])
+def test_every_tile_of_a_mosaic_holds_a_scatterer(side):
+    from harness_codecs.learned.patches import Picture
+    from harness_codecs.methods.sar.supervision import Mosaics
+
+    band = np.ones((1, side, side), np.complex64)
+    band[0, 1, side - 2] = 1000
+    patch = Mosaics().draw([[Picture.of(band)]], 96, np.random.default_rng(0))
+    assert (np.abs(patch).reshape(3, 32, 3, 32).max(axis=(1, 3)) > 100).all()

@@ -12,10 +12,11 @@ from harness_codecs.learned.patches import PATCH, Corpus, stratified
 from harness_codecs.methods.sar.adam_network import Network, joined
 from harness_codecs.methods.sar.preparation import UNIT
 from harness_codecs.methods.sar.scatterers import TRAINING_THRESHOLD_DB, set_apart
-from harness_codecs.methods.sar.supervision import Batch, SarRecipe, draw_samples
+from harness_codecs.methods.sar.supervision import Batch, Mosaics, SarRecipe, draw_samples
 
 BATCH = 4  # patches, each with two parts
 TRAINED_LOG_GAINS = -1.2, 1.4
+MOSAIC_SHARE = 0.4  # of the patches, where scatterers go through the autoencoder
 MISFIT_WEIGHT = 48  # the paper's lambda, at log gain 0
 
 
@@ -23,10 +24,16 @@ class AdamRecipe(SarRecipe[Network]):
     learning_rates: ClassVar = {"analysis": 8e-4, "synthesis": 8e-4, "hyper": 2e-3, "": 5e-3}
     fine_tuning_pace = 0.25
 
+    def __init__(self, network: Network) -> None:
+        super().__init__(network)
+        self._mosaics = Mosaics()
+
     def losses(self, corpus: Corpus, rng: np.random.Generator) -> dict[str, Tensor]:
         device, architecture = self.network.device, self.network.architecture
-        samples = [draw_samples(corpus, PATCH, rng) for _ in range(BATCH)]
         listed = architecture.lists_scatterers
+        is_mosaic = [not listed and rng.random() < MOSAIC_SHARE for _ in range(BATCH)]
+        draws = (self._mosaics.draw if each else draw_samples for each in is_mosaic)
+        samples = [draw(corpus, PATCH, rng) for draw in draws]
         patches = [
             set_apart(each, listed=listed, threshold_db=TRAINING_THRESHOLD_DB)[0]
             for each in samples

@@ -7,10 +7,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from harness_codecs.learned.patches import Corpus, draw_picture, draw_window, turned
+from harness_codecs.learned.patches import Corpus, Picture, draw_picture, draw_window, turned
 from harness_codecs.learned.recipe import Network, Recipe
 from harness_codecs.methods.sar.preparation import UNIT, normalised, view_of
+from harness_codecs.methods.sar.scatterers import Scatterers, set_apart
 
+_TILE, _MARGIN = 32, 3
 _FILL_SHARE = 0.08  # of the patches are given a border of fill
 _MAX_SURPRISE = 5  # nats; no speckle lies this far above its mean
 
@@ -59,6 +61,35 @@ def draw_samples(corpus: Corpus, size: int, rng: np.random.Generator) -> np.ndar
     patch = band[draw_window(band, size, rng)]
     if rng.random() < _FILL_SHARE:
         patch = patch[rng.integers(len(patch) // 2 + 1) :]
+    return _varied(patch, size, rng)
+
+
+class Mosaics:
+    """Patches made of small tiles, each around a scatterer. In a plain patch scatterers are so few
+    that the speckle drowns their share of the gradient."""
+
+    def __init__(self) -> None:
+        self._found: dict[tuple[int, int], Scatterers] = {}
+
+    def draw(self, corpus: Corpus, size: int, rng: np.random.Generator) -> np.ndarray:
+        dataset, side = [corpus[int(rng.integers(len(corpus)))]], range(size // _TILE)
+        return np.block([[self._tile(draw_picture(dataset, rng), rng) for _ in side] for _ in side])
+
+    def _tile(self, picture: Picture, rng: np.random.Generator) -> np.ndarray:
+        """A scatterer is drawn in proportion to its amplitude over the background."""
+        band = picture.pixels[number := int(rng.integers(len(picture.pixels)))]
+        if (key := (id(picture), number)) not in self._found:
+            self._found[key] = set_apart(band, listed=True)[1]
+        if not (found := self._found[key]).positions.size:
+            return _varied(band[draw_window(band, _TILE, rng)], _TILE, rng)
+        weights = np.sqrt(found.contrasts, dtype=np.float64)
+        place = np.unravel_index(rng.choice(found.positions, p=weights / weights.sum()), band.shape)
+        corner = place - rng.integers(_MARGIN, _TILE - _MARGIN, 2)
+        top, left = np.minimum(corner, np.subtract(band.shape, _TILE)).clip(0)
+        return _varied(band[top : top + _TILE, left : left + _TILE], _TILE, rng)
+
+
+def _varied(patch: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
     patch = turned(np.pad(patch, [(0, size - length) for length in patch.shape]), rng)
     gain = np.exp(rng.normal(0, 0.35) + 2j * np.pi * rng.random())
     return np.ascontiguousarray(patch * np.complex64(gain))
