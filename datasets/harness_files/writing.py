@@ -39,10 +39,17 @@ def replacing(file: Path, *, durable: bool = True) -> Iterator[BinaryIO]:
 @contextmanager
 def drafts_for(file: Path) -> Iterator[Path]:
     """An empty, private folder on the disk of `file`, which goes when the block ends."""
-    try:
+    with blaming(file):
         beside = None if _is_written_in_place(file) else _target(file).parent
         with tempfile.TemporaryDirectory(prefix=".writing-", dir=beside) as drafts:
             yield Path(drafts)
+
+
+@contextmanager
+def blaming(file: Path) -> Iterator[None]:
+    """Whatever the system refuses within the block becomes a failure to write `file`."""
+    try:
+        yield
     except WriteError:
         raise
     except OSError as error:

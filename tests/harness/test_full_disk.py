@@ -84,7 +84,9 @@ def review(out, inputs, monkeypatch):
     arguments = ["--dataset", inputs / "in.npy", "--codec", "lerc", "--require", "max_error<=900"]
     arguments += ["--workers", 1, "--out", inputs, "--report", out]
     CliRunner().invoke(app, ["choose", *map(str, arguments)], catch_exceptions=False)
-    return partial(write_report, *calls[0])
+    [(found, reviewer, _)] = calls
+    decoded = reviewer.reconstruction(found, found.choices[0])  # which needs a file of its own
+    return partial(write_report, found, SimpleNamespace(reconstruction=lambda *_: decoded), out)
 
 
 def download(out, _, monkeypatch):

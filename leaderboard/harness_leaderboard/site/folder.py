@@ -6,7 +6,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from harness_files.writing import write_atomically
+from harness_files.writing import blaming, write_atomically
 
 MANIFEST = ".harness-site"
 
@@ -25,7 +25,8 @@ def publish(files: Iterable[tuple[str, bytes]], site: Path) -> None:
         lines = {}
         for name, content in files:
             (new / name).parent.mkdir(parents=True, exist_ok=True)
-            (new / name).write_bytes(content)
+            with blaming(site / name):
+                (new / name).write_bytes(content)
             lines[name] = _line(name, content)
         known = before | set(lines.values())
         ours = {name for line in known if _is_on_disk(site, name := line.partition("  ")[2], line)}
