@@ -13,6 +13,7 @@ from harness.run.sar_targets import SarTargetRule
 from harness_codecs.core.registry import is_installed
 from harness_leaderboard.columns import with_forms
 from harness_leaderboard.results import ChannelRecord, Result, Row, first_fault
+from harness_leaderboard.runs import libraries_of
 from harness_metrics.declaration import LOOSE_TOLERANCE, USUAL_TOLERANCE, Tolerance
 from harness_metrics.registry import built_in_metrics
 from harness_metrics.science import SCIENCE_METRICS
@@ -122,13 +123,39 @@ def reproduce(claimed: Result, measured: Result) -> Iterator[Verdict]:
     stated, found = (
         {(row.scene, row.setting): row for row in each.rows} for each in (claimed, measured)
     )
+    wide = {scene.name for scene in measured.dataset.scenes if scene.is_wide}
+    outdated = [k for k, row in found.items() if k[0] in wide and _lacks_bound(stated.get(k), row)]
+    for key in outdated:  # the very same stream keeps a bound, whether or not that was stated
+        if stated[key].stream_hash == found[key].stream_hash:
+            found[key] = found[key].model_copy(update={"error_bound": None})
     faults = [
         f"{_case(row)}: {fault}"
         for key, row in (stated | found).items()
         if (fault := _difference(stated.get(key), found.get(key), tolerances))
     ]
     detail = f"{len(faults)} rows differ; {faults[0]}" if faults else f"{len(found)} rows"
+    if faults and outdated:
+        detail += (
+            "; it is from before error limits on floats and wide integers were in the file's own"
+            " units, so run `harness eval` again"
+        )
+    if faults and (programs := _other_programs(claimed, measured)):
+        detail += f"; {programs}"
     yield Verdict.of("the numbers reproduce", not faults, detail)
+
+
+def _lacks_bound(stated: Row | None, found: Row) -> bool:
+    return stated is not None and stated.error_bound is None and found.error_bound is not None
+
+
+def _other_programs(claimed: Result, measured: Result) -> str:
+    """The programs and libraries whose versions differ, which may be why the numbers do."""
+    theirs, ours = (libraries_of(each) for each in (claimed, measured))
+    return "; ".join(
+        f"it was made with {name} {theirs[name][:40]}, and this is {name} {version}"
+        for name, version in ours.items()
+        if theirs.get(name, version) != version
+    )
 
 
 def _case(row: Row) -> str:

@@ -25,9 +25,9 @@ from harness_codecs.core.contract import Unsupported
 from harness_codecs.core.fitting import (
     Setting,
     decode_image,
+    decoded_layout,
     encode_image,
     one_band,
-    output_layout,
     promised_error,
 )
 from harness_codecs.core.search import net_clock
@@ -101,7 +101,7 @@ def decode(codec: Codec, streams: list[bytes], layout: Layout) -> Decoded:
     start = time.perf_counter()
     parts = [decode_image(codec, stream, each) for stream in streams]
     seconds = time.perf_counter() - start
-    output = output_layout(codec, each)
+    output = decoded_layout(codec, streams[0], each)
     pixels = parts[0] if len(parts) == 1 else np.concatenate(parts)
     return Decoded(output.cast(pixels), seconds, pixels.dtype)
 

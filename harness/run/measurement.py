@@ -11,6 +11,7 @@ from harness.run.protocol import is_missed
 from harness.run.radiometry import Radiometry, measure_radiometry
 from harness.run.science import SceneScience
 from harness.run.strips import CodedScene
+from harness_codecs.core.exact_samples import beyond
 from harness_codecs.core.fitting import Setting, amplitude
 from harness_datasets import Scene
 from harness_leaderboard.columns import Form
@@ -103,11 +104,10 @@ def score(
     if science and math.isfinite(figures["max_error"]):
         figures |= science.measure(image)
     change = figures["max_error"] if scene.truth is scene.pixels else _change(scene, reconstruction)
-    keeps_phase = scene.pixels.dtype.kind != "c" or reconstruction.dtype.kind == "c"
     return Scores(
         metrics={name: _finite(value) for name, value in figures.items()},
         radiometry=measure_radiometry(scene, reconstruction, sar) if sar else None,
-        lossless=change == 0 and keeps_phase,
+        lossless=change == 0 and _has_the_same_bits(scene, reconstruction),
         band_rmse=[_finite(float(f"{each:.5g}")) for each in errors] if errors[1:] else None,
     )
 
@@ -166,6 +166,13 @@ def _change(scene: Scene, reconstruction: np.ndarray) -> float:
     """The largest difference from the input, whatever the reference."""
     given = scene.pixels if reconstruction.dtype.kind == "c" else amplitude(scene.pixels)
     return max_error(given, reconstruction, 1.0, scene.valid)
+
+
+def _has_the_same_bits(scene: Scene, reconstruction: np.ndarray) -> bool:
+    """Equal amplitudes may still lack the phase, and equal zeros their sign."""
+    changed = beyond(0, scene.pixels, reconstruction)
+    is_amplitude = scene.pixels.dtype.kind == "c" and reconstruction.dtype.kind != "c"
+    return not (is_amplitude or (changed if scene.valid is None else changed[scene.valid]).any())
 
 
 def _finite(value: float) -> float | None:

@@ -7,7 +7,9 @@ from importlib.metadata import entry_points
 from pathlib import Path
 
 import harness_metrics
+from harness_codecs.core import fitting
 from harness_codecs.core.identity import hash_files
+from harness_codecs.core.imports import import_closure
 
 _MEASURING = (
     *("protocol", "measurement", "radiometry", "science", "ndvi"),
@@ -23,6 +25,7 @@ def machine(device: str) -> dict[str, str]:
         *(here.with_name(f"{name}.py") for name in _MEASURING),
         here.parents[1] / "isolation" / "cost.py",
         here.parents[1] / "isolation" / "child.py",
+        *import_closure(Path(fitting.__file__)),
     ]
     plug_ins = {
         f"metric {entry.name}": f"{entry.value} {entry.dist.version if entry.dist else ''}"

@@ -73,7 +73,7 @@ def strip_lines(height: int, lines: int) -> list[slice]:
 
 
 def mask_for_codec(scene: Scene, layout: Layout) -> np.ndarray | None:
-    """Only samples that may have to be quantised need it, to keep fill out of their range."""
+    """Only wide samples need it, to keep fill out of their range and their error limit."""
     return scene.valid if layout.dtype.itemsize > 2 or layout.bit_depth is None else None
 
 

@@ -135,6 +135,11 @@ class SceneRecord(Record):
         return {key: value for key, value in given.items() if value}
 
     @property
+    def is_wide(self) -> bool:
+        """Floats, 32-bit integers or complex samples, which most codecs do not take as they are."""
+        return self.dtype not in ("uint8", "int8", "uint16", "int16")
+
+    @property
     def bits(self) -> int:
         """Of a sample before compression: its bit depth, or else the width of its type."""
         return self.bit_depth or _FLOAT_BITS.get(self.dtype, 32)

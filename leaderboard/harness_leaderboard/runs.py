@@ -21,6 +21,8 @@ def merged(runs: Iterable[tuple[Result, str]], data: Callable[[Result], Hashable
     newest: dict[Hashable, Result] = {}
     for result, name in sorted(runs, key=lambda run: run[0].created_at, reverse=True):
         key = result.codec.spec, data(result), result.is_bounded
+        bounded = result.codec.spec, data(result), True
+        key = bounded if _is_outdated(result, newest.get(bounded)) else key
         kept = newest.setdefault(key, result)
         newest[key] = extended(kept, result)
         if newest[key] is kept and not _repeats(kept, result):
@@ -28,6 +30,14 @@ def merged(runs: Iterable[tuple[Result, str]], data: Callable[[Result], Hashable
     return sorted(
         newest.values(), key=attrgetter("codec.spec", "protocol.fingerprint", "is_bounded")
     )
+
+
+def _is_outdated(result: Result, bounded: Result | None) -> bool:
+    """Release 0.3 counted an error limit on wide samples in other units, and promised nothing."""
+    if not bounded or bounded.codec.code_hash == result.codec.code_hash:
+        return False
+    is_at_targets = any(row.target_bps for row in result.rows)
+    return not is_at_targets and any(scene.is_wide for scene in result.dataset.scenes)
 
 
 def extended(newer: Result, older: Result) -> Result:
@@ -56,12 +66,23 @@ def _repeats(newer: Result, older: Result) -> bool:
     return has_all and _identity(newer) == _identity(older)
 
 
+def libraries_of(result: Result) -> dict[str, str]:
+    """The versions of the libraries and programs that the codec ran with."""
+    return {k: v for k, v in result.provenance.items() if not k.startswith(_CIRCUMSTANCES)}
+
+
 def _identity(result: Result) -> object:
     """Targets and settings of the knob do not mix, since no one command gives both."""
     codec, scenes = result.codec, {(s.name, s.content_hash) for s in result.dataset.scenes}
-    libraries = {k: v for k, v in result.provenance.items() if not k.startswith(_CIRCUMSTANCES)}
-    is_at_targets = any(row.target_bps for row in result.rows)
-    return codec.code_hash, codec.weights_hash, libraries, result.conditions, scenes, is_at_targets
+    kind = any(row.target_bps for row in result.rows), result.is_bounded
+    return (
+        codec.code_hash,
+        codec.weights_hash,
+        libraries_of(result),
+        result.conditions,
+        scenes,
+        kind,
+    )
 
 
 def _with_other_settings(newer: Result, older: Result) -> Result:

@@ -166,7 +166,7 @@ def test_a_lossless_setting_is_exact_for_every_type(compress, restore, tmp_path,
 )
 def test_a_lossy_setting_names_the_loss_beyond_the_codecs(compress, tmp_path, said, kind, loss):
     np.save(tmp_path / "in.npy", WIDE[kind])
-    compress("in.npy", quality=2)
+    compress("in.npy", rate=2)
     assert loss in said.text
 
 
@@ -190,7 +190,7 @@ def test_a_large_image_is_cut_into_tiles_by_itself(compress, restore, tmp_path, 
     monkeypatch.setattr(compressing, "TILE_SAMPLES", 2**15)
     np.save(tmp_path / "in.npy", pixels := terrain(Layout((2, 300, 200), np.dtype("int16"), 14)))
     compress("in.npy")
-    assert compressing._tile_size(pixels.shape, None, 1) == (128, 128)
+    assert compressing._tile_size(pixels.shape, None) == (128, 128)
     np.testing.assert_array_equal(read_scene(restore("out.img")).pixels, pixels)
 
 

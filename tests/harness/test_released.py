@@ -65,3 +65,21 @@ def test_a_chain_still_knows_the_weights_that_one_of_its_stages_has_retired():
     chain = PortableCodec.to("multirate+brdnet")
     earlier = hash_files([shipped("multirate-v1"), shipped("brdnet-v1")])
     assert describe(chain.build(), chain).retired_hashes == [earlier]
+
+
+WIDE = {
+    "float32": (IMAGE[:2, :16, :24] / 7).astype("f4"),
+    "int32": (IMAGE[:2, :16, :24] * 1001).astype("i4"),
+    "complex64": (IMAGE[:2, :16, :24] / 7 * (1 + 2j)).astype("c8"),
+}
+
+
+@pytest.mark.parametrize("file", sorted(RELEASED.glob("wide/v*.rsc")), ids=lambda file: file.stem)
+def test_a_released_container_of_wide_samples_keeps_the_limit_of_its_time(file, tmp_path):
+    """They are named for the version, the type and the codec, at a quality of 2 or else 0."""
+    version, dtype, *codec = file.stem.split("-")
+    decompress(file, tmp_path / "out.npy", None, "cpu", Limits(), 1, lambda *_: None)
+    pixels, back = WIDE[dtype], np.load(tmp_path / "out.npy")
+    limit = 2.51 * np.ptp(pixels.real.astype(float)) / 65535 if version == "v2" else 2
+    assert back.dtype == pixels.dtype
+    assert np.abs(back - pixels).max() <= (0 if codec[-1] == "lossless" else limit)

@@ -47,12 +47,12 @@ class Chain(fitting.SelfFitting):
         budget = (setting.target_bps or math.inf) * layout.samples / 8
         headers, pixels = _forward(self.before, _without_fill(pixels, valid), layout, budget=budget)
         setting = setting.after(framing.join([*headers, b""]), layout)
-        coded = _layouts(self.before, layout)[-1]
+        pixels, coded = fitting.as_taken(self.codec, pixels, _layouts(self.before, layout)[-1])
         return framing.join([*headers, fitting.encode_image(self.codec, pixels, coded, setting)])
 
     def decode(self, data: bytes, layout: Layout) -> np.ndarray:
         *headers, stream = framing.split(data, len(_undone(self.before, layout)) + 1)
-        coded = _layouts(self.before, layout)[-1]
+        coded = fitting.taken_layout(self.codec, _layouts(self.before, layout)[-1])
         output = fitting.output_layout(self.codec, coded)
         pixels = output.clipped(output.cast(fitting.decode_image(self.codec, stream, coded)))
         pixels = _backward(self.before, headers, pixels, layout)

@@ -18,8 +18,9 @@ import numpy as np
 
 from harness_codecs.core import framing
 from harness_codecs.core.contract import CodecError, Layout
+from harness_codecs.core.exact_samples import deflated_bits, inflated, inflated_bits
 
-MAGIC, VERSION = b"RSCH", 2
+MAGIC, VERSION = b"RSCH", 3
 MAX_TILE_SAMPLES = 2**27
 MAX_HEADER_BYTES = 2**26
 _MAX_SAMPLES_V1 = 2**31
@@ -40,8 +41,9 @@ class Header:
     stored: np.dtype[Any]  # the sample type of the original file
     fill: float | None = None
     has_mask: bool = False
-    is_split: bool = False  # the codec was given each stored sample as 16-bit words
+    is_split: bool = False  # in version 2, the codec was given each stored sample as 16-bit words
     metadata: dict[str, Any] = field(default_factory=dict)
+    error_bound: float | None = None
 
     @property
     def tile_count(self) -> int:
@@ -75,7 +77,7 @@ class CodedTile:
 
 
 def write_container(file: BinaryIO, header: Header, tiles: Iterable[CodedTile]) -> None:
-    checksum = hashlib.sha256()
+    checksum = hashlib.sha256(MAGIC + bytes([VERSION]))
     parts = (framing.join([t.exact_where, t.exact_values, t.masked, t.stream]) for t in tiles)
     file.seek(_PREAMBLE.size)
     for part in chain([_packed(header)], parts):
@@ -107,23 +109,6 @@ def read_container(file: BinaryIO) -> tuple[Header, Iterator[CodedTile]]:
     return header, _tiles(file, header.tile_count, end)
 
 
-def deflated_bits(flags: np.ndarray | None) -> bytes:
-    return zlib.compress(np.packbits(flags).tobytes()) if flags is not None and flags.any() else b""
-
-
-def inflated_bits(data: bytes, shape: tuple[int, ...]) -> np.ndarray:
-    count = math.prod(shape)
-    packed = np.frombuffer(inflated(data, -(-count // 8)), np.uint8)
-    return np.unpackbits(packed, count=count).reshape(shape) > 0
-
-
-def inflated(data: bytes, most: int) -> bytes:
-    try:
-        return zlib.decompressobj().decompress(data, max(most, 1))
-    except zlib.error as error:
-        raise CodecError("it is damaged") from error
-
-
 def _checked(file: BinaryIO) -> tuple[int, int]:
     """The version, and where the checksum starts. The file is left just after the preamble."""
     start, file_size = file.read(_PREAMBLE.size), file.seek(0, os.SEEK_END)
@@ -140,7 +125,8 @@ def _checked(file: BinaryIO) -> tuple[int, int]:
     if size != file_size:
         how = "truncated" if file_size < size else "altered"
         raise CodecError(f"it is {how}: it has {file_size:,} bytes, and should have {size:,}")
-    checksum, end = hashlib.sha256(start if version == 1 else b""), size - _CHECKSUM_BYTES
+    covered = {1: start, 2: b""}.get(version, MAGIC + bytes([version]))
+    checksum, end = hashlib.sha256(covered), size - _CHECKSUM_BYTES
     file.seek(_PREAMBLE.size)
     while file.tell() < end:
         checksum.update(file.read(min(2**22, end - file.tell())))
@@ -178,10 +164,11 @@ def _packed(header: Header) -> bytes:
         "tile": header.tile_count > 1 and header.tile,
         "stored": header.stored != layout.dtype and header.stored.name,
         "mask": header.has_mask,
-        "split": header.is_split,
         "metadata": header.metadata,
     }
     fields |= {key: value for key, value in unusual.items() if value}
+    if header.error_bound is not None:
+        fields["bound"] = header.error_bound
     return zlib.compress(json.dumps(fields, separators=(",", ":")).encode(), 9)
 
 
@@ -207,6 +194,7 @@ def _unpacked(fields: dict[str, Any], most_in_a_tile: int) -> Header:
         has_mask=bool(fields.get("mask")),
         is_split=bool(fields.get("split")),
         metadata=dict(fields.get("metadata", {})),
+        error_bound=float(fields["bound"]) if "bound" in fields else None,
     )
 
 

@@ -112,7 +112,8 @@ class Accepts:
 
     `bands` lists the band counts (None: any); if it includes 1, other counts go band by band.
     Without `floats`, float and wider-than-16-bit samples arrive quantised to uint16.
-    Without `complex`, complex samples arrive as their amplitude.
+    Without `complex`, complex samples arrive as their amplitude. At a lossless setting or an error
+    limit, all of these arrive as 16-bit words instead.
     """
 
     bands: tuple[int, ...] | None = None
@@ -242,7 +243,10 @@ class Codec(Stage, ABC):
         return search_rate(encode, knob.at, bps=bps, samples=layout.samples)
 
     def error_bound(self, layout: Layout, quality: float) -> float | None:
-        """The largest error promised at this setting: 0 for lossless, None for no promise."""
+        """The largest error promised at this setting: 0 for lossless, None for no promise.
+
+        Where it equals the setting, that is an error limit, and holds for samples of every type.
+        """
         return None
 
 

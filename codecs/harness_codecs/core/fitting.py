@@ -1,5 +1,6 @@
 """Fit a codec to images that it does not take as they are. Every added byte is counted."""
 
+import math
 import struct
 from abc import abstractmethod
 from dataclasses import dataclass, replace
@@ -8,6 +9,7 @@ import numpy as np
 
 from harness_codecs.core import framing
 from harness_codecs.core.contract import Codec, CodecError, Layout, Stage, Unsupported
+from harness_codecs.core.wide import FloatLibrary, WideCoder, is_wide_stream
 
 _RANGE = struct.Struct("<dd")  # the value of code 0, and the step between codes
 _TOP_CODE = 65535
@@ -51,9 +53,15 @@ def encode_image(
     setting: Setting,
     valid: np.ndarray | None = None,
 ) -> bytes:
-    """Encode any image. `valid` only keeps fill out of the range that floats are quantised in."""
+    """Encode any image. `valid` only spares fill from being fitted with wide samples."""
     if isinstance(codec, SelfFitting):
         return codec.encode_any(pixels, layout, setting, valid)
+    limit = _wide_limit(codec, layout, setting)
+    if limit is not None and not _fits_16_bits(pixels, valid):
+        coder = _wide_coder(codec, layout, lossless=0 if limit else setting.quality)
+        return coder.encode(pixels, limit, valid)
+    if setting.target_bps and isinstance(codec, FloatLibrary) and layout.dtype.kind == "f":
+        return _wide_coder(codec, layout).encode_at_rate(pixels, setting.target_bps, valid)
     header, (pixels, layout) = b"", as_taken(codec, pixels, layout)
     if is_quantised(codec, layout):
         header, pixels = quantise(pixels, valid)
@@ -67,10 +75,12 @@ def encode_image(
 
 
 def decode_image(codec: Codec, data: bytes, layout: Layout) -> np.ndarray:
-    """What the codec returns for a stream of `encode_image`, to be cast to `output_layout`."""
+    """What the codec returns for a stream of `encode_image`, to be cast to `decoded_layout`."""
     if isinstance(codec, SelfFitting):
         return codec.decode(data, layout)
-    layout = _taken(codec, layout)
+    if _is_wide(codec, layout) and is_wide_stream(data):
+        return _wide_coder(codec, layout).decode(data, layout)
+    layout = taken_layout(codec, layout)
     if not is_quantised(codec, layout):
         return checked_image(fit_bands(codec, layout).decode(data, layout), layout)
     if len(data) < _RANGE.size:
@@ -80,11 +90,17 @@ def decode_image(codec: Codec, data: bytes, layout: Layout) -> np.ndarray:
     return dequantise(data, codes, layout)
 
 
+def decoded_layout(codec: Codec, data: bytes, layout: Layout) -> Layout:
+    """`output_layout`, but complex samples that were held to an error limit keep their phase."""
+    is_kept = _is_wide(codec, layout) and is_wide_stream(data)
+    return layout if is_kept else output_layout(codec, layout)
+
+
 def output_layout(stage: Stage, layout: Layout) -> Layout:
     """What a user gets back from a fitted stage. Raises Unsupported if it cannot be fitted."""
     if isinstance(stage, SelfFitting):
         return stage.output_layout(layout)
-    layout = _taken(stage, layout)
+    layout = taken_layout(stage, layout)
     if is_quantised(stage, layout):
         goes_band_by_band(stage, _quantised(layout))  # for its refusal
         return layout
@@ -96,11 +112,11 @@ def output_layout(stage: Stage, layout: Layout) -> Layout:
 
 def as_taken(stage: Stage, pixels: np.ndarray, layout: Layout) -> tuple[np.ndarray, Layout]:
     """A stage that does not take complex samples gets their amplitude."""
-    taken = _taken(stage, layout)
+    taken = taken_layout(stage, layout)
     return (pixels if taken is layout else taken.cast(np.abs(pixels))), taken
 
 
-def _taken(stage: Stage, layout: Layout) -> Layout:
+def taken_layout(stage: Stage, layout: Layout) -> Layout:
     if layout.dtype.kind == "c" and not stage.accepts.complex:
         return Layout(layout.shape, np.dtype(np.float32), None)
     return layout
@@ -111,8 +127,10 @@ def _quantised(layout: Layout) -> Layout:
 
 
 def promised_error(codec: Codec, layout: Layout, setting: Setting) -> float | None:
-    """The error bound that applies to `encode_image`; quantised samples have none."""
-    layout = _taken(codec, layout)
+    """The error bound of `encode_image`, in the samples' own units. 0 is lossless."""
+    if (limit := _wide_limit(codec, layout, setting)) is not None:
+        return limit
+    layout = taken_layout(codec, layout)
     if setting.target_bps is not None or is_quantised(codec, layout):
         return None
     return codec.error_bound(layout, setting.quality or 0)
@@ -122,19 +140,62 @@ def promised_error(codec: Codec, layout: Layout, setting: Setting) -> float | No
 class Fit:
     """What a codec does with an image at a setting."""
 
-    is_lossless: bool  # for the samples that the codec itself is given
     error_bound: float | None
+    takes_any_type: bool  # at this setting
     is_quantised: bool
     output: Layout
 
 
 def fit_of(codec: Codec, layout: Layout, setting: Setting) -> Fit:
+    bound, output = promised_error(codec, layout, setting), output_layout(codec, layout)
+    if _wide_limit(codec, layout, setting) is not None:
+        return Fit(bound, takes_any_type=True, is_quantised=False, output=layout)
+    if taken_layout(codec, layout) is not layout:
+        bound = None  # it is only the amplitude's
     stages = codec.stages if isinstance(codec, SelfFitting) else [codec]
-    quantised = any(is_quantised(stage, _taken(stage, layout)) for stage in stages)
-    given = _quantised(layout) if quantised else _taken(codec, layout)
-    bound = promised_error(codec, layout, setting) if _taken(codec, layout) is layout else None
-    is_lossless = promised_error(codec, given, setting) == 0
-    return Fit(is_lossless, bound, quantised, output_layout(codec, layout))
+    quantised = any(
+        is_quantised(stage, taken_layout(stage, layout))
+        for stage in stages
+        if not (isinstance(stage, FloatLibrary) and layout.dtype.kind == "f")
+    )
+    return Fit(bound, takes_any_type=False, is_quantised=quantised, output=output)
+
+
+def _is_wide(codec: Codec, layout: Layout) -> bool:
+    """Whether the samples are of a type that the codec does not take."""
+    is_refused = taken_layout(codec, layout) is not layout or is_quantised(codec, layout)
+    return is_refused and not isinstance(codec, SelfFitting)
+
+
+def _wide_limit(codec: Codec, layout: Layout, setting: Setting) -> float | None:
+    """The limit on such samples, if the setting is lossless or is itself an error limit."""
+    if setting.target_bps is not None or not _is_wide(codec, layout):
+        return None
+    words, quality = _quantised(layout), setting.quality or 0
+    if codec.error_bound(words, quality) is None:
+        return None
+    knob = codec.quality
+    if knob and all(each in knob and codec.error_bound(words, each) == each for each in (0, 1, 2)):
+        return math.floor(quality) if layout.dtype.kind in "iu" else quality
+    return 0 if codec.error_bound(words, quality) == 0 else None
+
+
+def _fits_16_bits(pixels: np.ndarray, valid: np.ndarray | None) -> bool:
+    """Whether `quantise` only shifts them, so that the codec's own bound holds."""
+    if pixels.dtype.kind not in "iu":
+        return False
+    values = pixels if valid is None else pixels[valid]
+    return not values.size or int(values.max()) - int(values.min()) <= _TOP_CODE
+
+
+def _wide_coder(codec: Codec, layout: Layout, lossless: float | None = 0) -> WideCoder:
+    """`lossless` is the quality setting at which the codec is exact."""
+    words = _quantised(layout)
+    return WideCoder(
+        lambda plane: encode_image(codec, plane, words, Setting(quality=lossless)),
+        lambda stream: words.cast(decode_image(codec, stream, words)),
+        codec if isinstance(codec, FloatLibrary) else None,
+    )
 
 
 class _BandByBand(Codec):

@@ -29,7 +29,10 @@ class Spec:
             return cls(name, _parse_options(options))
         if not match["name"]:
             raise CodecError(f"name the class too, as in {match['file']}:MyCodec")
-        file = Path(match["file"]).expanduser()
+        try:
+            file = Path(match["file"]).expanduser()
+        except (RuntimeError, ValueError) as error:
+            raise CodecError(f"cannot find the home folder in {match['file']!r}") from error
         return cls(match["name"], _parse_options(match["options"] or ""), file)
 
     def __str__(self) -> str:

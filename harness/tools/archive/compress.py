@@ -28,6 +28,7 @@ from harness_codecs.core.container import (
     Window,
     write_container,
 )
+from harness_codecs.core.exact_samples import beyond
 from harness_codecs.core.fitting import Fit, Setting, amplitude, fit_of
 from harness_datasets import ReadOptions, Scene, Sensor
 from harness_datasets.opening import find_product
@@ -39,6 +40,7 @@ from harness_metrics import max_error
 
 LARGEST_WHOLE, TILE_SAMPLES = 2**24, 2**23
 _LONGEST_SIDE = 127 * BLOCK_SIDE  # the most that every built-in codec takes
+_CONVERTED_IN_READING = "float16", "complex128"
 
 
 @dataclass(frozen=True)
@@ -74,27 +76,27 @@ def compress(
         if more:
             raise UsageError(f"{codec.label} needs a setting; give --rate or --quality")
         fit: Fit = pair.encoder.load(fit_of, layout, setting).value
-        if fit.is_lossless and (indices := palette_indices(image, product, options)):
+        if fit.error_bound == 0 and (indices := palette_indices(image, product, options)):
             image, kind = indices, indices.samples
             layout = Layout(image.shape, kind.dtype, kind.bit_depth)
             fit = pair.encoder.load(fit_of, layout, setting).value
         stored = image.samples.stored
-        is_narrowed = layout.dtype.kind in "fc" and stored.itemsize > layout.dtype.itemsize
-        is_split = fit.is_lossless and (fit.error_bound != 0 or is_narrowed)
+        if fit.takes_any_type and stored.name in _CONVERTED_IN_READING and not layout.bit_depth:
+            layout = Layout(layout.shape, np.dtype(stored.name), None)
         header = Header(
             codec.name,
             description.options,
             description.weights_hash,
             layout,
-            _tile_size(image.shape, options.tile, words=stored.itemsize // 2 if is_split else 1),
+            _tile_size(image.shape, options.tile),
             stored,
             image.samples.fill,
             has_mask=bool(image.raster().masks),
-            is_split=is_split,
-            metadata=carried(image, is_lossless=fit.is_lossless).to_json(),
+            metadata=carried(image, is_lossless=fit.error_bound == 0).to_json(),
+            error_bound=fit.error_bound,
         )
         _say_what_is_assumed(image, header, fit, codec.label)
-        task, sizes = partial(_coded, header, setting, fit), []
+        task, sizes = partial(_coded, header, setting), []
 
         def tiles() -> Iterator[CodedTile]:
             for tile in in_order(task, map(partial(_read, image), header.windows()), pair, workers):
@@ -104,14 +106,13 @@ def compress(
 
         with replacing(out) as file:
             write_container(file, header, tiles())
-            file.flush()
-            os.fsync(file.fileno())
-    return Compressed(layout.samples, sum(sizes), out.stat().st_size)
+            file_bytes = file.seek(0, os.SEEK_END)
+    return Compressed(layout.samples, sum(sizes), file_bytes)
 
 
-def _tile_size(shape: tuple[int, int, int], side: int | None, words: int) -> tuple[int, int]:
-    """Wide tiles, since files are stored by rows. Each band is coded as `words` bands."""
-    bands, height, width = shape[0] * words, shape[1], shape[2]
+def _tile_size(shape: tuple[int, int, int], side: int | None) -> tuple[int, int]:
+    """Wide tiles, since files are stored by rows."""
+    bands, height, width = shape
     if side:
         if bands * min(side, height) * min(side, width) > MAX_TILE_SAMPLES:
             raise UsageError(f"a tile may hold {MAX_TILE_SAMPLES:,} samples; give a smaller --tile")
@@ -136,16 +137,15 @@ def _read(image: LazyScene, window: Window) -> tuple[Scene, np.ndarray]:
 
 
 def _coded(
-    header: Header, setting: Setting, fit: Fit, pair: Pair, tile: tuple[Scene, np.ndarray]
+    header: Header, setting: Setting, pair: Pair, tile: tuple[Scene, np.ndarray]
 ) -> CodedTile:
-    scene, stored = tile
-    if header.is_split:
-        pixels, valid, exact = samples.as_words(stored), None, np.zeros(stored.shape, bool)
-    else:
-        pixels, valid = scene.pixels, scene.valid
-        exact = samples.to_keep_exactly(scene, stored, is_lossless=fit.is_lossless)
-    layout = Layout.of(pixels, None if header.is_split else scene.bit_depth)
-    if (bound := 0 if fit.is_lossless else fit.error_bound) is None:
+    (scene, stored), bound = tile, header.error_bound
+    pixels, valid = scene.pixels, scene.valid
+    if pixels.dtype != header.layout.dtype:
+        pixels = stored.astype(header.layout.dtype)
+    layout = Layout.of(pixels, scene.bit_depth)
+    exact = samples.to_keep_exactly(scene, stored, is_lossless=bound == 0)
+    if bound is None:
         pair.encoder.prepare()
         encoded = pair.encoder.call(child.encode, pixels, layout, setting, False, valid).value
         return samples.coded_tile(encoded.streams[0], stored, exact, scene.masked)
@@ -153,28 +153,25 @@ def _coded(
     trip = pair.round_trip(pixels, layout, setting, valid=valid)
     if (error := max_error(pixels, trip.decoded.pixels, 1.0, valid)) > bound:
         raise broken_bound(bound, error)
-    if header.fill is not None and not header.is_split:
-        # The decoder moves data off the fill value, which could break the bound.
-        exact |= (trip.decoded.pixels == header.fill) & (True if valid is None else valid)
+    # The file's own type, and the step off the fill, can each take a sample past the bound.
+    missed = beyond(bound, stored, samples.without_fill(trip.decoded.pixels, header, header.stored))
+    exact |= missed if valid is None else missed & valid
     return samples.coded_tile(trip.encoded.streams[0], stored, exact, scene.masked)
 
 
 def _say_what_is_assumed(image: LazyScene, header: Header, fit: Fit, codec: str) -> None:
     layout, losses = header.layout, []
     peak = 2**layout.bit_depth - 1 if layout.bit_depth else None
-    span = _span(image, header) if peak is None or (fit.is_quantised and not header.is_split) else 0
-    if not header.is_split:
-        if layout.dtype.kind == "c" and fit.output.dtype.kind != "c":
-            losses.append(
-                f"{codec} keeps only the amplitude of complex samples, so the phase is lost."
-            )
-        elif layout.dtype.kind == "c" and header.stored != layout.dtype:
-            losses.append(f"The samples are rounded from {header.stored} to {layout.dtype} first.")
-        if fit.is_quantised and (layout.dtype.kind in "fc" or span > 65535):
-            losses.append(
-                f"{codec} takes 16-bit integers, so the samples are quantised first. That adds an "
-                f"error of up to {span / 65535 / 2:.3g}, and an error bound counts in those steps."
-            )
+    span = _span(image, header) if peak is None or fit.is_quantised else 0
+    if layout.dtype.kind == "c" and fit.output.dtype.kind != "c":
+        losses.append(f"{codec} keeps only the amplitude of complex samples, so the phase is lost.")
+    elif layout.dtype.kind == "c" and header.stored != layout.dtype and fit.error_bound is None:
+        losses.append(f"The samples are rounded from {header.stored} to {layout.dtype} first.")
+    if fit.is_quantised and (layout.dtype.kind in "fc" or span > 65535):
+        losses.append(
+            f"{codec} takes 16-bit integers, so the samples are quantised first. That adds an "
+            f"error of up to {span / 65535 / 2:.3g}."
+        )
     reading = Reading(
         image.name,
         image.shape,

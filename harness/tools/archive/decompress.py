@@ -17,7 +17,8 @@ from harness.tools.archive import samples
 from harness.tools.archive.destination import check_destination
 from harness.tools.archive.parallel import in_order
 from harness_codecs import CodecError
-from harness_codecs.core.container import CodedTile, Header, Window, inflated_bits, read_container
+from harness_codecs.core.container import CodedTile, Header, Window, read_container
+from harness_codecs.core.exact_samples import inflated_bits
 from harness_codecs.core.fitting import output_layout
 from harness_codecs.core.registry import is_installed
 from harness_codecs.core.spec import Spec
@@ -91,7 +92,7 @@ def _settings(options: dict[str, str]) -> dict[str, str]:
 
 def _output_type(header: Header, pair: Pair) -> np.dtype:
     """That of the original file, unless the codec returns another kind, such as amplitude."""
-    if header.is_split:
+    if header.is_split or header.error_bound is not None:
         return header.stored
     dtype: np.dtype = pair.decoder.load(output_layout, header.layout).value.dtype
     return header.stored if dtype == header.layout.dtype else dtype

@@ -8,12 +8,13 @@ from queue import LifoQueue
 from typing import TypeVar
 
 from harness.isolation.pair import Pair
-from harness.machine import default_workers
+from harness.machine import cores, default_workers
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 MOST_DEFAULT_WORKERS = 4  # each holds a tile in this process too
+MOST_WORKERS_A_CORE = 2  # more would only take memory
 
 
 def in_order(
@@ -21,6 +22,7 @@ def in_order(
 ) -> Iterator[Answer]:
     """`task` of each item. Only one item more than there are workers is held at a time."""
     workers = workers or min(default_workers(first.encoder.codec.device), MOST_DEFAULT_WORKERS)
+    workers = min(workers, MOST_WORKERS_A_CORE * cores())
     idle, running = LifoQueue[Pair](), deque[Future[Answer]]()
 
     def run(item: Item) -> Answer:

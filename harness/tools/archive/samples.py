@@ -1,26 +1,17 @@
 """The samples of a tile that do not go through the codec as they are."""
 
-import zlib
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from harness_codecs import CodecError, Layout
-from harness_codecs.core.container import CodedTile, Header, deflated_bits, inflated, inflated_bits
-from harness_datasets import Scene
+from harness_codecs import Layout
+from harness_codecs.core import exact_samples
+from harness_codecs.core.container import CodedTile, Header
+from harness_datasets import Metadata, Scene
 
 _FEW_VALUES = 16  # more than one for each band
-
-
-def as_words(stored: np.ndarray) -> np.ndarray:
-    """Each band as bands of its samples' 16-bit words, lowest first."""
-    words = np.ascontiguousarray(stored, stored.dtype.newbyteorder("<"))[..., None].view("<u2")
-    return np.moveaxis(words, -1, 1).reshape(-1, *stored.shape[1:]).astype(np.uint16)
-
-
-def from_words(words: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    by_band = words.reshape(-1, dtype.itemsize // 2, *words.shape[1:])
-    packed = np.ascontiguousarray(np.moveaxis(by_band, 1, -1), "<u2")
-    return np.asarray(packed.view(dtype.newbyteorder("<"))[..., 0], dtype)
+_NEAR = 1e-6  # GDAL takes a float for nodata if it is within about half of this share of it
 
 
 def to_keep_exactly(scene: Scene, stored: np.ndarray, *, is_lossless: bool) -> np.ndarray:
@@ -36,35 +27,48 @@ def to_keep_exactly(scene: Scene, stored: np.ndarray, *, is_lossless: bool) -> n
 def coded_tile(
     stream: bytes, stored: np.ndarray, exact: np.ndarray, masked: np.ndarray | None
 ) -> CodedTile:
-    values = stored[exact].astype(stored.dtype.newbyteorder("<"))
-    raw = values.tobytes()
-    is_one_value = raw == values[:1].tobytes() * len(values)
-    packed = zlib.compress(values[:1].tobytes() if is_one_value else raw) if raw else b""
-    return CodedTile(stream, deflated_bits(exact), packed, deflated_bits(masked))
+    places, values = exact_samples.pack(stored, exact)
+    return CodedTile(stream, places, values, exact_samples.deflated_bits(masked))
 
 
 def restored(decoded: np.ndarray, tile: CodedTile, header: Header, dtype: np.dtype) -> np.ndarray:
     """A decoded tile as `dtype`, with its fill back where it was and nowhere else."""
     if header.is_split:
-        return from_words(decoded, header.stored)
-    if header.fill is not None:
-        _step_off(decoded, header.fill, header.layout)
-    pixels = Layout(Layout.of(decoded).shape, dtype, None).cast(decoded)
-    if tile.exact_where:
-        where, stored = inflated_bits(tile.exact_where, pixels.shape), header.stored
-        data = inflated(tile.exact_values, (count := int(where.sum())) * stored.itemsize)
-        if len(data) not in (stored.itemsize, count * stored.itemsize):
-            raise CodecError("it is damaged")
-        values = np.frombuffer(data, stored.newbyteorder("<"))
-        pixels[where] = values if pixels.dtype.kind == "c" else values.real
+        return _from_words(decoded, header.stored)
+    pixels = without_fill(decoded, header, dtype)
+    exact_samples.put_back(pixels, tile.exact_where, tile.exact_values, header.stored)
     return pixels
 
 
-def _step_off(pixels: np.ndarray, fill: float, layout: Layout) -> None:
-    """Data that coding moved onto the fill value takes the nearest other."""
-    if not (is_on_fill := pixels == fill).any():
+def without_fill(decoded: np.ndarray, header: Header, dtype: np.dtype) -> np.ndarray:
+    """A decoded tile as `dtype`. Data that coding moved onto a band's fill is moved off it."""
+    with np.errstate(over="ignore"):
+        pixels = Layout(Layout.of(decoded).shape, dtype, None).cast(decoded)
+        for band, fill in zip(pixels, _band_fills(header), strict=True):
+            if fill is not None and math.isfinite(fill):
+                _step_off(band, fill, header.layout)
+    return pixels
+
+
+def _band_fills(header: Header) -> Sequence[float | None]:
+    bands = header.layout.bands
+    return Metadata.from_json(header.metadata, bands).fills or [header.fill] * bands
+
+
+def _step_off(band: np.ndarray, fill: float, layout: Layout) -> None:
+    if band.dtype.kind in "iu":
+        top = min(layout.limits[1], np.iinfo(band.dtype).max)
+        if (is_on_fill := band == fill).any():
+            band[is_on_fill] = fill - 1 if fill >= top else fill + 1
         return
-    if pixels.dtype.kind in "iu":
-        pixels[is_on_fill] = fill - 1 if fill >= layout.limits[1] else fill + 1
-    else:
-        pixels[is_on_fill] = np.nextafter(pixels.real.dtype.type(fill), np.inf)
+    kind = np.finfo(band.dtype)
+    step = max(abs(fill) * max(2 * _NEAR, float(kind.eps)), float(kind.tiny))
+    step = step if layout.bit_depth is None else math.ceil(step)
+    is_at_top = fill + step > min(layout.limits[1], float(kind.max))
+    band[np.abs(band - fill) <= _NEAR * abs(fill)] = fill - step if is_at_top else fill + step
+
+
+def _from_words(words: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    by_band = words.reshape(-1, dtype.itemsize // 2, *words.shape[1:])
+    packed = np.ascontiguousarray(np.moveaxis(by_band, 1, -1), "<u2")
+    return np.asarray(packed.view(dtype.newbyteorder("<"))[..., 0], dtype)

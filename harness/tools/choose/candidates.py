@@ -10,9 +10,13 @@ _MOST_COLOURS = 3
 _NEAR_LOSSLESS = 16  # a largest error, in sample units
 
 
-def is_near_lossless(requirements: Sequence[Requirement]) -> bool:
+def largest_error(requirements: Sequence[Requirement]) -> float | None:
     bounds = (each.limit for each in requirements if each.name == "max_error" and each.sign < 0)
-    return any(bound <= _NEAR_LOSSLESS for bound in bounds)
+    return min(bounds, default=None)
+
+
+def is_near_lossless(requirements: Sequence[Requirement]) -> bool:
+    return (limit := largest_error(requirements)) is not None and limit <= _NEAR_LOSSLESS
 
 
 def suited_codecs(scenes: Sequence[SceneRecord], requirements: Sequence[Requirement]) -> list[str]:

@@ -11,7 +11,7 @@ from harness.run.protocol import Target
 from harness.run.requirements import NETWORK_COSTS, Requirement
 from harness.run.runner import LoadedCodec, Runner
 from harness.run.survey import Survey
-from harness.tools.choose.candidates import is_near_lossless
+from harness.tools.choose.candidates import is_near_lossless, largest_error
 from harness.tools.choose.margins import margin, needs_rate
 from harness.tools.choose.search import (
     PRECISION,
@@ -56,7 +56,9 @@ class Choice:
     @property
     def target(self) -> Target:
         row = self.result.rows[0]
-        return Target(ratio=row.target_ratio) if row.target_ratio else Target(row.target_bps)
+        if row.target_ratio:
+            return Target(ratio=row.target_ratio)
+        return Target(row.target_bps, quality=row.quality)
 
     def record(self, requirements: Sequence[Requirement]) -> dict[str, Any]:
         """As JSON has it. A figure that is infinite, as PSNR is when lossless, is null."""
@@ -99,7 +101,7 @@ class Chooser:
             return self._choice([], too_costly)
         sweep = self.survey.opened.request.sweep
         is_listed = sweep.rates or sweep.ratios or not self.codec.description.quality
-        rows = self._first_listed() if is_listed else self._searched()
+        rows = self._first_listed() if is_listed else self._or_at_limit(self._searched())
         if broken := next((row for row in rows if row.status != "ok"), None):
             return self._choice(rows, f"{broken.status} on {broken.scene}: {broken.reason}")
         return self._choice(rows, self._reason(rows))
@@ -123,6 +125,24 @@ class Chooser:
             least = found.target_bps or 0
             if all(map(self._passes, rows := self._round_trips(Target(least)))):
                 return self._lowered(rows, found)
+
+    def _or_at_limit(self, searched: list[Row]) -> list[Row]:
+        """At a target rate, most codecs get wide samples rounded to 16 bits. An error limit, or
+        else a lossless setting, has no such floor."""
+        knob, limit = self.codec.description.quality, largest_error(self.requirements)
+        if (
+            not knob
+            or knob.best
+            or limit is None
+            or not any(s.is_wide for s in self.survey.records)
+        ):
+            return searched
+        for quality in min(max(limit, 0), knob.worst), 0:
+            rows = self._round_trips(Target(quality=quality))
+            if all(row.error_bound is not None and self._passes(row) for row in rows):
+                is_met = all(map(self._passes, searched))
+                return min(searched, rows, key=_budget) if is_met else rows
+        return searched
 
     def _first_rate(self) -> float:
         """1 bps, or for near-lossless coding a ratio of 4, which is nearer to its answer."""
@@ -242,7 +262,9 @@ class Chooser:
             return choice
         request, target = self.survey.opened.request, choice.target
         rates, ratios = ((each,) if each else None for each in (target.bps, target.ratio))
-        request = replace(request, sweep=replace(request.sweep, rates=rates, ratios=ratios))
+        qualities = None if target.quality is None else (target.quality,)
+        sweep = replace(request.sweep, rates=rates, ratios=ratios, qualities=qualities)
+        request = replace(request, sweep=sweep)
         command = request.command(self.codec.label, self.survey.opened.dataset)
         return replace(choice, result=choice.result.model_copy(update={"command": command}))
 

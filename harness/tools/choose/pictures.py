@@ -90,7 +90,7 @@ def _draw_panel(axes: Axes, choices: list[Choice], bounds: list[Requirement]) ->
     styles, lines = assign_styles(specs, [specs]), []
     for choice in choices:
         points = {
-            row.target_bps: (row.bps or 0, figure)
+            row.setting: (row.bps or 0, figure)
             for row in choice.tried
             if row.scene == choice.worst_scene
             and (figure := bounds[0].figure(row)) is not None
@@ -98,7 +98,7 @@ def _draw_panel(axes: Axes, choices: list[Choice], bounds: list[Requirement]) ->
         }
         colour, curve = styles[choice.codec].colour, np.reshape(sorted(points.values()), (-1, 2))
         lines += axes.plot(*curve.T, ".-", color=colour, lw=1.2, ms=4)
-        if choice.meets and (answer := points.get(_target_on_worst(choice))):
+        if choice.meets and (answer := points.get(_setting_on_worst(choice))):
             axes.plot(*answer, "o", color=colour, mfc="none", ms=8, mew=1.3)
     for bound in bounds:
         axes.axhline(bound.limit, color="#555", ls="--", lw=0.8)
@@ -112,8 +112,8 @@ def _draw_panel(axes: Axes, choices: list[Choice], bounds: list[Requirement]) ->
     return lines
 
 
-def _target_on_worst(choice: Choice) -> float | None:
-    return next(row.target_bps for row in choice.result.rows if row.scene == choice.worst_scene)
+def _setting_on_worst(choice: Choice) -> tuple[float | None, float | None]:
+    return next(row.setting for row in choice.result.rows if row.scene == choice.worst_scene)
 
 
 def _embedded(draw: Callable[[Figure], None], inches: float, kind: str) -> str:

@@ -7,8 +7,10 @@ import numpy as np
 
 from harness_codecs.core.contract import About, CodecError
 from harness_codecs.methods.standard.programs import NotInstalled, convert
+from harness_codecs.methods.standard.samples import require_at_most
 from harness_codecs.methods.standard.video import GREY, Shape, VideoCodec
 
+MAX_SIDE, MAX_PIXELS = 2**16, 2**30
 # The standard's 12-bit AC quantisers, in eighths of a code, at aomenc's levels 1 to 63.
 _QUANTISERS = (
     35, 75, 126, 183, 247, 314, 384, 456, 530, 604, 679, 753, 828, 902, 976, 1049, 1121, 1193,
@@ -19,7 +21,7 @@ _QUANTISERS = (
 )  # fmt: skip
 _ENCODE = (
     "aomenc --quiet --disable-warning-prompt --obu --threads=1 --end-usage=q"
-    " --profile=2 --bit-depth=12 --input-bit-depth=12 --tune=psnr"
+    " --bit-depth=12 --input-bit-depth=12 --tune=psnr"
 )
 _INTRA = "--allintra --passes=1"
 # Filtering along the frames suits noisy film, but here it blurs spectra.
@@ -68,6 +70,8 @@ class Av1(VideoCodec):
 
     def write(self, frames: np.ndarray, quantiser: int, is_draft: bool) -> bytes:
         count, planes, height, width = frames.shape
+        require_at_most(MAX_SIDE, "pixels a side", max(height, width), "AV1")
+        require_at_most(MAX_PIXELS, "pixels a band", height * width, "libaom")
         level, is_inter = quantiser + 1, self.inter and count > 1
         options = [
             _INTER if is_inter else _INTRA,

@@ -1,6 +1,7 @@
 """The markers of a JPEG 2000 codestream."""
 
 _COMMENT, _START_OF_TILE = b"\xff\x64", b"\xff\x90"
+MAX_COMPONENTS = 16384
 COMMENT_OVERHEAD = 6  # bytes: the marker, its length and the kind of text
 
 

@@ -1,3 +1,4 @@
+import math
 from fractions import Fraction
 from importlib.util import find_spec
 from typing import Any, Literal
@@ -6,6 +7,7 @@ import numpy as np
 
 from harness_codecs.core.contract import About, CodecError
 from harness_codecs.methods.standard.programs import NotInstalled
+from harness_codecs.methods.standard.samples import require_at_most
 from harness_codecs.methods.standard.video import Shape, VideoCodec
 
 Preset = Literal[
@@ -20,6 +22,7 @@ _SETTINGS = (
     ":allow-non-conformance=1"  # no level allows a long, thin strip its small tree units
 )
 _LEAST_SIDE = 24
+_MARGIN, _MAX_PIXELS = 128, 2**28 - 1  # FFmpeg adds a margin to each side of a frame
 
 
 class Hevc(VideoCodec):
@@ -56,6 +59,8 @@ class Hevc(VideoCodec):
         import av
 
         count, planes, height, width = frames.shape
+        area = math.prod(max(side, _LEAST_SIDE) + _MARGIN for side in (height, width))
+        require_at_most(_MAX_PIXELS, "pixels a band, with its margins", area, "FFmpeg")
         padding = [(0, max(_LEAST_SIDE - side, 0)) for side in (height, width)]
         frames = np.pad(frames, [(0, 0), (0, 0), *padding], mode="edge")
         # In a frame of one tree unit's width, x265 predicts from memory that it never wrote.

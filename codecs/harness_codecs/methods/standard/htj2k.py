@@ -3,8 +3,8 @@ import math
 import numpy as np
 
 from harness_codecs.core.contract import About, Codec, Layout, Quality
-from harness_codecs.methods.standard.codestream import without_comments
-from harness_codecs.methods.standard.samples import from_unsigned, to_unsigned
+from harness_codecs.methods.standard.codestream import MAX_COMPONENTS, without_comments
+from harness_codecs.methods.standard.samples import from_unsigned, require_at_most, to_unsigned
 
 MAX_LEVELS = 5
 
@@ -29,6 +29,7 @@ class Htj2k(Codec):
     def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:
         import imagecodecs
 
+        require_at_most(MAX_COMPONENTS, "bands", layout.bands, "JPEG 2000")
         bits, is_colour = 8 * pixels.itemsize, layout.bands == 3
         unsigned = to_unsigned(pixels)
         stream = imagecodecs.htj2k_encode(

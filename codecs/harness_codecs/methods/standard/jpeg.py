@@ -2,8 +2,8 @@ import io
 
 import numpy as np
 
-from harness_codecs.core.contract import About, Accepts, Codec, Layout, Quality, Unsupported
-from harness_codecs.methods.standard.samples import interleaved, planar
+from harness_codecs.core.contract import About, Accepts, Codec, Layout, Quality
+from harness_codecs.methods.standard.samples import interleaved, planar, require_at_most
 
 MAX_SIDE = 65500
 _TOP = 4095
@@ -33,8 +33,7 @@ class Jpeg(Codec):
         self.optimise = optimise
 
     def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:
-        if max(layout.height, layout.width) > MAX_SIDE:
-            raise Unsupported(f"JPEG takes at most {MAX_SIDE} pixels a side")
+        require_at_most(MAX_SIDE, "pixels a side", max(layout.shape[1:]), "JPEG")
         if layout.dtype != np.uint8:
             return _encode_12_bits(pixels, round(quality))
         return (_encode_optimised if self.optimise else _encode_8_bits)(pixels, round(quality))

@@ -8,12 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from harness_codecs.core.contract import About, Codec, Layout, Quality, Unsupported
-from harness_codecs.methods.standard.codestream import COMMENT_OVERHEAD, without_comments
+from harness_codecs.core.contract import About, Codec, Layout, Quality
+from harness_codecs.methods.standard.codestream import (
+    COMMENT_OVERHEAD,
+    MAX_COMPONENTS,
+    without_comments,
+)
 from harness_codecs.methods.standard.openjpeg import load_glymur
-from harness_codecs.methods.standard.samples import interleaved, planar
+from harness_codecs.methods.standard.samples import interleaved, planar, require_at_most
 
-MAX_COMPONENTS = 16384
 MAX_RESOLUTIONS = 6
 _SHIFT = struct.Struct("<h")
 
@@ -36,8 +39,7 @@ class Jpeg2000(Codec):
     quality = Quality(worst=0.01, best=8)
 
     def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:
-        if layout.bands > MAX_COMPONENTS:
-            raise Unsupported(f"JPEG 2000 takes at most {MAX_COMPONENTS} bands")
+        require_at_most(MAX_COMPONENTS, "bands", layout.bands, "JPEG 2000")
         header = b""
         if layout.dtype.kind == "i":
             header = _SHIFT.pack(low := pixels.min())

@@ -1,8 +1,8 @@
-"""Convert between the harness's arrays and those that image libraries take."""
+"""Convert between the harness's arrays and those that image libraries take, within their limits."""
 
 import numpy as np
 
-from harness_codecs.core.contract import Layout
+from harness_codecs.core.contract import Layout, Unsupported
 
 
 def interleaved(pixels: np.ndarray) -> np.ndarray:
@@ -22,6 +22,12 @@ def to_unsigned(pixels: np.ndarray) -> np.ndarray:
 def from_unsigned(pixels: np.ndarray, layout: Layout) -> np.ndarray:
     moved = np.ascontiguousarray(pixels).view(layout.dtype) ^ np.iinfo(layout.dtype).min
     return layout.clipped(moved.reshape(layout.shape))
+
+
+def require_at_most(most: int, what: str, found: int, library: str) -> None:
+    """Past its limits, a library may crash or return rubbish."""
+    if found > most:
+        raise Unsupported(f"{library} takes at most {most} {what}, not {found}")
 
 
 def room_for(pixels: np.ndarray) -> int:

@@ -2,16 +2,8 @@ import io
 
 import numpy as np
 
-from harness_codecs.core.contract import (
-    About,
-    Accepts,
-    Codec,
-    CodecError,
-    Layout,
-    Quality,
-    Unsupported,
-)
-from harness_codecs.methods.standard.samples import interleaved, planar
+from harness_codecs.core.contract import About, Accepts, Codec, CodecError, Layout, Quality
+from harness_codecs.methods.standard.samples import interleaved, planar, require_at_most
 
 MAX_SIDE = 16383
 
@@ -37,8 +29,7 @@ class Webp(Codec):
     def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:
         from PIL import Image
 
-        if max(layout.height, layout.width) > MAX_SIDE:
-            raise Unsupported(f"WebP takes at most {MAX_SIDE} pixels a side")
+        require_at_most(MAX_SIDE, "pixels a side", max(layout.shape[1:]), "WebP")
         image = Image.fromarray(interleaved(pixels).astype(np.uint8))
         image.save(file := io.BytesIO(), "WEBP", quality=quality, method=self.method)
         return file.getvalue()
