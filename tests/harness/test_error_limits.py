@@ -19,6 +19,7 @@ from harness_codecs import Codec, Layout, Quality, load_codec
 from harness_datasets import ReadOptions, write_image
 from harness_leaderboard import read_result, read_results
 from tests.harness.checks import InThisProcess
+from tests.harness.test_released import RELEASED, WIDE
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 
@@ -215,11 +216,12 @@ def test_no_valid_sample_takes_the_fill_of_its_own_band(tmp_path, codec, limit, 
 
 
 def test_a_result_on_floats_of_release_3_is_not_taken_for_a_limit_in_units(tmp_path):
-    old = Path(__file__).with_name("released") / "wide" / "v2-float32-lerc.json"
-    decompress(old.with_name("original.rsc"), file := tmp_path / "a.npy", None, "cpu", *QUIETLY)
+    old = RELEASED / "wide" / "v2-float32-lerc.json"
+    np.save(file := tmp_path / "float32.npy", WIDE["float32"])
     harness.evaluate("lerc", file, quality=[1, 2], axes="bhw", out=tmp_path, track=False)
     [new] = read_results([old, tmp_path])
-    assert new.conditions == (claimed := read_result(old)).conditions
+    claimed = read_result(old)
+    assert new.conditions == claimed.conditions
     assert [(row.quality, row.error_bound) for row in new.rows] == [(1, 1), (2, 2)]
     *_, verdict = reproduce(claimed, new.model_copy(update={"rows": new.rows[1:]}))
     assert verdict.has_failed

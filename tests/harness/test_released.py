@@ -81,5 +81,6 @@ def test_a_released_container_of_wide_samples_keeps_the_limit_of_its_time(file, 
     decompress(file, tmp_path / "out.npy", None, "cpu", Limits(), 1, lambda *_: None)
     pixels, back = WIDE[dtype], np.load(tmp_path / "out.npy")
     limit = 2.51 * np.ptp(pixels.real.astype(float)) / 65535 if version == "v2" else 2
+    limit += 0.5 * (dtype == "int32")  # the rounding to whole numbers
     assert back.dtype == pixels.dtype
     assert np.abs(back - pixels).max() <= (0 if codec[-1] == "lossless" else limit)
