@@ -16,6 +16,7 @@ env:
 jobs:
   audit:
     runs-on: ubuntu-latest
+    container: python:3.11-bookworm # whose aomenc wrote the published streams of av1
     timeout-minutes: 240
     steps:
       - uses: actions/checkout@v4
@@ -27,10 +28,7 @@ jobs:
           path: build/published
           sparse-checkout: leaderboard/results
           persist-credentials: false
-      - uses: actions/setup-python@v5
-        with:
-          python-version: "3.11"
-      - run: sudo apt-get update -qq && sudo apt-get install -qq aom-tools
+      - run: apt-get update -qq && apt-get install -qq 'aom-tools=3.6.0-*'
       - run: pip install --constraint constraints.txt '.[hevc]'
       - uses: ./.github/actions/splits
       - run: harness audit build/published/leaderboard/results leaderboard/results

@@ -1,6 +1,5 @@
 """Lossless and an error limit mean the same in every command, for every sample type."""
 
-from pathlib import Path
 from typing import ClassVar
 
 import numpy as np

@@ -179,14 +179,16 @@ def _unpacked(fields: dict[str, Any], most_in_a_tile: int) -> Header:
     stored = np.dtype(fields.get("stored", layout.dtype))
     if not {layout.dtype.kind, stored.kind} <= set("iufc") or min(*layout.shape, rows, columns) < 1:
         raise ValueError(layout)
-    if layout.bit_depth not in (None, *range(1, 65)):
+    if layout.bit_depth not in (None, *range(1, 65)) or not layout.dtype.isnative:
         raise ValueError(layout)
+    if fields.get("split") and stored.itemsize < 2:
+        raise ValueError(stored)
     if (samples := bands * min(rows, height) * min(columns, width)) > most_in_a_tile:
         raise CodecError(f"it claims {samples:,} samples in one tile")
     return Header(
         str(fields["codec"]),
         {str(key): str(value) for key, value in dict(fields["options"]).items()},
-        fields["weights"],
+        None if fields["weights"] is None else str(fields["weights"]),
         layout,
         (rows, columns),
         stored,
@@ -202,10 +204,13 @@ def _from_version_1(
     header: Header, valid: bytes, stream: bytes
 ) -> tuple[Header, Iterator[CodedTile]]:
     """Version 1 has one tile, and a mask of valid samples. The others are the fill, or else NaN."""
+    if header.tile_count > 1 or header.is_split:
+        raise ValueError(header.tile)
     if not valid:
         return header, iter([CodedTile(stream)])
     fill = math.nan if header.fill is None else header.fill
     stored = np.result_type(header.stored, np.float32) if math.isnan(fill) else header.stored
     where = deflated_bits(~inflated_bits(valid, header.layout.shape))
-    value = zlib.compress(np.array(fill).astype(stored.newbyteorder("<")).tobytes())
+    with np.errstate(all="ignore"):
+        value = zlib.compress(np.array(fill).astype(stored.newbyteorder("<")).tobytes())
     return replace(header, stored=stored), iter([CodedTile(stream, where, value)])

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from harness.destination import check_destination
 from harness.errors import UsageError
 from harness.isolation import child
 from harness.isolation.pair import Pair, broken_bound
@@ -18,7 +19,6 @@ from harness.run.assumptions import Reading, announce
 from harness.run.protocol import Sweep
 from harness.tools.archive import samples
 from harness.tools.archive.description import carried, palette_indices
-from harness.tools.archive.destination import check_destination
 from harness.tools.archive.parallel import in_order
 from harness_codecs import Layout
 from harness_codecs.core.container import (

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from harness.destination import check_destination
 from harness.errors import UsageError
 from harness.isolation import child
 from harness.isolation.description import Description
@@ -14,7 +15,6 @@ from harness.isolation.pair import Pair
 from harness.isolation.portable import PortableCodec
 from harness.isolation.process import Limits
 from harness.tools.archive import samples
-from harness.tools.archive.destination import check_destination
 from harness.tools.archive.parallel import in_order
 from harness_codecs import CodecError
 from harness_codecs.core.container import CodedTile, Header, Window, read_container
@@ -36,7 +36,7 @@ def decompress(
     workers: int | None,
     progress: Callable[[int, int], None],
 ) -> Image:
-    check_destination(out, [file])
+    check_destination(out, [file], is_an_image=True)
     check_format(out)
     with ExitStack() as opened:
         try:
