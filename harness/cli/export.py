@@ -41,12 +41,15 @@ def export(
     from harness.run.protocol import Sweep
     from harness.run.store import require_writable_file
     from harness_codecs import load_codec
+    from harness_codecs.core.contract import files_of
+    from harness_codecs.core.registry import parse
     from harness_files.writing import write_atomically
 
     targets = Sweep(numbers(rates, "--rates"), None).rates or ()
     codec = load_codec(spec)
     out = out or Path(re.sub(r"[^\w.-]+", "-", spec).strip("-.") + "-int8" * int8 + ".onnx")
-    require_writable_file(out, "--out", "encoder.onnx")
+    inputs = [*files_of(codec), *(file for stage in parse(spec) for file in stage.files())]
+    require_writable_file(out, "--out", "encoder.onnx", inputs)
     imagery = shared.Imagery(**vars(reading), data=data)
     sources = imagery.open_for_training(dataset).sources if dataset else None
 

@@ -66,7 +66,8 @@ def train(
     from harness_codecs.core.spec import Spec
 
     require_positive("--minutes", minutes)
-    require_writable_file(out, "--out", "weights.safetensors")
+    spec = Spec.parse(canonical_spec(method))
+    require_writable_file(out, "--out", "weights.safetensors", spec.files())
     datasets = [imagery.open_for_training(name) for name in dataset]
 
     from harness.run.tracking import Tracker
@@ -74,7 +75,7 @@ def train(
     from harness_codecs.learned.training import Budget, Progress
 
     job = tool.TrainingJob(
-        Spec.parse(canonical_spec(method)),
+        spec,
         datasets,
         out,
         Budget(steps, minutes or (None if steps else DEFAULT_MINUTES)),

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import reduce
 from pathlib import Path
 
+from harness.destination import check_destination
 from harness.errors import UsageError
 from harness_leaderboard import Result
 from harness_leaderboard.columns import chosen_metrics
@@ -30,10 +31,13 @@ def require_writable(folder: Path, option: str = "--out") -> None:
         ) from error
 
 
-def require_writable_file(file: Path, option: str, example: str) -> None:
+def require_writable_file(
+    file: Path, option: str, example: str, inputs: Sequence[Path] = ()
+) -> None:
     if file.is_dir():
         raise UsageError(f"{option} {file} is a folder; name a file, such as {example}")
     require_writable(file.parent, option)
+    check_destination(file, inputs)
 
 
 @dataclass(frozen=True)

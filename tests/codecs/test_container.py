@@ -1,4 +1,8 @@
+import hashlib
 import io
+import json
+import struct
+import zlib
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from harness_codecs import CodecError, Layout
+from harness_codecs.core import framing
 from harness_codecs.core.container import CodedTile, Header, read_container, write_container
 
 LAYOUT = Layout((2, 3, 5), np.dtype("int16"), 12)
@@ -62,3 +67,19 @@ def test_a_claim_of_a_terabyte_is_refused_before_memory_is_spent(side):
     huge = replace(HEADER, layout=Layout((10**4,) * 3, np.dtype("uint8"), 8), tile=(side, side))
     with pytest.raises(CodecError, match="claims 1,000,000,000,000 samples"):
         read_container(io.BytesIO(written(huge, TILES)))
+
+
+@pytest.mark.parametrize(
+    ("version", "odd"),
+    [(1, {"tile": [1, 2]}), (2, {"split": True, "stored": "uint8"}), (2, {"dtype": ">u2"})],
+)
+def test_a_header_that_contradicts_itself_is_refused_though_its_checksum_matches(version, odd):
+    fields = {"codec": "lerc", "options": {}, "weights": None, "shape": [2, 2, 2], "fill": None}
+    text = json.dumps(fields | {"dtype": "uint16", "bit_depth": 16} | odd).encode()
+    packed = zlib.compress(text)
+    parts = struct.pack("<I", len(packed)) + packed + struct.pack("<I", 3) + bytes(3)
+    body = framing.join([text, b"", b""]) if version == 1 else parts
+    start = struct.pack("<4sBQ", b"RSCH", version, len(body) + 21)
+    checksum = hashlib.sha256(start + body if version == 1 else body).digest()[:8]
+    with pytest.raises(CodecError, match="header is not valid"):
+        read(start + body + checksum)

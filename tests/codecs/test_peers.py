@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from skimage import data
 
-from harness_codecs import CodecError, Layout, load_codec
+from harness_codecs import CodecError, Layout, Unsupported, load_codec
+from harness_codecs.core.fitting import Setting, encode_image
 from harness_codecs.methods.standard.programs import NotInstalled
 from harness_metrics import psnr
 
@@ -158,3 +159,35 @@ def test_a_damaged_stream_is_refused(spec):
 def test_an_option_out_of_range_is_named(spec):
     with pytest.raises(CodecError, match=spec.partition(":")[2].partition("=")[0]):
         load_codec(spec)
+
+
+@pytest.mark.parametrize(
+    ("spec", "shape", "limit"),
+    [
+        ("sperr", (2, 1, 65536), 65535),
+        ("sperr", (65536, 1, 2), 65535),
+        ("av1", (1, 65537, 1), 65536),
+        ("hevc", (1, 1, 1_766_000), 2**28 - 1),
+        ("htj2k", (16385, 1, 1), 16384),
+        ("jpeg2000", (16385, 1, 1), 16384),
+        ("jpeg", (1, 1, 65501), 65500),
+        ("webp", (1, 16384, 1), 16383),
+    ],
+)
+def test_a_size_beyond_the_librarys_limit_is_unsupported(spec, shape, limit):
+    for dtype, setting in (
+        ("u1", Setting(1)),
+        ("u1", Setting(quality=2)),
+        ("f4", Setting(quality=2)),
+    ):
+        if (spec, dtype) != ("webp", "f4"):
+            pixels = np.zeros(shape, dtype)
+            with pytest.raises(Unsupported, match=f"at most {limit} "):
+                encode_image(load(spec), pixels, Layout.of(pixels), setting)
+
+
+@pytest.mark.parametrize("shape", [(2, 1, 65535), (1, 1, 70000)])
+def test_sperr_takes_a_side_up_to_its_limit_and_any_side_in_2d(shape):
+    pixels = np.resize(PHOTO, shape)
+    codec, layout = load("sperr"), Layout.of(pixels)
+    assert np.abs(codec.decode(codec.encode(pixels, layout, 2), layout) - 1.0 * pixels).max() == 2

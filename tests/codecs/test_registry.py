@@ -84,3 +84,9 @@ def test_an_option_of_a_type_that_cannot_be_read_is_explained(file, kind, cause)
     file.write_text(PLUGIN.replace("note: str", f"note: {kind}"))
     with pytest.raises(CodecError, match=cause):
         load_codec(f"{file}:Mine:note=7")
+
+
+@pytest.mark.parametrize("spec", ["~no-such-user/a.py:B", "~x\0.py:B"])
+def test_a_home_folder_that_cannot_be_found_is_a_clear_error(spec):
+    with pytest.raises(CodecError, match="home folder"):
+        load_codec(spec)

@@ -12,6 +12,7 @@ import rasterio
 from rasterio.control import GroundControlPoint
 from rasterio.transform import Affine
 
+from harness.destination import check_destination
 from harness.errors import UsageError
 from harness.isolation.portable import PortableCodec
 from harness.isolation.process import CodecFault, Limits
@@ -95,7 +96,7 @@ def test_the_original_beside_the_output_is_untouched(compress, restore, tmp_path
     with rasterio.open(tmp_path / "scene.img") as back:
         np.testing.assert_array_equal(back.read(), CUBE)
     with pytest.raises(UsageError, match="part of it"):
-        compressing.check_destination(tmp_path / "scene.hdr", [tmp_path / "scene.bil"])
+        check_destination(tmp_path / "scene.hdr", [tmp_path / "scene.bil"])
 
 
 def test_what_a_geotiff_says_comes_back_in_tiles_and_a_poorer_format_names_its_loss(

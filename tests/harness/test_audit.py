@@ -44,3 +44,9 @@ def test_honest_results_pass_and_forged_or_foreign_ones_do_not(cli, tmp_path):
     ]
     assert "it states psnr" in summary
     assert not (tmp_path / "ran").exists()
+
+
+def test_the_workflow_installs_the_aomenc_of_the_published_results():
+    files = (ROOT / "leaderboard/results").glob("*-av1-*.json")
+    [version] = {json.loads(file.read_bytes())["provenance"]["aomenc"] for file in files}
+    assert f"aom-tools={version}-" in (ROOT / ".github/workflows/results.yml").read_text()

@@ -208,3 +208,15 @@ def test_the_example_package_installs_and_goes_through_check_eval_and_gate(
     assert (row["status"], row["missed"]) == ("ok", False)
     done = cli("gate", "--codec", "block-dct", "--policy", EXAMPLE / "policy.toml", "--no-track")
     assert (done.returncode, "passed   streams repeat" in done.stdout) == (0, True), done.stdout
+
+
+def test_a_failed_reproduction_names_the_program_whose_version_differs():
+    claimed, measured = (
+        make_result(header_bytes=size).model_copy(update={"provenance": provenance})
+        for size, provenance in [
+            (96, {"aomenc": "3.6.0", "numpy": "2.1", "processor": "theirs"}),
+            (150, {"aomenc": "3.14.1", "numpy": "2.1", "processor": "ours"}),
+        ]
+    )
+    *_, verdict = reproduce(claimed, measured)
+    assert verdict.detail.endswith("150; it was made with aomenc 3.6.0, and this is aomenc 3.14.1")

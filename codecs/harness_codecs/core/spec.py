@@ -44,6 +44,10 @@ class Spec:
         options = {key: _absolute(folder, value) for key, value in self.options.items()}
         return replace(self, options=options, file=self.file and folder.absolute() / self.file)
 
+    def files(self) -> list[Path]:
+        """Those that it names: its source file, and the values of its options."""
+        return [file for file in (self.file, *self.option_files().values()) if file]
+
     def option_files(self) -> dict[str, Path]:
         files = {key: _existing_file(Path(), value) for key, value in self.options.items()}
         return {key: file for key, file in files.items() if file}

@@ -65,7 +65,8 @@ def compress(
     progress: Callable[[int, int], None],
 ) -> Compressed:
     product = find_product(path, options)
-    check_destination(out, [path, *product.paths])
+    of_codec = [file for stage in codec.stages for file in stage.files()]
+    check_destination(out, [path, *product.paths, *of_codec])
     image = open_lazily(product, options, Sensor())
     layout = Layout(image.shape, image.samples.dtype, image.samples.bit_depth)
     with Pair(codec, limits) as pair:
