@@ -6,15 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from harness.errors import UsageError
-from harness.isolation.pair import Pair
+from harness.isolation.pair import Pair, broken_bound
 from harness.isolation.portable import AnyCodec, PortableCodec
 from harness.isolation.process import Limits
 from harness.run.assumptions import Reading, announce
 from harness.run.protocol import Sweep, is_missed
 from harness.run.strips import mask_for_codec
 from harness_codecs import Layout
-from harness_datasets import ReadOptions, open_dataset
+from harness_codecs.core.fitting import amplitude
+from harness_datasets import ReadOptions, Scene, open_dataset
 from harness_datasets.memory import Imagery, in_given_order, is_in_memory
+from harness_metrics import max_error
 
 _log = logging.getLogger(__name__)
 
@@ -72,6 +74,11 @@ def round_trip(
     if is_missed(bps := 8 * trip.size / layout.samples, setting.target_bps):
         _log.warning("%s missed %g bps; its nearest is %.3g", portable.label, rate, bps)
     pixels = trip.decoded.pixels
+    if (bound := trip.encoded.error_bound) is not None:
+        given = scene.pixels if pixels.dtype.kind == "c" else amplitude(scene.pixels)
+        if (error := max_error(given, pixels, 1.0, scene.valid)) > bound:
+            raise broken_bound(bound, error)
+    _move_off_fill(pixels, scene)
     if scene.valid is not None:
         pixels = np.ma.masked_array(pixels, ~scene.valid)
     if is_in_memory(image):
@@ -79,3 +86,16 @@ def round_trip(
         if getattr(image, "shape", None) == (1, *pixels.shape):  # a batch of one
             pixels = pixels[None]
     return Trip(b"".join(trip.encoded.streams), pixels)
+
+
+def _move_off_fill(pixels: np.ndarray, scene: Scene) -> None:
+    """A valid sample that coding moved onto the fill takes the least step back."""
+    if pixels.dtype != scene.pixels.dtype or pixels.dtype.kind == "c":
+        return
+    fills = scene.metadata.fills or [scene.fill] * len(pixels)
+    for band, original, fill in zip(pixels, scene.pixels, fills, strict=True):
+        moved = (band == fill) & (original != fill) & np.isfinite(original)
+        if band.dtype.kind == "f":
+            band[moved] = np.nextafter(band[moved], original[moved])
+        else:
+            band[moved] = band[moved] + np.where(original[moved] > band[moved], 1, -1)

@@ -71,7 +71,13 @@ def test_a_claim_of_a_terabyte_is_refused_before_memory_is_spent(side):
 
 @pytest.mark.parametrize(
     ("version", "odd"),
-    [(1, {"tile": [1, 2]}), (2, {"split": True, "stored": "uint8"}), (2, {"dtype": ">u2"})],
+    [
+        (1, {"tile": [1, 2]}),
+        (2, {"split": True, "stored": "uint8"}),
+        (2, {"dtype": ">u2"}),
+        (2, {"dtype": ",nt16"}),
+        (2, {"dtype": "complex64", "stored": "uint16"}),
+    ],
 )
 def test_a_header_that_contradicts_itself_is_refused_though_its_checksum_matches(version, odd):
     fields = {"codec": "lerc", "options": {}, "weights": None, "shape": [2, 2, 2], "fill": None}

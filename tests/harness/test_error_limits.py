@@ -225,3 +225,21 @@ def test_a_result_on_floats_of_release_3_is_not_taken_for_a_limit_in_units(tmp_p
     *_, verdict = reproduce(claimed, new.model_copy(update={"rows": new.rows[1:]}))
     assert verdict.has_failed
     assert "before error limits on floats" in verdict.detail
+
+
+@pytest.mark.parametrize("scale", [1, 0.25], ids=["counts", "floats"])
+def test_a_round_trip_in_python_keeps_data_off_the_fill(scale):
+    pixels = np.random.default_rng(0).integers(0, 21, ROWS.shape) * scale
+    _, back = harness.round_trip("lerc", pixels, quality=2, fill=4, axes="bhw")
+    assert not (back == 4).any()
+    assert np.abs(back - pixels).max() == 2
+
+
+def test_a_round_trip_in_python_refuses_a_broken_promise(plugin):
+    with pytest.raises(ValueError, match="promises an error of at most 0"):
+        harness.round_trip(plugin("Flawed:flaw=boast"), generated("uint8"), quality=3, axes="bhw")
+
+
+def test_after_a_logarithm_a_limit_counts_in_16_bit_steps():
+    pixels = generated("uint8")
+    assert (harness.round_trip("log+lerc", pixels, quality=3, axes="bhw")[1] == pixels).all()

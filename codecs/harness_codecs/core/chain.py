@@ -48,7 +48,11 @@ class Chain(fitting.SelfFitting):
         headers, pixels = _forward(self.before, _without_fill(pixels, valid), layout, budget=budget)
         setting = setting.after(framing.join([*headers, b""]), layout)
         pixels, coded = fitting.as_taken(self.codec, pixels, _layouts(self.before, layout)[-1])
-        return framing.join([*headers, fitting.encode_image(self.codec, pixels, coded, setting)])
+        # After a logarithm, the samples are not in the file's units, so a limit cannot be either.
+        is_rescaled = any(not stage.accepts.complex for stage, _ in _undone(self.before, layout))
+        is_plain = not is_rescaled or isinstance(self.codec, fitting.SelfFitting)
+        encode = fitting.encode_image if is_plain else fitting.encode_quantised
+        return framing.join([*headers, encode(self.codec, pixels, coded, setting)])
 
     def decode(self, data: bytes, layout: Layout) -> np.ndarray:
         *headers, stream = framing.split(data, len(_undone(self.before, layout)) + 1)

@@ -27,6 +27,8 @@ _MAX_SAMPLES_V1 = 2**31
 _PREAMBLE = struct.Struct("<4sBQ")  # magic, version, length of the whole file
 _LENGTH = struct.Struct("<I")
 _CHECKSUM_BYTES = 8
+# By name, since NumPy would parse any other text as a record type.
+_TYPES = {np.dtype(code).name: np.dtype(code) for code in "bhiqBHIQefdgFDG"}
 
 Window = tuple[slice, slice]
 
@@ -175,13 +177,11 @@ def _packed(header: Header) -> bytes:
 def _unpacked(fields: dict[str, Any], most_in_a_tile: int) -> Header:
     bands, height, width = map(int, fields["shape"])
     rows, columns = map(int, fields.get("tile", (height, width)))
-    layout = Layout((bands, height, width), fields["dtype"], fields["bit_depth"])
-    stored = np.dtype(fields.get("stored", layout.dtype))
-    if not {layout.dtype.kind, stored.kind} <= set("iufc") or min(*layout.shape, rows, columns) < 1:
+    layout = Layout((bands, height, width), _TYPES[fields["dtype"]], fields["bit_depth"])
+    stored = _TYPES[fields.get("stored", fields["dtype"])]
+    if min(*layout.shape, rows, columns) < 1 or layout.bit_depth not in (None, *range(1, 65)):
         raise ValueError(layout)
-    if layout.bit_depth not in (None, *range(1, 65)) or not layout.dtype.isnative:
-        raise ValueError(layout)
-    if fields.get("split") and stored.itemsize < 2:
+    if (fields.get("split") and stored.itemsize < 2) or layout.dtype.kind == "c" != stored.kind:
         raise ValueError(stored)
     if (samples := bands * min(rows, height) * min(columns, width)) > most_in_a_tile:
         raise CodecError(f"it claims {samples:,} samples in one tile")

@@ -62,6 +62,17 @@ def encode_image(
         return coder.encode(pixels, limit, valid)
     if setting.target_bps and isinstance(codec, FloatLibrary) and layout.dtype.kind == "f":
         return _wide_coder(codec, layout).encode_at_rate(pixels, setting.target_bps, valid)
+    return encode_quantised(codec, pixels, layout, setting, valid)
+
+
+def encode_quantised(
+    codec: Codec,
+    pixels: np.ndarray,
+    layout: Layout,
+    setting: Setting,
+    valid: np.ndarray | None = None,
+) -> bytes:
+    """Samples that the codec does not take become 16-bit codes, whose steps a limit counts."""
     header, (pixels, layout) = b"", as_taken(codec, pixels, layout)
     if is_quantised(codec, layout):
         header, pixels = quantise(pixels, valid)

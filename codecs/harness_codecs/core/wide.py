@@ -198,6 +198,8 @@ def _cast(values: np.ndarray, layout: Layout) -> np.ndarray:
 
 def _bridged(pixels: np.ndarray, usable: np.ndarray) -> np.ndarray:
     """Each other sample repeats the usable one before it, which costs a codec next to nothing."""
+    if usable.all():
+        return np.ascontiguousarray(pixels)
     first = pixels.flat[usable.argmax()] if usable.any() else 0
     values = np.full(pixels.shape, first, pixels.dtype)
     for band, keep, bridged in zip(pixels, usable, values, strict=True):
