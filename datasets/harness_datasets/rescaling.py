@@ -39,6 +39,10 @@ def with_rescaling(layers: Sequence[Raster], paths: Sequence[Path]) -> list[Rast
         return [layer.warning(caution(unused, *error.remedies)) for layer in layers]
 
 
+def states_rescaling(path: Path) -> bool:
+    return path.name in _MTD_NAMES or bool(_MTL.fullmatch(path.name))
+
+
 def _rescaled(raster: Raster, path: Path) -> Raster:
     """A file that states its own, or holds floats, has been converted since it was delivered."""
     if raster.metadata.scales or raster.metadata.offsets or raster.dtype.kind not in "iu":

@@ -1,5 +1,6 @@
 """Warnings about a scene's samples: unused bits, undeclared fill and bad bands."""
 
+import re
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
@@ -18,6 +19,7 @@ _BORDER_SHARE = 0.05
 _KEPT_SAMPLES = 1 << 16  # of each window
 _MOST_CODES, _CODE_SHARE, _FEWEST_REPEATS = 16, 0.001, 8
 _FEWEST_LEVELS = 32  # with fewer, an image may be a map of classes
+_FLAG_BAND = re.compile(r"SCL|B?QA(60|_\w+)?|MSK_\w+|\w*(mask|flags|_qa)", re.I)
 HUGE = 1e15
 """No measurement is as large as this, and fills such as -3.4e38 and 9.97e36 are."""
 
@@ -107,7 +109,8 @@ class Survey:
         span = gaps[low : high - 1].sum()
         for end, gap in (slice(low), gaps[low - 1]), (slice(high, None), gaps[high - 1]):
             is_repeated = counts[end].max() >= max(_FEWEST_REPEATS, _CODE_SHARE * counts.sum())
-            codes[end] = is_repeated and high - low >= _FEWEST_LEVELS and gap > span / 2
+            is_far = gap > span / (16 if _is_near_limit(levels[end]) else 2)
+            codes[end] = is_repeated and is_far and high - low >= _FEWEST_LEVELS
         return codes
 
 
@@ -144,7 +147,8 @@ def padding_warnings(bits: int) -> list[str]:
 
 def band_warnings(metadata: Metadata, numbers: Sequence[int] | None) -> list[str]:
     """`numbers` are those that the bands have in the file, if --bands chose them."""
-    flags = metadata.good_bands or ()
+    are_data = [not _FLAG_BAND.fullmatch(name) for name in metadata.band_names or ()]
+    flags = metadata.good_bands or are_data
     numbered = zip(numbers or range(1, len(flags) + 1), flags, strict=False)
     good = [number for number, is_good in numbered if is_good]
     if len(good) == len(flags):
@@ -152,6 +156,13 @@ def band_warnings(metadata: Metadata, numbers: Sequence[int] | None) -> list[str
     advice = f"--bands {band_list(good)} keeps the others" if good else ""
     bad = f"{len(flags) - len(good)} of the {len(flags)} bands"
     return [caution(f"The file marks {bad} as bad or as a mask, but they are still coded", advice)]
+
+
+def _is_near_limit(levels: np.ndarray) -> bool:
+    """Products reserve the last few values that their type can hold."""
+    return (
+        levels.dtype.kind in "iu" and int(levels.min()) > np.iinfo(levels.dtype).max - _MOST_CODES
+    )
 
 
 def _is_usual_fill(value: float) -> bool:

@@ -5,6 +5,7 @@ import netCDF4
 import numpy as np
 import pytest
 import rasterio
+import rasterio.shutil
 import xarray as xr
 
 from harness.run.ndvi import red_and_infrared
@@ -236,6 +237,10 @@ def test_plain_hdf5_has_no_default_fill(tmp_path):
     assert read_scene(tmp_path / "x.h5").valid is None
 
 
+def centre(transform, row, column):
+    return rasterio.transform.xy(rasterio.Affine(*transform), row, column)
+
+
 ELLIPSOID = {"semi_major_axis": 6378137.0, "inverse_flattening": 298.257223563}
 MAPPINGS = {
     "rad": {
@@ -274,7 +279,7 @@ def test_each_sample_lies_where_gdal_puts_it(tmp_path, units, down):
         expected, crs = file.xy(row, column), file.crs
     for source in path, saved(dataset, tmp_path, "zarr3"), dataset:
         place = scenes(source)[0].metadata
-        assert rasterio.Affine(*place.transform) * (2.5, 1.5) == pytest.approx(expected)
+        assert centre(place.transform, 1, 2) == pytest.approx(expected)
         assert rasterio.CRS.from_wkt(place.crs) == crs
 
 
@@ -286,3 +291,35 @@ def test_a_rotated_grid_keeps_its_geotransform(tmp_path):
     image = (BYX, counts(3, 5, 6), {"grid_mapping": "spatial_ref"})
     path = saved(xr.Dataset({"v": image, "spatial_ref": ((), 0, mapping)}), tmp_path)
     assert read_scene(path).metadata.transform == (8.66, -5, 500000, -5, -8.66, 4000000)
+
+
+def test_a_coordinate_names_i_and_q(tmp_path):
+    parts = counts(2, 5, 6)
+    dataset = xr.Dataset({"v": (("part", "y", "x"), parts)}, {"part": ["real", "imag"]})
+    assert np.array_equal(read_scene(saved(dataset, tmp_path)).pixels[0], parts[0] + 1j * parts[1])
+
+
+def test_each_polarisation_has_its_own_i_and_q(tmp_path):
+    parts, names = counts(4, 5, 6), ("i_VV", "q_VV", "i_VH", "q_VH")
+    dataset = xr.Dataset({n: (("y", "x"), part) for n, part in zip(names, parts, strict=True)})
+    assert np.array_equal(
+        read_scene(saved(dataset, tmp_path)).pixels, parts[::2] + 1j * parts[1::2]
+    )
+
+
+def test_a_band_that_is_named_as_flags_is_warned_of(tmp_path):
+    dataset = xr.Dataset({"v": (BYX, counts(3, 5, 6))}, {"band": ["B04", "SCL", "B08"]})
+    assert "--bands 1,3 keeps" in read_scene(saved(dataset, tmp_path)).warnings[0]
+
+
+@pytest.mark.parametrize("shear", [0, 3])
+@pytest.mark.parametrize("epsg", [32633, 4326])
+def test_what_gdal_wrote_lies_where_it_did(tmp_path, write_gdal, shear, epsg):
+    transform = rasterio.Affine(0.5, shear, 10, shear, -0.5, 40)
+    tiff = write_gdal(tmp_path / "x.tif", counts(2, 5, 6), crs=f"EPSG:{epsg}", transform=transform)
+    rasterio.shutil.copy(tiff, tmp_path / "x.nc", driver="netCDF")
+    scene = read_scene(tmp_path / "x.nc")
+    ((row, column),) = np.argwhere(scene.pixels[0] == counts(2, 5, 6)[0, 1, 2])
+    place = centre(scene.metadata.transform, row, column)
+    assert place == pytest.approx(centre(transform[:6], 1, 2))
+    assert rasterio.CRS.from_wkt(scene.metadata.crs).to_epsg() == epsg

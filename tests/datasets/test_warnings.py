@@ -138,3 +138,9 @@ def test_padded_bits_are_said_and_can_be_dropped(tmp_path, cube, bits, dtype, de
 def test_bits_that_hold_something_are_never_dropped(cube):
     with pytest.raises(DatasetError, match=r"5 lowest bits of [0-9]+ are not 0"):
         warnings_of(cube << 4, drop_bits=5)
+
+
+def test_a_code_at_the_top_of_the_type_need_not_be_as_far():
+    array = np.random.default_rng(0).integers(1, 58000, (1, 40, 50), np.uint16)
+    array[0, 3] = 65531
+    assert "--fill 65531" in warnings_of(array)[0]

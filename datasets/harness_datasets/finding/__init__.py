@@ -15,6 +15,7 @@ from harness_datasets.options import ReadOptions
 from harness_datasets.product import Product
 from harness_datasets.readers import bare_name
 from harness_datasets.readers.archives import is_archive, members
+from harness_datasets.rescaling import states_rescaling
 
 Assemble = Callable[[Sequence[Path]], Sequence[Product]]
 
@@ -84,7 +85,8 @@ def _passed_over(files: Files, products: Sequence[Product]) -> Message:
     kinds: dict[str, list[Path]] = defaultdict(list)
     for path in unused:
         kinds[sides.get(path) or ("band file" if band_file(path) else "other image")].append(path)
-    kinds |= {"unpacked archive": list(files.unpacked), "other file": list(files.others)}
+    others = [path for path in files.others if not states_rescaling(path)]
+    kinds |= {"unpacked archive": list(files.unpacked), "other file": others}
     parts = [_counted(kind, paths) for kind, paths in kinds.items() if paths]
     if headers := listing((path.name for path in files.lone_headers), 4):
         parts.append(f"headers with no binary: {headers}")

@@ -68,13 +68,11 @@ def stacks_among(paths: Sequence[Path]) -> tuple[list[Product], list[Path]]:
 
 def radar_stacks_among(paths: Sequence[Path]) -> tuple[list[Product], list[Path]]:
     """The scenes that a polarimetric matrix or files of I and Q make, and the other paths."""
-    elements = {path: _element(path) for path in paths}
     matrices = [
-        files for files in by_scene(elements.values()) if {11, 22} <= {f.order[0] for f in files}
+        files for files in by_scene(map(_element, paths)) if {11, 22} <= {f.order[0] for f in files}
     ]
-    halves = _halves([path for path in paths if not elements[path]])
     stacks = []
-    for files in *matrices, *by_scene(halves):
+    for files in *matrices, *by_scene(_halves(paths)):
         grids = _by_grid(files)
         is_one_grid = len(grids.keys() - {None}) == 1 and sum(map(len, grids.values())) == len(
             files

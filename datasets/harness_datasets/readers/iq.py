@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from harness_datasets.band_names import matrix_element
 from harness_datasets.errors import Choice, DatasetError, caution, listing
 from harness_datasets.options import ReadOptions
 from harness_datasets.raster import Raster
@@ -47,7 +48,8 @@ def named_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
     """The positions of names that differ only as I and Q do, such as i_VV and q_VV."""
     positions: dict[str, list[int]] = {}
     for position, name in enumerate(names):
-        positions.setdefault(name.lower(), []).append(position)
+        if not matrix_element(name.rpartition("/")[2]):  # its real elements have no partner
+            positions.setdefault(name.lower(), []).append(position)
     return sorted(
         pair
         for name, own in positions.items()

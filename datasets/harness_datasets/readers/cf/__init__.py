@@ -59,6 +59,8 @@ def variable_raster(
     stated = named_axes(stored, others)
     raster = _image(name, stored, axes, stated, others, number)
     raster = replace(raster, notes=(*notes, *raster.notes))
+    if not axes:  # a coordinate may name two bands as I and Q
+        raster = with_fixed_axes(raster, ReadOptions())
     return with_place(raster, stored, others, axes or stated)
 
 

@@ -21,8 +21,7 @@ _BLUEST, _INFRARED = 300, 1000  # in nanometres. Years and counts do not start b
 
 def with_pairs_joined(images: Variables) -> dict[str, Variable]:
     """Two variables named as I and Q, such as ICEYE's s_i and s_q, become one."""
-    names = [name for name in images if not matrix_element(own_name(name))]
-    joined = dict(images)
+    names, joined = list(images), dict(images)
     for first, second in named_pairs(names):
         i, q = images[names[first]], images[names[second]]
         if (i.shape, i.dtype) == (q.shape, q.dtype) and i.dtype.kind in "if":

@@ -29,7 +29,7 @@ def with_place(raster: Raster, variable: Variable, others: Variables, axes: str)
     down, across = _spacing(y, bool(mapping)), _spacing(x, bool(mapping))
     spaced = finite([across[1], 0, across[0], 0, down[1], down[0]]) if across and down else None
     # Coordinates follow a crop, which a GeoTransform does not, but they cannot be rotated.
-    stated = _geotransform(mapping)
+    stated = _geotransform(mapping, raster.shape[1])
     transform = stated if stated and (not spaced or stated[1] or stated[3]) else spaced
     crs = text(mapping.get("crs_wkt") or mapping.get("spatial_ref")) or None
     units = text(x.attributes.get("units")) if x and transform is spaced else ""
@@ -50,10 +50,12 @@ def _grid_mapping(variable: Variable, others: Variables) -> _Attributes:
     return next((dict(each.attributes) for each in found), {})
 
 
-def _geotransform(mapping: _Attributes) -> _Transform:
+def _geotransform(mapping: _Attributes, height: int) -> _Transform:
     if len(values := numbers(mapping.get("GeoTransform"))) != 6:
         return None
     c, a, b, f, d, e = values
+    if text(mapping.get("long_name")) == "CRS definition":  # GDAL's, which stores rows bottom up
+        return finite([a, -b, c + b * height, d, -e, f + e * height])
     return finite([a, b, c, d, e, f])
 
 
