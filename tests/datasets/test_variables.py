@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import rasterio
 import rasterio.shutil
+import scipy.io
 import xarray as xr
 
 from harness.run.ndvi import red_and_infrared
@@ -323,3 +324,29 @@ def test_what_gdal_wrote_lies_where_it_did(tmp_path, write_gdal, shear, epsg):
     place = centre(scene.metadata.transform, row, column)
     assert place == pytest.approx(centre(transform[:6], 1, 2))
     assert rasterio.CRS.from_wkt(scene.metadata.crs).to_epsg() == epsg
+
+
+@pytest.mark.parametrize("form", ["npz", "mat", "mat73"])
+def test_bands_and_pairs_are_joined_in_files_without_attributes(tmp_path, write_mat73, form):
+    path, (first, second) = tmp_path / f"x.{form[:3]}", counts(2, 5, 6)
+    write = {"npz": np.savez, "mat": lambda p, **v: scipy.io.savemat(p, v), "mat73": write_mat73}
+    write[form](path, B10=second, B2=first, B2_mask=first, B10_mask=first)
+    assert np.array_equal(read_scene(path).pixels, [first, second])
+    assert np.array_equal(read_scene(path, ReadOptions(variable="B10,B2")).pixels, [second, first])
+    write[form](path, Q=second, I=first)
+    assert np.array_equal(read_scene(path).pixels[0], first + 1j * second)
+
+
+def test_a_group_for_each_band(tmp_path):
+    with h5py.File(tmp_path / "x.h5", "w") as file:
+        file["B2/data"], file["B10/data"] = file["B2/unc"], file["B10/unc"] = counts(2, 5, 6)
+    scene = read_scene(tmp_path / "x.h5")
+    assert np.array_equal(scene.pixels, counts(2, 5, 6))
+    assert scene.metadata.band_names == ("B2", "B10")
+
+
+def test_units_and_other_attributes_are_kept(tmp_path):
+    stated = {"units": "K", "long_name": "Temperature", "scale_factor": 2.0, "notes": "x" * 5000}
+    kept = read_scene(saved(xr.Dataset({"v": (BYX, counts(2, 5, 6), stated)}), tmp_path)).metadata
+    assert (kept.units, kept.unread) == (("K", "K"), ("notes",))
+    assert kept.tags == (("", "long_name", "Temperature"),)

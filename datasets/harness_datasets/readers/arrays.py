@@ -23,6 +23,12 @@ def rank(shape: Shape) -> int:
     return sum(length > 1 for length in shape)
 
 
+def are_planes(shapes: Mapping[str, Shape], wanted: str | None) -> bool:
+    """Whether no one array is meant and several have two axes, so that they may be bands."""
+    ranks = list(map(rank, shapes.values()))
+    return wanted not in shapes and ranks.count(2) > 1 and (max(ranks) == 2 or bool(wanted))
+
+
 def choose_variable(
     name: object, shapes: Mapping[str, Shape], wanted: str | None
 ) -> tuple[str, str]:

@@ -1,5 +1,6 @@
 """MATLAB files, v4 to v7 through SciPy and v7.3 through HDF5. Both give the same array."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -9,14 +10,16 @@ import scipy.io
 
 from harness_datasets.errors import reading
 from harness_datasets.options import ReadOptions
-from harness_datasets.raster import Raster, check_size
+from harness_datasets.raster import MAX_SAMPLES, Raster, check_size
 from harness_datasets.readers.arrays import (
     Shape,
+    are_planes,
     array_raster,
     choose_variable,
     image_of,
     transposed,
 )
+from harness_datasets.readers.cf import Variable, open_variable
 from harness_datasets.readers.hdf5 import as_variable, numeric_arrays
 
 _INTEGER_CLASSES = {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
@@ -40,6 +43,13 @@ def _open_v5(path: Path, options: ReadOptions) -> Raster:
         check_size(str(path), shapes[name], "save it with -v7.3, or as ENVI")
         return np.asarray(scipy.io.loadmat(path, variable_names=[name])[name])
 
+    def plane(name: str) -> Variable:
+        array = load(name)
+        array = array.astype(float) if name in floats and array.dtype.kind in "iu" else array
+        return Variable(array.shape, array.dtype, array.__getitem__)
+
+    if _are_bands(shapes, options) and sum(map(math.prod, shapes.values())) <= MAX_SAMPLES:
+        return open_variable(path, {name: plane(name) for name in shapes}, options)
     variable, variable_note = choose_variable(path, shapes, options.variable)
     if options.axes or not (raster := _unfolded(path, variable, shapes, load)):
         array = load(variable)
@@ -59,12 +69,22 @@ def _open_v73(path: Path, options: ReadOptions) -> Raster:
         check_size(str(path), shapes[name], "save it as height x width x bands")
         return np.asarray(arrays[name]).T
 
+    def upright(name: str) -> Variable:
+        stored = as_variable(path, arrays[name])
+        return Variable(shapes[name], stored.dtype, transposed(stored.slicer))
+
+    if _are_bands(shapes, options):
+        return open_variable(path, {name: upright(name) for name in shapes}, options)
     variable, variable_note = choose_variable(path, shapes, options.variable)
     if options.axes or not (raster := _unfolded(path, variable, shapes, load)):
-        stored = as_variable(path, arrays[variable])
-        slicer = transposed(stored.slicer)
-        raster = image_of(path, shapes[variable], stored.dtype, slicer, options.axes, "hwb")
+        array = upright(variable)
+        raster = image_of(path, array.shape, array.dtype, array.slicer, options.axes, "hwb")
     return raster.noting(variable_note)
+
+
+def _are_bands(shapes: Mapping[str, Shape], options: ReadOptions) -> bool:
+    """Beside nRow, an array of two axes is a folded cube."""
+    return "nRow" not in shapes and are_planes(shapes, options.variable)
 
 
 def _is_numeric(name: str, attributes: Mapping[str, bytes]) -> bool:

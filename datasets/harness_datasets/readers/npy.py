@@ -3,7 +3,7 @@
 import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import IO
 
@@ -12,7 +12,16 @@ import numpy as np
 from harness_datasets.errors import DatasetError
 from harness_datasets.options import ReadOptions
 from harness_datasets.raster import Raster
-from harness_datasets.readers.arrays import Shape, choose_variable, image_of, is_numeric, transposed
+from harness_datasets.readers.arrays import (
+    Shape,
+    Slicer,
+    are_planes,
+    choose_variable,
+    image_of,
+    is_numeric,
+    transposed,
+)
+from harness_datasets.readers.cf import Variable, open_variable
 from harness_datasets.readers.flat import flat_slicer
 
 
@@ -37,9 +46,17 @@ def open_npz(path: Path, options: ReadOptions) -> Raster:
                 with archive.open(member) as file:
                     headers[member.removesuffix(".npy")] = _read_header(file)
     shapes = {k: h.shape for k, h in headers.items() if len(h.shape) >= 2 and is_numeric(h.dtype)}
+    if are_planes(shapes, options.variable):
+        planes = {name: _plane(path, name, headers[name]) for name in shapes}
+        return open_variable(path, planes, options)
     variable, note = choose_variable(path, shapes, options.variable)
     unpack = partial(_open_member, path, f"{variable}.npy")
     return _raster(path, headers[variable], options, unpack).noting(note)
+
+
+def _plane(path: Path, name: str, header: _Header) -> Variable:
+    opened = cache(partial(_slicer, path, header, partial(_open_member, path, f"{name}.npy")))
+    return Variable(header.shape, header.dtype, lambda index: opened()(index))
 
 
 def _open_member(path: Path, member: str) -> IO[bytes]:
@@ -59,7 +76,10 @@ def _raster(
 ) -> Raster:
     if header.dtype.hasobject:
         raise DatasetError(f"{path}: holds pickled objects, which are never loaded", "save numbers")
+    return image_of(path, header.shape, header.dtype, _slicer(path, header, unpack), options.axes)
+
+
+def _slicer(path: Path, header: _Header, unpack: Callable[[], IO[bytes]] | None) -> Slicer:
     shape = header.shape[::-1] if header.column_major else header.shape
     slicer = flat_slicer(path, shape, header.dtype, header.length, unpack)
-    slicer = transposed(slicer) if header.column_major else slicer
-    return image_of(path, header.shape, header.dtype, slicer, options.axes)
+    return transposed(slicer) if header.column_major else slicer

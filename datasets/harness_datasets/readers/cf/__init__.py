@@ -12,8 +12,13 @@ from harness_datasets.raster import Raster, stack
 from harness_datasets.readers.arrays import Shape, choose_variable, image_of, is_numeric, rank
 from harness_datasets.readers.attributes import netcdf_fill, text, with_declared_validity
 from harness_datasets.readers.cf.axes import named_axes, with_named_dimensions
-from harness_datasets.readers.cf.bands import with_bands
-from harness_datasets.readers.cf.families import families, wavelengths_in_names, with_pairs_joined
+from harness_datasets.readers.cf.bands import with_bands, with_tags
+from harness_datasets.readers.cf.families import (
+    families,
+    names_apart,
+    wavelengths_in_names,
+    with_pairs_joined,
+)
 from harness_datasets.readers.cf.place import with_place
 from harness_datasets.readers.cf.variable import Variable, Variables, nearest_first, own_name
 from harness_datasets.readers.iq import with_fixed_axes, with_paired_fill
@@ -21,7 +26,9 @@ from harness_datasets.readers.iq import with_fixed_axes, with_paired_fill
 __all__ = ["Variable", "open_variable", "variable_raster"]
 
 _NUMBERED = re.compile(r"(?P<name>.*)\[(?P<number>[0-9]{1,18})\]")
-_ANCILLARY = re.compile(r"(.*_)?(lat|lon|latitude|longitude|qa|\w*(masks?|flags?|quality))", re.I)
+_ANCILLARY = re.compile(
+    r"(.*_)?(lat|lon|latitude|longitude|qa|unc(ertainty)?|err(or)?)|.*(masks?|flags?|quality)", re.I
+)
 
 
 def open_variable(name: object, variables: Variables, options: ReadOptions) -> Raster:
@@ -35,11 +42,12 @@ def open_variable(name: object, variables: Variables, options: ReadOptions) -> R
         wanted, number = numbered["name"] or None, int(numbered["number"])
     images = {k: v for k, v in variables.items() if len(v.shape) >= 2 and is_numeric(v.dtype)}
     images = {**images, **with_pairs_joined(images)} if wanted else with_pairs_joined(images)
-    choices = _choices(images, variables, wanted)
+    lists = {k: v for k, v in variables.items() if k not in images}
+    choices = _choices(images, lists, wanted)
     shapes = {key: _joined_shape(paths, images) for key, paths in choices.items()}
     key, note = choose_variable(name, shapes, wanted)
     paths = choices[key]
-    others = nearest_first(variables, paths[0])
+    others = nearest_first(lists, paths[0])
     if len(paths) == 1:
         return variable_raster(name, images[paths[0]], options.axes, others, note, number=number)
     bands = {path: images[path] for path in paths}
@@ -81,7 +89,7 @@ def _image(
     if raster.dtype.kind == "c":
         raster = with_paired_fill(raster)
     dimension = dict(zip(axes or stated, variable.dimensions, strict=False)).get("b", "")
-    return with_bands(raster, variable, others, dimension)
+    return with_tags(with_bands(raster, variable, others, dimension), variable)
 
 
 def _stacked(
@@ -97,7 +105,7 @@ def _stacked(
     layers = [_image(name, band, axes, stated, others, number) for band in bands.values()]
     raster = with_place(stack(str(name), layers), first, others, axes or stated)
     if raster.shape[0] == len(bands):
-        raster = raster.describing(band_names=tuple(map(own_name, bands)))
+        raster = raster.describing(band_names=names_apart(list(bands)))
         if not raster.metadata.wavelengths and (centres := wavelengths_in_names(list(bands))):
             raster = raster.describing(wavelengths=centres, wavelength_units="Nanometers")
             raster = raster.noting("wavelengths: taken from the variables' names")
@@ -115,24 +123,18 @@ def _with_band_axis(note: str) -> str:
 
 def _choices(images: Variables, others: Variables, wanted: str | None) -> dict[str, list[str]]:
     """What --variable may name, each with the variables that it stands for."""
-    if wanted is None:
-        images = _without_ancillaries(images) or images
-    joined = families(images, others)
-    singles = {path: [path] for path in images}
     if wanted is not None:
         parts = [wanted] if wanted.lstrip("/") in images else wanted.split(",")
         paths = [_path_of(part, images) for part in parts]
         given = {wanted: list(dict.fromkeys(filter(None, paths)))} if all(paths) else {}
-        return joined | singles | given
+        return families(images, others) | {path: [path] for path in images} | given
+    images = _without_ancillaries(images) or images
     highest = max((rank(image.shape) for image in images.values()), default=0)
-    tied = [path for path, image in images.items() if rank(image.shape) == highest]
-    if whole := {key: paths for key, paths in joined.items() if paths[0] in tied}:
-        members = {path for paths in whole.values() for path in paths}
-        return whole | {path: [path] for path in images if path not in members}
-    ancillaries = [path for path in tied if _ANCILLARY.fullmatch(own_name(path))]
-    if len(ancillaries) == len(tied):
-        return singles
-    return {path: [path] for path in images if path not in ancillaries}
+    tied = {path: image for path, image in images.items() if rank(image.shape) == highest}
+    rivals = {k: v for k, v in tied.items() if not _ANCILLARY.fullmatch(own_name(k))} or tied
+    joined = families(rivals, others)
+    taken = (tied.keys() - rivals.keys()).union(*joined.values())
+    return joined | {path: [path] for path in images if path not in taken}
 
 
 def _path_of(name: str, images: Variables) -> str | None:

@@ -7,7 +7,7 @@ import numpy as np
 from harness_datasets.errors import DatasetError
 from harness_datasets.metadata import finite
 from harness_datasets.raster import Raster
-from harness_datasets.readers.attributes import numbers, text, texts
+from harness_datasets.readers.attributes import FILL_ATTRIBUTE, numbers, text, texts
 from harness_datasets.readers.cf.variable import Variable, Variables, named, vector
 
 WAVELENGTHS = (
@@ -18,6 +18,27 @@ _WIDTHS = r"(\w+_)?fwhm|band_?widths?"
 _UNITS = r"(\w+_)?wavelengths?[_ ]?units?"
 _NAMES = r"(band|channel)s?([_ ]?(name|id|label|description)s?)?"
 _LENGTH = re.compile(r"[nuµμ]m|(nano|micro)met(er|re)s?|microns?", re.I)
+_OF_STORAGE = re.compile(  # and what a field of the metadata holds already
+    r"_.*|CLASS|NAME|scale_factor|add_offset|valid_\w+|units|grid_mapping|crs_wkt|coordinates"
+    rf"|ancillary_variables|{WAVELENGTHS}|{_WIDTHS}|{_UNITS}|{_NAMES}|{FILL_ATTRIBUTE.pattern}",
+    re.I,
+)
+_LONGEST_TAG = 4096
+
+
+def with_tags(raster: Raster, variable: Variable) -> Raster:
+    """With its units, and its other attributes as GDAL's tags."""
+    stated = {k: text(v) for k, v in variable.attributes.items() if not _OF_STORAGE.fullmatch(k)}
+    tags = tuple(
+        ("", key, value) for key, value in stated.items() if 0 < len(value) <= _LONGEST_TAG
+    )
+    too_long = tuple(key for key, value in stated.items() if len(value) > _LONGEST_TAG)
+    units = text(variable.attributes.get("units"))
+    return raster.describing(
+        units=(units,) * raster.shape[0] if units else None,
+        tags=tags or None,
+        unread=too_long or None,
+    )
 
 
 def with_bands(raster: Raster, variable: Variable, others: Variables, dimension: str) -> Raster:

@@ -43,17 +43,26 @@ def families(images: Variables, others: Variables) -> dict[str, list[str]]:
     """Like variables of one band each, in band order, under a name such as `B02-B08`."""
     found: dict[object, list[tuple[BandName, str]]] = defaultdict(list)
     for path, image in images.items():
-        if (band := _band_of(own_name(path), image)) and _is_one_band(image, others):
-            group = path.rpartition("/")[0]
-            found[group, band.rest, image.shape, image.dtype].append((band, path))
+        *groups, name = path.split("/")
+        band = _band_of(name, image)
+        if not band and groups and (band := band_name(groups.pop())):  # as in B2/data
+            band = replace(band, rest=f"{band.rest}/{name}")
+        if band and _is_one_band(image, others):
+            found[*groups, band.rest, image.shape, image.dtype].append((band, path))
     joined = {}
     for members in found.values():
         paths = [path for _, path in sorted(members, key=lambda member: member[0].order)]
         if len({band.order for band, _ in members}) == len(members) > 1 and (
             all(band.band for band, _ in members) or wavelengths_in_names(paths)
         ):
-            joined[f"{paths[0]}-{own_name(paths[-1])}"] = paths
+            joined[f"{paths[0]}-{names_apart(paths)[-1]}"] = paths
     return joined
+
+
+def names_apart(paths: list[str]) -> tuple[str, ...]:
+    """The variables' own names, or their groups' if those tell them apart."""
+    levels = zip(*(reversed(path.split("/")) for path in paths), strict=False)
+    return next((names for names in levels if len(set(names)) == len(paths)), tuple(paths))
 
 
 def wavelengths_in_names(paths: list[str]) -> tuple[float, ...] | None:

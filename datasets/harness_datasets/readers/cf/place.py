@@ -2,7 +2,6 @@
 
 import re
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -34,7 +33,9 @@ def with_place(raster: Raster, variable: Variable, others: Variables, axes: str)
     crs = text(mapping.get("crs_wkt") or mapping.get("spatial_ref")) or None
     units = text(x.attributes.get("units")) if x and transform is spaced else ""
     if "grid_mapping_name" in mapping and not (crs and _CRS_UNITS.fullmatch(units)):
-        mapped, placed = call("cf.place:as_gdal_reads", Path(raster.name), mapping, spaced, units)
+        mapped, placed = call(
+            "grid_mapping:as_gdal_reads", Path(raster.name), mapping, spaced, units
+        )
         crs, transform = mapped or crs, placed if placed and transform is spaced else transform
     if mapping and not crs:
         raster = raster.warning("Its grid mapping is not understood, so it has no CRS.")
@@ -47,7 +48,8 @@ def _grid_mapping(variable: Variable, others: Variables) -> _Attributes:
         return dict(variable.attributes)
     names = re.findall(r"[^\s:]+", text(variable.attributes.get("grid_mapping")))[:1]
     found = named(others, re.escape(own_name(names[0])) if names else "spatial_ref|crs")
-    return next((dict(each.attributes) for each in found), {})
+    mappings = (each for each in found if names or each.attribute("crs_wkt|grid_mapping_name"))
+    return next((dict(each.attributes) for each in mappings), {})
 
 
 def _geotransform(mapping: _Attributes, height: int) -> _Transform:
@@ -68,39 +70,3 @@ def _spacing(coordinate: Variable | None, is_mapped: bool) -> tuple[float, float
     is_even = step and np.allclose(np.diff(centres), step, rtol=0.01, atol=0)
     is_index = not is_mapped and step == 1 and centres[0] % 1 == 0
     return (centres[0] - step / 2, step) if is_even and not is_index else None
-
-
-def as_gdal_reads(
-    _: Path, mapping: _Attributes, spaced: _Transform, units: str
-) -> tuple[str | None, _Transform]:
-    """The CRS and transform of a tiny NetCDF file with this mapping and these coordinates.
-
-    GDAL is not given the file itself, which may be Zarr or in memory, and whose rows it may flip.
-    """
-    from scipy.io import netcdf_file
-
-    from harness_datasets.readers.gdal import gdal_settings, georeferencing, open_handle
-
-    a, _b, c, _d, e, f = spaced or (1, 0, 0, 0, -1, 0)
-    with TemporaryDirectory(prefix="harness-") as folder:
-        with netcdf_file(path := Path(folder, "place.nc"), "w") as file:
-            for name, edge, step in ("y", f, e), ("x", c, a):
-                file.createDimension(name, 3)
-                axis = file.createVariable(name, "d", (name,))
-                axis[:] = edge + step * np.array([0.5, 1.5, 2.5])
-                axis.units, axis.axis = (units or "m").encode(), name.upper()
-                if not units.startswith("degree"):
-                    axis.standard_name = f"projection_{name}_coordinate"
-            stated = file.createVariable("crs", "i", ())._attributes
-            for key, value in mapping.items():
-                if re.fullmatch(r"[a-z][a-z0-9_]*", key) and text(value):
-                    stated[key] = np.array(n) if (n := numbers(value)) else text(value).encode()
-            file.createVariable("image", "b", ("y", "x")).grid_mapping = "crs"
-        with gdal_settings(), open_handle(path, "netCDF") as dataset:
-            place = georeferencing(dataset)
-    if not (spaced and place.transform):
-        return place.crs, None
-    across, _b, left, _d, down, top = place.transform
-    if down * e < 0:
-        top, down = top + 3 * down, -down
-    return place.crs, (across, 0.0, left, 0.0, down, top)
