@@ -347,6 +347,7 @@ def test_a_group_for_each_band(tmp_path):
 
 def test_units_and_other_attributes_are_kept(tmp_path):
     stated = {"units": "K", "long_name": "Temperature", "scale_factor": 2.0, "notes": "x" * 5000}
+    stated["AREA_OR_POINT"] = "Area"
     kept = read_scene(saved(xr.Dataset({"v": (BYX, counts(2, 5, 6), stated)}), tmp_path)).metadata
     assert (kept.units, kept.unread) == (("K", "K"), ("notes",))
     assert kept.tags == (("", "long_name", "Temperature"),)

@@ -29,6 +29,8 @@ _LONGEST_TAG = 4096
 def with_tags(raster: Raster, variable: Variable) -> Raster:
     """With its units, and its other attributes as GDAL's tags."""
     stated = {k: text(v) for k, v in variable.attributes.items() if not _OF_STORAGE.fullmatch(k)}
+    if stated.get("AREA_OR_POINT") == "Area":  # the default, which GDAL does not report back
+        del stated["AREA_OR_POINT"]
     tags = tuple(
         ("", key, value) for key, value in stated.items() if 0 < len(value) <= _LONGEST_TAG
     )
