@@ -83,6 +83,18 @@ class Metadata:
             self.crs, self.transform, self.gcps, self.rpcs, tags=self.tags, unread=self.unread
         )
 
+    def without_band_lists(self, count: int) -> "Metadata":
+        """Less the tags that list or number the `count` bands from which these were chosen."""
+        lists = [
+            (domain, key, text)
+            for domain, key, text in self.tags or ()
+            if key in ("default_bands", "NODATA_VALUES")
+            or (domain == "ENVI" and key != "description" and text.count(",") + 1 == count > 1)
+        ]
+        kept = tuple(tag for tag in self.tags or () if tag not in lists)
+        unread = (*(self.unread or ()), *(f"tag {key}" for _, key, _ in lists))
+        return replace(self, tags=kept or None, unread=unread or None)
+
     def without_statistics(self) -> "Metadata":
         """Less the tags in which GDAL sums up the samples."""
         kept = tuple(

@@ -149,6 +149,7 @@ class Raster:
         count = self.shape[0]
         check_bands(self.name, numbers, count)
         subset = self.of_bands([number - 1 for number in numbers])
+        subset = replace(subset, metadata=subset.metadata.without_band_lists(count))
         return subset.noting(f"{len(numbers)} of {count} bands: given by --bands")
 
     def unmasked(self, stored: np.ndarray, *place: Any) -> np.ndarray:

@@ -43,3 +43,8 @@ def test_western_text_is_kept(tmp_path, cube, write_envi, how):
 )
 def test_other_text_leaves_the_keys_whole(tmp_path, cube, write_envi, encoding, word):
     assert read_as_saved(tmp_path, cube, write_envi, lambda text: text.encode(encoding), word)
+
+
+def test_a_list_in_quotes(tmp_path, cube, write_envi):
+    path = write_envi(tmp_path / "x.img", cube, wavelength='"{1, 2,\n 3}"')
+    assert read_scene(path).metadata.wavelengths == (1, 2, 3)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import rasterio
 import tifffile
+import xarray
 from astropy.io import fits
 from rasterio.enums import ColorInterp
 from rasterio.transform import Affine
@@ -184,6 +185,30 @@ def test_the_other_keys_of_an_envi_header_come_back(tmp_path, said):
         assert (
             envi.tags(ns="ENVI")["sensor_type"] == tiff.tags(ns="ENVI")["sensor_type"] == "AVIRIS"
         )
+    assert "cannot hold" not in said.text
+
+
+def test_tags_that_number_the_bands_go_when_bands_are_chosen(tmp_path, said):
+    with geotiff(source := tmp_path / "in.tif", CUBE[:3]) as file:
+        file.update_tags(ns="ENVI", default_bands="3, 2, 1", irradiance="9, 8, 7", sensor="x")
+    with rasterio.open(round_trip(source, bands=(1, 3))) as back:
+        assert back.tags(ns="ENVI") == {"sensor": "x"}
+    assert "does not keep its tag default_bands, tag irradiance" in said.text
+
+
+@pytest.mark.parametrize("name", ["in.nc", "classic.nc", "in.zarr"])
+def test_attributes_come_back_as_tags(tmp_path, said, name):
+    own = {"units": "K", "long_name": "brightness"}
+    variable = xarray.Variable(("band", "y", "x"), CUBE.astype(np.int16), own)
+    data = xarray.Dataset({"t": variable}, attrs={"title": "Étna", "orbit": 12})
+    if name.endswith(".zarr"):
+        data.to_zarr(tmp_path / name, consolidated=False)
+    else:
+        data.to_netcdf(tmp_path / name, format="NETCDF4" if name == "in.nc" else "NETCDF3_CLASSIC")
+    with rasterio.open(round_trip(tmp_path / name)) as back:
+        assert back.units == ("K",) * 5
+        expected = {"long_name": "brightness", "NC_GLOBAL#title": "Étna", "NC_GLOBAL#orbit": "12"}
+        assert back.tags() == expected
     assert "cannot hold" not in said.text
 
 

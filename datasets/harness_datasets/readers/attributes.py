@@ -10,6 +10,7 @@ import numpy as np
 
 from harness_datasets.errors import listing
 from harness_datasets.raster import Raster
+from harness_files.text import decoded
 
 FILL_ATTRIBUTE = re.compile(r"_?(fill|missing|(data[ _]?)?ignore|no[ _]?data)([ _]?values?)?", re.I)
 _NETCDF_FILLS = {  # bytes have none, as they need every value
@@ -32,7 +33,7 @@ def netcdf_fill(dtype: np.dtype) -> float | None:
 def texts(value: Any) -> list[str]:
     """Each element of an attribute or an array, as text."""
     parts = [] if value is None else np.ravel(np.asarray(value, object)).tolist()
-    words = (p.decode(errors="replace") if isinstance(p, bytes) else str(p) for p in parts)
+    words = (decoded(p) if isinstance(p, bytes) else str(p) for p in parts)
     return [word.strip("\0 ") for word in words]
 
 

@@ -155,6 +155,7 @@ def _entries(path: Path, lines: Iterable[str]) -> Iterator[tuple[str, str]]:
         if not equals or key.startswith(";"):
             continue
         key = " ".join(key.lower().replace("_", " ").split())
+        value = re.sub("^[\"']{", "{", value)
         if not value.startswith("{"):
             yield key, value.partition(";")[0].strip()
             continue

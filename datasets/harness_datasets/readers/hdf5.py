@@ -13,6 +13,7 @@ from harness_datasets.errors import DatasetError, Message, caution, listing, rea
 from harness_datasets.options import ReadOptions
 from harness_datasets.raster import Raster
 from harness_datasets.readers.arrays import Shape, is_numeric
+from harness_datasets.readers.attribute_tags import with_global_attributes
 from harness_datasets.readers.attributes import FILL_ATTRIBUTE, netcdf_fill
 from harness_datasets.readers.cf import Variable, open_variable, variable_raster
 from harness_datasets.readers.process import open_apart
@@ -42,6 +43,12 @@ def open_hdf5(path: Path, options: ReadOptions) -> Raster:
         else:
             unknown = Message(f"{path}: is not HDF5 data, so it is mislabelled or damaged")
         return open_apart("gdal:open_other", path, options, unknown)
+    with h5py.File(path, "r", locking=False) as file:
+        attributes = dict(_attributes(file))
+    return with_global_attributes(_chosen_image(path, options), attributes)
+
+
+def _chosen_image(path: Path, options: ReadOptions) -> Raster:
     variables = {name: as_variable(path, array) for name, array in _arrays(path).items()}
     nisar = sorted(filter(_NISAR_IMAGE.fullmatch, variables))
     if not nisar or options.variable is not None:

@@ -9,6 +9,7 @@ from scipy.io import netcdf_file
 from harness_datasets.errors import reading
 from harness_datasets.options import ReadOptions
 from harness_datasets.raster import Raster
+from harness_datasets.readers.attribute_tags import with_global_attributes
 from harness_datasets.readers.cf import Variable, open_variable
 
 
@@ -25,7 +26,8 @@ def open_netcdf3(path: Path, options: ReadOptions) -> Raster:
             )
             for name, each in file.variables.items()
         }
-    return open_variable(path, variables, options)
+        attributes = file._attributes
+    return with_global_attributes(open_variable(path, variables, options), attributes)
 
 
 def _read(path: Path, name: str, index: tuple[slice, ...]) -> np.ndarray:

@@ -21,6 +21,7 @@ from harness_datasets.errors import DatasetError, detail_of, reading
 from harness_datasets.options import ReadOptions
 from harness_datasets.raster import Raster, check_size, overlap
 from harness_datasets.readers.arrays import Shape, Slicer
+from harness_datasets.readers.attribute_tags import with_global_attributes
 from harness_datasets.readers.cf import Variable, open_variable
 from harness_datasets.readers.formats import is_zarr
 from harness_datasets.readers.process import memory_limited
@@ -42,11 +43,14 @@ _Json = dict[str, Any]
 def open_zarr(path: Path, options: ReadOptions) -> Raster:
     zarr.config.set(_ONE_CHUNK_AT_A_TIME)  # for the reader process alone
     with reading(path, "Zarr"):
+        arrays = dict(_arrays(path))
         variables = {
             path.stem if folder == path else folder.relative_to(path).as_posix(): variable
-            for folder, variable in _arrays(path)
+            for folder, variable in arrays.items()
         }
-        return open_variable(path, variables, options)
+        root = _json(path / "zarr.json").get("attributes") or _json(path / ".zattrs")
+        raster = open_variable(path, variables, options)
+        return raster if path in arrays else with_global_attributes(raster, root)
 
 
 def _arrays(folder: Path, depth: int = 0) -> Iterator[tuple[Path, Variable]]:
