@@ -29,8 +29,8 @@ _PER_BAND: dict[str, type] = {
 _WHEN_UNSTATED = {"band_names": "", "scales": 1.0, "offsets": 0.0, "good_bands": True}
 _WHEN_UNSTATED |= {"units": "", "colours": "undefined", "fills": None, "band_tags": ()}
 _OF_STORAGE = re.compile(
-    r"IMAGE_STRUCTURE|(DERIVED_)?SUBDATASETS|OVERVIEWS|GEOLOCATION|RPC|LocationInfo|\w*vrt_sources"
-    r"|xml:(VRT|gml\..*)|_.*",
+    r"IMAGE_STRUCTURE|(DERIVED_)?SUBDATASETS|OVERVIEWS|GEOLOCATION|RPC|IMD|LocationInfo"
+    r"|\w*vrt_sources|xml:(VRT|gml\..*)|_.*",
     re.I,
 )
 

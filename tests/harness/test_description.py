@@ -97,6 +97,19 @@ def test_colour_roles_come_back(tmp_path, said, roles):
     assert "cannot hold" not in said.text
 
 
+@pytest.mark.parametrize("by", ["alpha", "a nodata colour"])
+def test_what_masks_a_picture_comes_back(tmp_path, by):
+    pixels = CUBE[: 4 if by == "alpha" else 3] | 1
+    pixels[3:], pixels[:, 5:9] = 65535, 0
+    profile = {"photometric": "RGB", "alpha": "YES" if by == "alpha" else "UNSPECIFIED"}
+    with geotiff(source := tmp_path / "in.tif", pixels, **profile) as file:
+        file.update_tags(**{} if by == "alpha" else {"NODATA_VALUES": "0 0 0"})
+    with rasterio.open(source) as original, rasterio.open(round_trip(source)) as back:
+        assert (back.colorinterp, back.tags()) == (original.colorinterp, original.tags())
+        np.testing.assert_array_equal(back.read(), pixels)
+        np.testing.assert_array_equal(back.read_masks(1) > 0, pixels[0] > 0)
+
+
 def test_documents_and_tags_that_are_not_utf_8(tmp_path, said):
     extra = [(33432, "s", 0, "© Agence".encode("cp1252"), True), (700, "B", 0, XMP, True)]
     tifffile.imwrite(source := tmp_path / "in.tif", CUBE[0], extratags=extra)
@@ -135,7 +148,7 @@ def test_lossy_coding_takes_a_palettes_colours_and_says_so(tmp_path, said):
     assert "does not keep its class names" in said.text
 
 
-@pytest.mark.parametrize("quality", [0])
+@pytest.mark.parametrize("quality", [0, 2])
 def test_each_band_keeps_its_own_nodata(tmp_path, said, quality):
     geotiff(tmp_path / "samples.tif", CUBE[:3] % 12).close()
     bands = (

@@ -11,6 +11,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import rasterio
 import requests
 from typer.testing import CliRunner
 
@@ -27,6 +28,8 @@ from harness_datasets.catalogue.download import fetch
 from harness_leaderboard import read_result
 from harness_leaderboard.figures import plot_curves
 from harness_leaderboard.site.build import build_site
+
+pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 
 PIXELS = np.random.default_rng(0).integers(0, 4096, (3, 100, 100), np.uint16)
 RESULT = min(
@@ -51,13 +54,20 @@ def image(out, *_):
 
 def container(out, inputs, _):
     np.save(inputs / "in.npy", PIXELS)
+    return compressing(inputs / "in.npy", out)
+
+
+def compressing(source, out):
     given = PortableCodec.to("lerc"), Sweep(qualities=[0]), ReadOptions(tile=60), Limits()
-    return partial(compress, inputs / "in.npy", out, *given, 1, lambda *_: None)
+    return partial(compress, source, out, *given, 1, lambda *_: None)
 
 
 def restored_in_tiles(out, inputs, _):
     """GDAL keeps such tiles in its cache, and so fails only when it closes the file."""
-    container(inputs / "x.rsc", inputs, _)()
+    write_image(inputs / "in.tif", PIXELS)
+    with rasterio.open(inputs / "in.tif", "r+") as file:
+        file.update_tags(note="long " * 2000)
+    compressing(inputs / "in.tif", inputs / "x.rsc")()
     return partial(decompress, inputs / "x.rsc", out, None, "cpu", Limits(), 1, lambda *_: None)
 
 

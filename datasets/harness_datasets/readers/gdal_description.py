@@ -16,6 +16,7 @@ _PAGE_LAYOUT = re.compile(r'ImageJ=|\{"shape": |<\?xml.*?<OME\b', re.DOTALL)
 _IN_FIELDS = {"wavelength": "wavelengths", "bbl": "good_bands"} | {
     key: key for key in ("fwhm", "wavelength_units")
 }
+_IN_OTHER_FILES = {"IMD": "product's metadata file", "GEOLOCATION": "geolocation arrays"}
 _ONLY_IN_VRT = {b"<CategoryNames": "class names", b"<GDALRasterAttributeTable": "attribute table"}
 
 
@@ -87,6 +88,7 @@ def _tags(dataset: Any, band: int) -> Tags:
         for domain in domains
         for key, value in _items(dataset, band, domain).items()
         if (key, value) != ("AREA_OR_POINT", "Area")  # which GDAL says of any map
+        and key != "METADATATYPE"  # the kind of side file that GDAL found
         and not (key == "TIFFTAG_IMAGEDESCRIPTION" and _PAGE_LAYOUT.match(value))
     )
 
@@ -124,9 +126,13 @@ def _palette(dataset: Any) -> tuple[tuple[int, ...], ...] | None:
 
 
 def _unread(dataset: Any) -> list[str]:
+    domains = dataset.tag_namespaces()
+    names = [name for domain, name in _IN_OTHER_FILES.items() if domain in domains]
+    return names + (_of_classes(dataset) if dataset.count == 1 else [])
+
+
+def _of_classes(dataset: Any) -> list[str]:
     """rasterio has no call for what describes a map of classes, but GDAL lists it in a VRT."""
-    if dataset.count > 1:
-        return []
     with suppress(Exception), rasterio.MemoryFile(ext=".vrt") as file:
         rasterio.shutil.copy(dataset, file.name, driver="VRT")
         report = file.read()

@@ -13,9 +13,9 @@ from harness_datasets.errors import DatasetError, Message, caution, listing, rea
 from harness_datasets.options import ReadOptions
 from harness_datasets.raster import Raster
 from harness_datasets.readers.arrays import Shape, is_numeric
-from harness_datasets.readers.attribute_tags import with_global_attributes
 from harness_datasets.readers.attributes import FILL_ATTRIBUTE, netcdf_fill
 from harness_datasets.readers.cf import Variable, open_variable, variable_raster
+from harness_datasets.readers.cf.bands import with_global_attributes
 from harness_datasets.readers.process import open_apart
 from harness_files.text import decoded
 

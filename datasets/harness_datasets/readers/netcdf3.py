@@ -9,8 +9,8 @@ from scipy.io import netcdf_file
 from harness_datasets.errors import reading
 from harness_datasets.options import ReadOptions
 from harness_datasets.raster import Raster
-from harness_datasets.readers.attribute_tags import with_global_attributes
 from harness_datasets.readers.cf import Variable, open_variable
+from harness_datasets.readers.cf.bands import with_global_attributes
 
 
 def open_netcdf3(path: Path, options: ReadOptions) -> Raster:
@@ -26,7 +26,7 @@ def open_netcdf3(path: Path, options: ReadOptions) -> Raster:
             )
             for name, each in file.variables.items()
         }
-        attributes = file._attributes
+        attributes = dict(file._attributes)  # closing the file adds to them
     return with_global_attributes(open_variable(path, variables, options), attributes)
 
 

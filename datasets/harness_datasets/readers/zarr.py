@@ -21,8 +21,8 @@ from harness_datasets.errors import DatasetError, detail_of, reading
 from harness_datasets.options import ReadOptions
 from harness_datasets.raster import Raster, check_size, overlap
 from harness_datasets.readers.arrays import Shape, Slicer
-from harness_datasets.readers.attribute_tags import with_global_attributes
 from harness_datasets.readers.cf import Variable, open_variable
+from harness_datasets.readers.cf.bands import with_global_attributes
 from harness_datasets.readers.formats import is_zarr
 from harness_datasets.readers.process import memory_limited
 

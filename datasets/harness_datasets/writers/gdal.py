@@ -30,7 +30,7 @@ def tiff(draft: Path, image: Image) -> Iterator[WriteWindow]:
     profile: dict[str, Any] = {
         "interleave": "band",
         "photometric": "RGB" if is_colour else "MINISBLACK",
-        "alpha": "YES" if colours[3 if is_colour else 1 :][:1] == ("alpha",) else "UNSPECIFIED",
+        "alpha": "UNSPECIFIED",
         "bigtiff": "IF_SAFER",
     }
     if _has_palette(image):
@@ -41,7 +41,6 @@ def tiff(draft: Path, image: Image) -> Iterator[WriteWindow]:
         profile |= {"tiled": True, "blockxsize": BLOCK_SIDE, "blockysize": BLOCK_SIDE}
     with _verified(draft, "GTiff", image, **profile) as (dataset, write):
         _place(dataset, image.metadata)
-        _describe(dataset, image.metadata)
         yield write
     if image.metadata.fills:
         Path(f"{draft}.aux.xml").write_text(_band_fills(image.metadata.fills))
@@ -90,6 +89,11 @@ def _verified(
             entries = 1 << (profile.get("nbits") or 8 * image.dtype.itemsize)
             dataset.write_colormap(1, dict(enumerate((image.metadata.palette or ())[:entries])))
         yield dataset, write
+    if driver == "GTiff" and image.metadata != Metadata():
+        # Last, since rasterio would take an alpha band or a nodata colour for the mask to write.
+        with _in_gdal(draft) as rasterio, rasterio.open(draft, "r+", driver) as dataset:
+            _describe(dataset, image.metadata)
+        _check_room(draft)
     with _in_gdal(draft) as rasterio, rasterio.open(draft, driver=driver) as back:
         is_whole = all(zlib.crc32(back.read(window=_bounds(at)).data) == s for at, s in written)
         if not is_whole or any(

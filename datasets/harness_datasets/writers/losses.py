@@ -45,7 +45,7 @@ def losses_of(file: Path, image: Image, *, is_masked: bool, is_mask_by_band: boo
     if not lost:
         return []
     remedy = "" if file.suffix.startswith(".tif") else "GeoTIFF holds the most"
-    return [caution(f"This format cannot hold {', '.join(lost)} as they were", remedy)]
+    return [caution(f"This format cannot hold {', '.join(lost)}", remedy)]
 
 
 def _is_kept(key: str, stated: Any, found: Any) -> bool:

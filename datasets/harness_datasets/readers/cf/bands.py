@@ -1,6 +1,8 @@
 """A variable's bands: their names, wavelengths and scaling, in coordinates or in attributes."""
 
 import re
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -28,18 +30,29 @@ _LONGEST_TAG = 4096
 
 def with_tags(raster: Raster, variable: Variable) -> Raster:
     """With its units, and its other attributes as GDAL's tags."""
-    stated = {k: text(v) for k, v in variable.attributes.items() if not _OF_STORAGE.fullmatch(k)}
+    units = text(variable.attributes.get("units"))
+    raster = raster.describing(units=(units,) * raster.shape[0] if units else None)
+    return _tagged(raster, variable.attributes, "")
+
+
+def with_global_attributes(raster: Raster, attributes: Mapping[str, Any]) -> Raster:
+    """Those of the whole file, as tags with the names that GDAL gives them."""
+    return _tagged(raster, attributes, "NC_GLOBAL#")
+
+
+def _tagged(raster: Raster, attributes: Mapping[str, Any], prefix: str) -> Raster:
+    stated = {
+        prefix + re.sub("[:=]", "_", str(key)): text(value)  # GDAL ends a key at either
+        for key, value in attributes.items()
+        if not _OF_STORAGE.fullmatch(str(key))
+    }
     if stated.get("AREA_OR_POINT") == "Area":  # the default, which GDAL does not report back
         del stated["AREA_OR_POINT"]
-    tags = tuple(
-        ("", key, value) for key, value in stated.items() if 0 < len(value) <= _LONGEST_TAG
-    )
-    too_long = tuple(key for key, value in stated.items() if len(value) > _LONGEST_TAG)
-    units = text(variable.attributes.get("units"))
+    tags = [("", key, value) for key, value in stated.items() if 0 < len(value) <= _LONGEST_TAG]
+    too_long = [key for key, value in stated.items() if len(value) > _LONGEST_TAG]
     return raster.describing(
-        units=(units,) * raster.shape[0] if units else None,
-        tags=tags or None,
-        unread=too_long or None,
+        tags=(*(raster.metadata.tags or ()), *tags) or None,
+        unread=(*(raster.metadata.unread or ()), *too_long) or None,
     )
 
 
