@@ -38,13 +38,24 @@ def number(text: str | None, option: str) -> float | None:
         raise UsageError(f"{option} takes one number, not {text!r}{hint}") from None
 
 
-def rate_range(given: Iterable[float] | str | None, option: str) -> "RateRange | None":
+def ranked_rates(
+    over: Iterable[float] | str | None, at: float | str | None = None
+) -> "RateRange | None":
+    """What `--rank-over` or `--rank-at` asks for."""
     from harness_leaderboard.ranking.rate_range import RateRange
 
-    if (ends := numbers(given, option)) is None:
+    if (rate := number(at if at is None else str(at), "--rank-at")) is not None:
+        require_positive("--rank-at", rate)
+        if over is not None:
+            raise UsageError("give --rank-at or --rank-over, not both")
+        return RateRange(rate, rate)
+    if (ends := numbers(over, "--rank-over")) is None:
         return None
     if len(ends) != 2 or not 0 < ends[0] < ends[1] < math.inf:
-        raise UsageError(f"{option} takes a low and a high rate, such as 0.25,1, not {given!r}")
+        raise UsageError(
+            f"--rank-over takes a low and a high rate, such as 0.25,1, not {over!r};"
+            " --rank-at takes one"
+        )
     return RateRange(*ends)
 
 

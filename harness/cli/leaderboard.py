@@ -13,7 +13,7 @@ from harness.cli.sources import (
     local_paths,
     read_quotes,
 )
-from harness.option_values import rate_range
+from harness.option_values import ranked_rates
 
 
 def leaderboard(
@@ -33,5 +33,5 @@ def leaderboard(
     from harness_leaderboard.site import build_site
 
     with local_paths(sources) as paths:
-        quoted, rates = read_quotes(quote), rate_range(rank_over, "--rank-over")
+        quoted, rates = read_quotes(quote), ranked_rates(rank_over)
         print(build_site(paths, site, anchor, quoted, rates, manual).resolve())

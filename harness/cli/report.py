@@ -46,7 +46,8 @@ def print_results(results: Sequence[Result], anchor: Result) -> None:
         stdout.print(note)
     if not is_sar and results[1:] and not anchor.codec.filter_only:
         for board in make_boards(results, anchor.codec.spec, ["psnr"]):
-            _print_ranking(board.ranking())
+            for table in board.usual_tables([], has_named_metrics=False):
+                _print_ranking(table)
 
 
 def print_faults(result: Result) -> None:
@@ -80,7 +81,7 @@ def _print_ranking(table: Table) -> None:
     print_table(
         ["rank", "codec", *(f"{column.group}\n{column.title}" for column in table.columns)],
         (
-            [str(entry.rank or "-"), f"{entry.spec} {symbols(entry.marks)}".strip()]
+            [entry.place or "-", f"{entry.spec} {symbols(entry.marks)}".strip()]
             + [f"{c.text}{symbols(c.marks)} {c.interval_text}".strip() or "-" for c in cells]
             for entry, cells in table.rows
         ),

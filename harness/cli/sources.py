@@ -37,6 +37,9 @@ RankOver = Annotated[
         help="The range of rates to rank over. Default: the range that most codecs ran at.",
     ),
 ]
+RankAt = Annotated[
+    str | None, typer.Option(metavar="RATE", help="Rank at this one rate, in bits per sample.")
+]
 Quotes = Annotated[
     list[str] | None,
     typer.Option(

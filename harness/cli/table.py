@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 
 from harness.cli.console import as_shown, stdout
-from harness.cli.sources import Anchor, RankOver, Shown, Sources, local_paths
+from harness.cli.sources import Anchor, RankAt, RankOver, Shown, Sources, local_paths
 from harness.errors import UsageError
-from harness.option_values import numbers, rate_range
+from harness.option_values import numbers, ranked_rates
 
 
 class Format(StrEnum):
@@ -62,6 +62,7 @@ def table(
     ] = None,
     anchor: Anchor = None,
     rank_over: RankOver = None,
+    rank_at: RankAt = None,
     width: Annotated[
         float | None,
         typer.Option(
@@ -80,7 +81,7 @@ def table(
 
     if format is not Format.LATEX and (width is not None or label is not None):
         raise UsageError("--width and --label go with --format latex")
-    at, over = numbers(rates, "--rates") or (), rate_range(rank_over, "--rank-over")
+    at, over = numbers(rates, "--rates") or (), ranked_rates(rank_over, rank_at)
     with local_paths(sources) as paths:
         results = read_results(paths)
     selection = shown.selection(results, for_paper=format is Format.LATEX)

@@ -7,7 +7,8 @@ from harness.gate.reproduction import codec_of
 from harness_leaderboard import Result
 from harness_leaderboard.display import describe
 from harness_leaderboard.kinds import make_boards
-from harness_leaderboard.ranking.boards import Board, Entry
+from harness_leaderboard.ranking.boards import Board
+from harness_leaderboard.ranking.entries import Entry
 from harness_leaderboard.results import result_files
 from harness_leaderboard.tables.markdown import escape
 
@@ -43,13 +44,10 @@ def _standings(board: Board | None) -> dict[str, str]:
 
 
 def _standing(board: Board, entry: Entry) -> str:
-    if not entry.rank:
-        return "Not ranked"
-    if (gain := board.gain(entry)) is None:
-        return f"Rank {entry.rank}"
+    place, gain = f"Rank {entry.place}" if entry.rank else "Not ranked", board.any_gain(entry)
     if entry is board.anchor_entry:
-        return f"Rank {entry.rank}, the anchor"
-    return f"Rank {entry.rank}, {gain.value:+.2f} dB"
+        return f"{place}, the anchor"
+    return f"{place}, {gain.value:+.2f} dB {gain.span}".strip() if gain else place
 
 
 def _table(board: Board, was: dict[str, str], now: dict[str, str]) -> str:

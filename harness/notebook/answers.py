@@ -5,14 +5,15 @@ from typing import TYPE_CHECKING, TypeVar
 
 from harness.errors import UsageError
 from harness.notebook.rows import Rows, to_results
-from harness.option_values import rate_range
+from harness.option_values import ranked_rates
 from harness_leaderboard.answers import make_tables
 from harness_leaderboard.display import describe
-from harness_leaderboard.ranking.boards import Board, Entry
+from harness_leaderboard.ranking.entries import Entry
 from harness_leaderboard.selection import Selection
-from harness_leaderboard.tables.grid import Cell
+from harness_leaderboard.tables.grid import Cell, Table
 from harness_leaderboard.tables.latex import to_latex
 from harness_leaderboard.tables.markdown import to_markdown
+from harness_leaderboard.tables.ranking import BD_RATE
 from harness_leaderboard.tables.spreadsheet import to_csv
 
 if TYPE_CHECKING:
@@ -22,7 +23,8 @@ if TYPE_CHECKING:
 Item = TypeVar("Item", str, float)
 Names = str | Iterable[str]
 
-_FIGURES = "gain", "bd_rate"
+_FIGURES = {"At equal rate": "gain", BD_RATE: "bd_rate", "Lossless": "lossless_bps"}
+_NUMBERS = "gain", "gain_low", "gain_high", "bd_rate", "bd_rate_low", "bd_rate_high", "lossless_bps"
 
 
 def rank(
@@ -31,6 +33,7 @@ def rank(
     metric: str = "psnr",
     anchor: str | None = None,
     rank_over: Sequence[float] | None = None,
+    rank_at: float | None = None,
     dataset: Names = (),
     split: str | None = None,
     track: str | None = None,
@@ -43,6 +46,7 @@ def rank(
         metric: The metric to rank by.
         anchor: The spec of the codec to compare with. The default is `jpeg2000`.
         rank_over: The lowest and the highest rate, in place of those that most codecs ran at.
+        rank_at: One rate to rank at, in place of a range.
         dataset: Keep only these datasets.
         split: Keep only this split.
         track: Keep only `"whole-scene"`, `"per-band"`, `"strips"` or `"noisy-link"`.
@@ -52,19 +56,18 @@ def rank(
         A row for each codec on each board, best first. `gain` is the mean change of the metric at
             equal rate, and `bd_rate` the change in size at equal quality, in percent. The columns
             that end in `_low` and `_high` are their 95 % intervals. `notes` says why a figure or
-            a rank is missing.
+            a rank is missing, and `tied` marks a shared rank. Lossless codecs are a board of their
+            own, ranked by `lossless_bps`.
     """
     import pandas as pd
 
     selection = Selection(_listed(dataset), split, track, _listed(codec), has_display_names=False)
-    boards = selection.boards(
-        to_results(rows), anchor, [metric], rate_range(rank_over, "rank_over")
-    )
+    boards = selection.boards(to_results(rows), anchor, [metric], ranked_rates(rank_over, rank_at))
     frame = pd.DataFrame(
-        _standing(board, entry, cells) for board in boards for entry, cells in board.ranking().rows
+        [_standing(table, *row) for b in boards for table in b.rankings() for row in table.rows],
+        columns=["rank", "codec", *_NUMBERS[:-1], "anchor", "board", "notes", "tied", _NUMBERS[-1]],
     )
-    numbers = [column for column in frame.columns if column.startswith(_FIGURES)]
-    return frame.astype({"rank": "Int64"} | dict.fromkeys(numbers, "float64"))
+    return frame.astype({"rank": "Int64"} | dict.fromkeys(_NUMBERS, "float64"))
 
 
 def plot(
@@ -108,6 +111,7 @@ def table(
     rates: float | Iterable[float] = (),
     anchor: str | None = None,
     rank_over: Sequence[float] | None = None,
+    rank_at: float | None = None,
     width: float | None = None,
     label: str | None = None,
     dataset: Names = (),
@@ -119,8 +123,8 @@ def table(
     """Make the table that `harness table` prints.
 
     Args:
-        rows: The results, as for `rank`. So are `anchor`, `rank_over`, `dataset`, `split`, `track`
-            and `codec`.
+        rows: The results, as for `rank`. So are `anchor`, `rank_over`, `rank_at`, `dataset`,
+            `split`, `track` and `codec`.
         format: `"latex"`, `"markdown"` or `"csv"`.
         by: The kind of table: `"bd-rate"`, `"dataset"`, `"scene"`, `"head-to-head"`, `"quality"`,
             `"cost"`, `"error-bound"` or `"sar"`.
@@ -135,7 +139,7 @@ def table(
     """
     if (format := format.lower()) not in ("latex", "markdown", "csv"):
         raise UsageError(f"a table's format is latex, markdown or csv, not {format}")
-    is_latex, over = format == "latex", rate_range(rank_over, "rank_over")
+    is_latex, over = format == "latex", ranked_rates(rank_over, rank_at)
     selection = Selection(_listed(dataset), split, track, _listed(codec), names or {}, is_latex)
     results = to_results(rows)
     tables = make_tables(results, selection, by, _listed(metric), _listed(rates), anchor, over)
@@ -144,16 +148,18 @@ def table(
     return to_csv(tables) if format == "csv" else to_markdown(tables)
 
 
-def _standing(board: Board, entry: Entry, cells: list[Cell]) -> dict[str, object]:
-    standing: dict[str, object] = {"rank": entry.rank, "codec": entry.spec}
+def _standing(table: Table, entry: Entry, cells: list[Cell]) -> dict[str, object]:
+    standing: dict[str, object] = {"rank": entry.rank, "codec": entry.spec, "tied": entry.is_tied}
     notes = [mark.label for mark in entry.marks]
-    for name, cell in zip(_FIGURES, cells, strict=False):
-        low, high = cell.interval or (None, None)
-        standing |= {name: cell.value, f"{name}_low": low, f"{name}_high": high}
-        notes += [cell.text if cell.value is None else "", cell.note]
+    for column, cell in zip(table.columns, cells, strict=True):
+        if (name := _FIGURES.get(column.group)) and name not in standing:
+            low, high = cell.interval or (None, None)
+            standing |= {name: cell.value, f"{name}_low": low, f"{name}_high": high}
+            notes.append(cell.note)
+    board = table.board
     return standing | {
         "anchor": board.anchor.codec.spec,
-        "board": describe(board.anchor),
+        "board": describe(board.anchor) + (", lossless" if "lossless_bps" in standing else ""),
         "notes": "; ".join(dict.fromkeys(filter(None, notes))),
     }
 

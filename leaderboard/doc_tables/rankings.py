@@ -30,10 +30,11 @@ from doc_tables.published import (
 from harness_leaderboard import Result
 from harness_leaderboard.kinds import make_boards
 from harness_leaderboard.kinds.sar import sar_tables
-from harness_leaderboard.ranking.boards import Board, Entry
+from harness_leaderboard.ranking.boards import Board
 from harness_leaderboard.ranking.bounds import scene_rates
 from harness_leaderboard.ranking.comparison import compare_without_headers
 from harness_leaderboard.ranking.cost import maccs_per_sample
+from harness_leaderboard.ranking.entries import Entry
 from harness_leaderboard.ranking.marks import Mark
 from harness_leaderboard.tables.markdown import to_markdown
 from harness_metrics.intervals import bd_rate_interval
@@ -248,11 +249,12 @@ def _by_board(
 
 
 def _gain(board: Board, entry: Entry) -> str:
-    if not entry.rank or (gain := board.gain(entry)) is None:
-        return "Not ranked"
     if entry is board.anchor_entry:
-        return f"**{entry.rank}.** The anchor"
-    return f"**{entry.rank}.** {signed(gain.value, 2)} dB{_interval(gain.interval, 2)}"
+        return f"**{entry.place}.** The anchor"
+    if (gain := board.any_gain(entry)) is None:
+        return f"It {board.why_unranked(entry)}"
+    figure = f"{signed(gain.value, 2)} dB{_interval(gain.interval, 2)}"
+    return f"**{entry.place}.** {figure}" if entry.rank else f"{figure} {gain.span}"
 
 
 def _bd_rate(board: Board, entry: Entry) -> str:

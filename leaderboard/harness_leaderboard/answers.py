@@ -4,8 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from harness_leaderboard.kinds.curves import Curves
+from harness_leaderboard.kinds.curves import CurvesBoard
 from harness_leaderboard.kinds.sar import Sar, sar_tables
+from harness_leaderboard.ranking.bounds import is_lossless_only
 from harness_leaderboard.ranking.rate_range import RateRange
 from harness_leaderboard.results import Result, ResultError
 from harness_leaderboard.selection import Selection
@@ -14,13 +15,19 @@ from harness_leaderboard.tables.bounds import bounds_table
 from harness_leaderboard.tables.datasets import datasets_table
 from harness_leaderboard.tables.grid import Table
 
-_NOTHING_TO_SHOW = {
-    "scene": "no codec is ranked against the anchor; `harness table` says why",
-    "head-to-head": "no codec is ranked; `harness table` says why",
+_LOSSY = "this table is of lossy codecs; --by error-bound ranks the lossless ones"
+# Each kind of table, and why a result may not be in it.
+_KINDS = {
+    "bd-rate": _LOSSY,
+    "dataset": _LOSSY,
+    "quality": _LOSSY,
+    "cost": "",
+    "scene": "this table is of lossy codecs that share rates with the anchor",
+    "head-to-head": "this table needs two lossy codecs on the same data",
     "sar": "there are no results on SAR scenes; evaluate on complex data, or with --targets",
-    "error-bound": "there are no results at error bounds; try --codec lerc --quality 0,1,2 in eval",
+    "error-bound": "there are no lossless results, and none at error bounds; try --codec lerc"
+    " --quality 0,1,2 in eval",
 }
-KINDS = ("bd-rate", "dataset", "quality", "cost", *_NOTHING_TO_SHOW)
 
 
 def make_tables(
@@ -33,8 +40,8 @@ def make_tables(
     rank_over: RateRange | None = None,
 ) -> list[Table]:
     """The arguments are the options of `harness table`."""
-    if by not in (None, *KINDS):
-        raise ResultError(f"there is no table by {by}. Choose from: {', '.join(KINDS)}")
+    if by not in (None, *_KINDS):
+        raise ResultError(f"there is no table by {by}. Choose from: {', '.join(_KINDS)}")
     if rates and by not in (None, "quality", "sar", "dataset"):
         raise ResultError(f"--rates goes with --by quality, dataset or sar, not with --by {by}")
     if not all(0 < rate < math.inf for rate in rates):
@@ -43,25 +50,30 @@ def make_tables(
         selection = replace(selection, datasets=_datasets(results, selection))
     boards = selection.boards(results, anchor, list(dict.fromkeys(metrics or ["psnr"])), rank_over)
     rates = sorted(set(rates))
-    if by == "dataset":
-        return [datasets_table([board.ranking() for board in boards], rates, selection.place_of)]
-    tables = [table for board in boards for table in _tables(board, by, rates, bool(metrics))]
+    made = [_tables(board, by, rates, bool(metrics)) for board in boards]
+    tables = [table for each in made for table in each]
     if by and not tables:
-        raise ResultError(_NOTHING_TO_SHOW[by])
-    return tables
+        raise ResultError(_KINDS[by])
+    for board, own in zip(boards, made, strict=True):
+        shown = (entry for table in own for entry in table.entries)
+        selection.say_what_is_left_out(board, shown, _KINDS[by or "bd-rate"])
+    return [datasets_table(tables, rates, selection.place_of)] if by == "dataset" else tables
 
 
 def _datasets(results: Sequence[Result], selection: Selection) -> list[str]:
     return list(dict.fromkeys(group[0].dataset.name for group in selection.groups(results)))
 
 
-def _tables(board: Curves, by: str | None, rates: list[float], named_metrics: bool) -> list[Table]:
+def _tables(
+    board: CurvesBoard, by: str | None, rates: list[float], named_metrics: bool
+) -> list[Table]:
+    lossy = [entry for entry in board.entries if not is_lossless_only(entry.result)]
     match by:
         case None:
             return board.usual_tables(rates, has_named_metrics=named_metrics)
-        case "bd-rate":
+        case "bd-rate" | "dataset" if lossy:
             return [board.ranking()]
-        case "quality":
+        case "quality" if lossy:
             return [board.quality(rates, named_metrics)]
         case "cost":
             return [rate_distortion.cost_table(board)]
@@ -69,8 +81,8 @@ def _tables(board: Curves, by: str | None, rates: list[float], named_metrics: bo
             return sar_tables(board, rates)
         case "error-bound" if board.bounded:
             return [bounds_table(board)]
-        case "scene" if board.ranked and board.has_gains:
+        case "scene" if any(map(board.any_gain, lossy)):
             return [ranking.scene_table(board)]
-        case "head-to-head" if board.ranked:
+        case "head-to-head" if lossy[1:]:
             return [ranking.head_to_head_table(board)]
     return []

@@ -27,6 +27,10 @@ DATASETS = {
 }
 
 
+def dataset_name(name: str) -> str:
+    return DATASETS.get(name, name)
+
+
 def codec_names(codecs: Iterable[CodecRecord]) -> dict[str, str]:
     """A name for each spec of one board. Options are shown where they tell two codecs apart."""
     by_spec = {codec.spec: codec for codec in codecs}

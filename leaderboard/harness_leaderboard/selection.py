@@ -5,10 +5,11 @@ import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from harness_leaderboard.display import DATASETS, codec_names, describe
+from harness_leaderboard.display import codec_names, dataset_name, describe
 from harness_leaderboard.kinds import make_boards
-from harness_leaderboard.kinds.curves import Curves
-from harness_leaderboard.ranking.boards import like_with_like
+from harness_leaderboard.kinds.curves import CurvesBoard
+from harness_leaderboard.ranking.boards import Board, like_with_like
+from harness_leaderboard.ranking.entries import Entry
 from harness_leaderboard.ranking.rate_range import RateRange
 from harness_leaderboard.results import Result, ResultError
 
@@ -49,12 +50,25 @@ class Selection:
         for codec in self.codecs:
             _spelt(codec, _codec_words(result for group in groups for result in group), "codec")
         groups = [group for group in groups if self.chosen(group)]
-        return self._usual(groups) if self.datasets else groups
+        groups = self._usual(groups) if self.datasets else groups
+        for codec in self.codecs:
+            lacking = [describe(group[0]) for group in groups if not _meant(codec, group)]
+            if lacking and (self.datasets or len(lacking) == len(groups)):
+                _log.warning("%s has no result on %s", codec, "; ".join(lacking))
+        return groups
 
     def chosen(self, group: Sequence[Result]) -> list[Result]:
         """Those of one board that are shown, in the order in which they were asked for."""
         found = {id(each): each for codec in self.codecs for each in _meant(codec, group)}
         return list(found.values() if self.codecs else group)
+
+    def say_what_is_left_out(self, board: Board, shown: Iterable[Entry], why: str) -> None:
+        """Name each codec that was asked for, or the dataset, if the tables do not show it."""
+        specs = {entry.spec for entry in shown}
+        absent = [e.spec for e in board.listed if e.spec not in specs] if self.codecs else []
+        if absent or (self.datasets and not specs):
+            names = ", ".join(dict.fromkeys(absent)) if specs else "everything"
+            _log.warning("On %s, %s is left out: %s", describe(board.anchor), names, why)
 
     def place_of(self, result: Result) -> int:
         """Where its codec's name first stands among those that were asked for."""
@@ -75,7 +89,7 @@ class Selection:
 
     def dataset_name(self, name: str) -> str:
         given = {typed.casefold(): title for typed, title in self.names.items()}
-        usual = DATASETS.get(name, name) if self.has_display_names else name
+        usual = dataset_name(name) if self.has_display_names else name
         return given.get(name.casefold(), usual)
 
     def renamed(self, result: Result, codec_name: str) -> Result:
@@ -89,14 +103,14 @@ class Selection:
         anchor: str | None,
         metrics: Sequence[str],
         rates: RateRange | None = None,
-    ) -> list[Curves]:
+    ) -> list[CurvesBoard]:
         """The figures are those of the whole boards. Only the ranks count the selected codecs."""
         groups = self.groups(results)
         kept = [result for group in groups for result in group]
         whole = {each.anchor.conditions: each for each in make_boards(kept, anchor, metrics, rates)}
         return [self._shown(whole[group[0].conditions], group) for group in groups]
 
-    def _shown(self, board: Curves, group: Sequence[Result]) -> Curves:
+    def _shown(self, board: CurvesBoard, group: Sequence[Result]) -> CurvesBoard:
         names = self.codec_names(group)
         renamed = {id(each): self.renamed(each, names[each.codec.spec]) for each in group}
         return board.excerpt(self.chosen(group), renamed)

@@ -5,8 +5,8 @@ From pandas it is a pair of columns, a frame of two columns or with `bps` and `p
 columns, or a Series of qualities by rate.
 
 Points that are not finite (lossless ones), and points that a cheaper one matches or beats, are
-left out. The rest are joined by PCHIP on the logarithm of the rate. Only `mean_quality`
-extrapolates.
+left out. The rest are joined by PCHIP on the logarithm of the rate. Only `mean_quality` and
+`quality_near` extrapolate.
 """
 
 import math
@@ -20,6 +20,7 @@ Curve = Iterable[Any]
 _FEWEST_POINTS = 3
 _LEAST_OVERLAP = 0.25  # of the shorter curve
 _LEAST_STEP = 1e-12  # points any closer are one point, told apart by rounding
+_LEAST_BASE = 0.1  # in log rate, between two points that give a slope
 _HUGE = 1e100  # as good as infinite, and keeps the cubics from overflowing
 
 
@@ -69,14 +70,30 @@ def quality_at(curve: Curve, rate: float) -> float:
     return Pchip(rates, qualities).at(math.log(rate))
 
 
-def mean_quality(curve: Curve, low: float, high: float) -> float:
+def quality_near(curve: Curve, rate: float) -> float:
+    """`quality_at`, for any number of points. A small gap beyond an end is bridged at the slope
+    there: at 4 bps, a search that stops 2 % short has lost half a decibel."""
+    points = _points(curve)
+    (rates, qualities), wanted = _frontier(points, 1), math.log(rate)
+    if rates[0] < wanted < rates[-1]:
+        return Pchip(rates, qualities).at(wanted)
+    is_above = wanted >= rates[-1]
+    (end, quality), *rest = sorted(zip(rates, qualities, strict=True), reverse=is_above)
+    slopes = ((q - quality) / (r - end) for r, q in rest if abs(r - end) >= _LEAST_BASE)
+    is_flat = is_above and math.log(max(rate for rate, _ in points)) > end
+    return quality if is_flat else quality + next(slopes, 0) * (wanted - end)
+
+
+def mean_quality(curve: Curve, low: float, high: float, fewest: int = _FEWEST_POINTS) -> float:
     """The mean of a curve's quality between two rates, in log rate.
 
     A curve that stops short of either rate is extended at its overall slope, which is fair only
     for a small gap. If its highest rates brought no better quality, its top end is extended flat.
     """
     points = _points(curve)
-    rates, qualities = _frontier(points, _FEWEST_POINTS)
+    rates, qualities = _frontier(points, fewest)
+    if len(rates) == 1:
+        return qualities[0]
     low, high = math.log(low), math.log(high)
     slope = (qualities[-1] - qualities[0]) / (rates[-1] - rates[0])
     start, end = (min(max(rate, low), high) for rate in (rates[0], rates[-1]))

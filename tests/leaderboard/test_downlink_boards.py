@@ -60,9 +60,9 @@ def test_a_noisy_link_whose_anchor_missed_a_target_has_ranks_but_no_gains(tmp_pa
     ]
     assert table.caption.startswith(
         "No gain is given, because the anchor jpeg2000 missed a target rate."
-        " Codecs are ranked by mean PSNR at 1 bps, and neighbours"
+        " Codecs are ranked by mean PSNR at 1 bps."
     )
-    with pytest.raises(ResultError, match="no codec is ranked against the anchor"):
+    with pytest.raises(ResultError, match="codecs that share rates with the anchor"):
         make_tables(results, Selection(), "scene")
     site = build_site([write_results(tmp_path / "in", *results)], tmp_path / "site").parent
     page = (site / names.board_page(anchor)).read_text("utf-8")

@@ -62,7 +62,7 @@ def test_no_order_on_a_published_board_contradicts_the_head_to_head_gain():
         for above, below in combinations(board.ranked, 2):
             gain = np.mean(scores[above.spec] - scores[below.spec])
             assert board.gain(above, below).value == pytest.approx(gain, abs=0.02)
-            if above.rank < below.rank:
+            if above.rank < below.rank and board.gain(above, below).is_clear:
                 assert min(gain, compare(above.result, below.result).bd_quality) > 0
                 pairs += 1
     assert pairs > 100
@@ -174,7 +174,7 @@ def test_a_codec_that_falls_short_on_one_scene_is_listed_apart_and_told_where():
     entry, (gain, bd_rate) = table.rows[table.first_apart]
     assert (entry.rank, gain.note, gain.marks) == (
         None,
-        "starts as late as 0.2 bps",
+        "from 0.2 to 2 bps; starts as late as 0.2 bps",
         (Mark.NARROW,),
     )
     assert (bd_rate.value < 0, bd_rate.best, gain.best) == (True, False, False)

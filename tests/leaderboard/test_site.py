@@ -1,6 +1,7 @@
 import csv
 import hashlib
 import math
+import re
 import shlex
 from pathlib import Path
 
@@ -72,7 +73,7 @@ def test_every_link_leads_to_a_file_of_the_site(tmp_path):
     assert len(list(site.glob("codec-*.html"))) == len(clashing)
     for path in site.glob("*.html"):
         for *_, link, _ in page(path).iterlinks():
-            assert (site / (link.partition("#")[0] or path.name)).is_file(), link
+            assert (site / (re.split("[#?]", link)[0] or path.name)).is_file(), link
 
 
 def test_users_text_stays_text(tmp_path):

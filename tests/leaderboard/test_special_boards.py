@@ -102,10 +102,13 @@ def test_a_ratio_image_shows_what_was_removed(tmp_path):
 
 
 def test_error_bounds_rank_by_lossless_rate():
-    (board,) = make_boards([*BOUNDED, make_result(lossless=True)])
+    unpromised = make_result("plain", rates=[9], target_bps=None, lossless=True, psnr=None)
+    (board,) = make_boards([*BOUNDED, make_result(), unpromised])
+    assert "plain" not in [entry.spec for entry in board.entries]
     assert list(printed(bounds_table(board)).items()) == [
         ("ccsds123", [1, "6.000*", "2.00*", "5.500", ""]),
         ("lerc", [2, "8.000", "1.50", "5.000*", "3.000"]),
+        ("plain", [3, "9.000", "1.33", "", ""]),
         ("near", [None, "", "", "", "2.000*"]),
         ("flaky", [None, "1.000", "12.00", "", ""]),
     ]

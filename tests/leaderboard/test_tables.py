@@ -64,7 +64,12 @@ def test_other_rates_are_interpolated_and_never_extrapolated(board):
     assert between.value == pytest.approx(psnr_at(0.7, 0.8) + 1)
     assert between.marks == (Mark.INTERPOLATED,)
     assert column(table, "3 bps")["net"].value is None
-    assert column(table, "own rate")["exact"].text == "lossless"
+
+
+def test_a_lossless_codec_has_its_own_table_and_stays_out_of_the_lossy_one(board):
+    lossy, sizes = board.rankings()
+    assert "exact" not in markdown.to_markdown([lossy])
+    assert [(entry.spec, cells[0].text) for entry, cells in sizes.rows] == [("exact", "6.000")]
 
 
 def test_the_three_formats_print_the_same_figures(board):
@@ -84,7 +89,7 @@ def test_the_three_formats_print_the_same_figures(board):
     records = list(csv.DictReader(io.StringIO(to_csv([table]))))
     assert float(records[0]["BD-rate (%): PSNR"]) == pytest.approx(-20)
     assert "failed scenes" in records[-1]["notes"]
-    assert "lossless, at 6.000 bps" in records[-2]["notes"]
+    assert "starts as late as 0.2 bps" in records[-2]["notes"]
 
 
 def test_names_stay_text_in_markdown(awkward):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from harness_leaderboard.columns import HEADLINE_METRICS, find_metric
-from harness_leaderboard.kinds.curves import Curves
+from harness_leaderboard.kinds.curves import CurvesBoard
 from harness_leaderboard.ranking.boards import like_with_like
 from harness_leaderboard.ranking.rate_range import RateRange
 from harness_leaderboard.results import Result, ResultError
@@ -16,7 +16,7 @@ def make_boards(
     anchor: str | None = None,
     metrics: Sequence[str] = HEADLINE_METRICS,
     rates: RateRange | None = None,
-) -> list[Curves]:
+) -> list[CurvesBoard]:
     """A board for each set of conditions. One that lacks the anchor uses another of its codecs."""
     specs = sorted({result.codec.spec for result in results})
     if anchor is not None and anchor not in specs:
@@ -31,8 +31,8 @@ def make_boards(
     return [kind_of(group).of(group, anchor, scales, rates) for group in like_with_like(results)]
 
 
-def kind_of(group: Sequence[Result]) -> type[Curves]:
+def kind_of(group: Sequence[Result]) -> type[CurvesBoard]:
     for module in pkgutil.iter_modules(__path__):
         import_module(f"{__name__}.{module.name}")
-    fitting = [kind for kind in Curves.__subclasses__() if kind.fits(group)]
-    return max(fitting, key=lambda kind: kind.precedence, default=Curves)
+    fitting = [kind for kind in CurvesBoard.__subclasses__() if kind.fits(group)]
+    return max(fitting, key=lambda kind: kind.precedence, default=CurvesBoard)

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from harness_leaderboard.columns import beside_snr
 from harness_leaderboard.ranking.boards import Board
+from harness_leaderboard.ranking.bounds import is_lossless_only
 from harness_leaderboard.results import Result
 from harness_leaderboard.tables.bounds import bounds_table
 from harness_leaderboard.tables.grid import Table
@@ -12,7 +13,7 @@ from harness_leaderboard.tables.ranking import ranking_table
 from harness_leaderboard.tables.rate_distortion import quality_table
 
 
-class Curves(Board):
+class CurvesBoard(Board):
     precedence: ClassVar[int] = 0
     """Of the kinds that fit the results, the highest is taken."""
 
@@ -37,7 +38,13 @@ class Curves(Board):
 
     def usual_tables(self, rates: Sequence[float], *, has_named_metrics: bool) -> list[Table]:
         """What `harness table` prints without `--by`."""
-        return [self.quality(rates, has_named_metrics) if rates else self.ranking()]
+        return self.rankings(self.quality(rates, has_named_metrics) if rates else None)
+
+    def rankings(self, lossy: Table | None = None) -> list[Table]:
+        """The table of the lossy codecs, and that of sizes if any codec is only lossless."""
+        if self.bounded and (not self.entries or is_lossless_only(self.anchor)):
+            return [bounds_table(self)]
+        return [lossy or self.ranking(), *([bounds_table(self)] if self.lossless_only else [])]
 
     def quality(self, rates: Sequence[float], has_named_metrics: bool) -> Table:
         metrics = self.metrics if has_named_metrics else beside_snr(self.metrics[0], self.anchor)

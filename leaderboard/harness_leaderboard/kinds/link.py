@@ -4,9 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from harness_leaderboard.columns import RATE_AND_COST, Form
-from harness_leaderboard.kinds.curves import Curves
-from harness_leaderboard.ranking.boards import Board, Entry
-from harness_leaderboard.ranking.curves import mean, mean_points, measured_rows
+from harness_leaderboard.kinds.curves import CurvesBoard
+from harness_leaderboard.ranking.boards import Board
+from harness_leaderboard.ranking.curves import Curves, mean, mean_points, measured_rows
+from harness_leaderboard.ranking.entries import Entry
 from harness_leaderboard.ranking.link import LinkScoring
 from harness_leaderboard.ranking.marks import Mark
 from harness_leaderboard.ranking.rate_range import RateRange
@@ -24,9 +25,8 @@ _DAMAGE = (
 )
 
 
-class Link(Curves):
+class Link(CurvesBoard):
     precedence = 2
-    unused_marks = Mark.NARROW, Mark.OWN_RATE
 
     @classmethod
     def fits(cls, group: Sequence[Result]) -> bool:
@@ -34,9 +34,9 @@ class Link(Curves):
 
     @classmethod
     def scoring_of(
-        cls, metric: Metric, results: Sequence[Result], anchor: Result, rates: RateRange | None
+        cls, every: Sequence[Curves], anchor: Curves, rates: RateRange | None
     ) -> LinkScoring:
-        return LinkScoring.among(results, metric, rates, anchor)
+        return LinkScoring.among(every, anchor, rates)
 
     def ranking(self) -> Table:
         columns = [gain_column(self), *_damage_columns(self)]

@@ -6,16 +6,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 from statistics import fmean
 
-from harness_leaderboard.kinds.curves import Curves
+from harness_leaderboard.kinds.curves import CurvesBoard
 from harness_leaderboard.kinds.link import Link
-from harness_leaderboard.ranking.boards import Board, Entry
-from harness_leaderboard.ranking.curves import mean_points, measured_rows, rows_by_setting
+from harness_leaderboard.ranking.boards import Board
+from harness_leaderboard.ranking.curves import Curves, mean_points, measured_rows, rows_by_setting
+from harness_leaderboard.ranking.entries import Entry
 from harness_leaderboard.ranking.gains import Scoring
 from harness_leaderboard.ranking.marks import Mark
 from harness_leaderboard.ranking.rate_range import RateRange
 from harness_leaderboard.results import Result, Row
 from harness_leaderboard.tables.grid import Cell, Column, Table, with_best_marked
-from harness_metrics import Metric
 from harness_metrics.radiometric import SAR_METRICS
 from harness_metrics.registry import built_in_metrics
 
@@ -27,10 +27,9 @@ _OF_WHOLE_CURVES = {Mark.MISSED, Mark.NARROW, Mark.OWN_RATE}
 Lines = list[tuple[Entry, Sequence[Row]]]
 
 
-class Sar(Curves):
+class Sar(CurvesBoard):
     precedence = 3
     has_ranks = False
-    unused_marks = (Mark.NARROW,)
 
     @classmethod
     def fits(cls, group: Sequence[Result]) -> bool:
@@ -38,20 +37,21 @@ class Sar(Curves):
 
     @classmethod
     def scoring_of(
-        cls, metric: Metric, results: Sequence[Result], anchor: Result, rates: RateRange | None
+        cls, every: Sequence[Curves], anchor: Curves, rates: RateRange | None
     ) -> Scoring:
-        return (Link if Link.fits(results) else Curves).scoring_of(metric, results, anchor, rates)
+        return (Link if Link.fits([anchor.result]) else Board).scoring_of(every, anchor, rates)
 
     @property
     def rewards_speckle(self) -> bool:
         return not all(scene.reference_hash for scene in self.dataset.scenes)
 
     def tables(self) -> dict[str, tuple[str, Table]]:
-        despeckling, reflectors = sar_tables(self)
-        return {
-            "despeckling": ("Despeckling", despeckling),
+        speckle, reflectors = sar_tables(self)
+        own = {
+            "despeckling": ("Despeckling", speckle),
             "reflectors": ("Reflectors", reflectors),
-        } | self.bounds()
+        }
+        return own | (self.bounds() if self.rewards_speckle else super().tables())
 
     def usual_tables(self, rates: Sequence[float], *, has_named_metrics: bool) -> list[Table]:
         return [self.quality(rates, True)] if has_named_metrics else sar_tables(self, rates)

@@ -2,39 +2,25 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar, Self
 
 from harness_leaderboard.columns import RATE_AND_COST, measured_names
-from harness_leaderboard.display import describe
-from harness_leaderboard.ranking.comparison import Comparison, compare_in
-from harness_leaderboard.ranking.curves import mean, measured_rows, rows_by_setting
-from harness_leaderboard.ranking.gains import Gain, Scores, Scoring, shared_ranks
+from harness_leaderboard.display import codec_names, describe
+from harness_leaderboard.ranking.at_rate import STANDARD_RATES, RateScoring
+from harness_leaderboard.ranking.bounds import has_sizes, is_lossless_only
+from harness_leaderboard.ranking.comparison import compare_in
+from harness_leaderboard.ranking.curves import Curves, mean, measured_rows, rows_by_setting
+from harness_leaderboard.ranking.entries import Entry, faults_of, with_ranks
+from harness_leaderboard.ranking.gains import Gain, Scoring
 from harness_leaderboard.ranking.marks import Mark
 from harness_leaderboard.ranking.rate_range import RateRange, agreed_range, up_to
+from harness_leaderboard.ranking.shared_rates import gain_at_shared_rates
 from harness_leaderboard.results import DatasetRecord, ProtocolRecord, Result
 from harness_metrics import Metric
 
 DEFAULT_ANCHOR = "jpeg2000"
-
-
-@dataclass(frozen=True)
-class Entry:
-    result: Result
-    comparisons: dict[str, Comparison] = field(default_factory=dict)
-    """By metric name."""
-    marks: tuple[Mark, ...] = ()
-    rank: int | None = None
-    scores: dict[str, Scores] = field(default_factory=dict)
-    """By metric name, where it spans the board's range of rates."""
-
-    @property
-    def spec(self) -> str:
-        return self.result.codec.spec
-
-    @property
-    def ran_all(self) -> bool:
-        return Mark.FAILED not in self.marks
 
 
 @dataclass(frozen=True)
@@ -48,35 +34,78 @@ class Board:
     scoring: Scoring
     """In the metric that ranks."""
     entries: list[Entry]
-    """Best first, then those without a rank, by name."""
+    """Best first, then those without a rank. Beside lossy codecs, no lossless one is here."""
     bounded: list[Entry]
-    """The results that were run at error bounds, whether or not they are among `entries`."""
+    """The results that are lossless or were run at error bounds, among `entries` or not."""
 
     has_ranks: ClassVar[bool] = True
-    unused_marks: ClassVar[tuple[Mark, ...]] = ()
 
     @classmethod
     def of(
-        cls, group: list[Result], chosen: str | None, metrics: list[Metric], rates: RateRange | None
+        cls,
+        group: Sequence[Result],
+        chosen: str | None,
+        metrics: list[Metric],
+        rates: RateRange | None,
     ) -> Self:
+        """`rates` may be a single one. Without them, they are those that most codecs ran over."""
         results = curve_results(group)
         anchor = _anchor(results, chosen)
+        if not is_lossless_only(anchor):
+            results = [result for result in results if not is_lossless_only(result)]
         measured = [*measured_names(results), *RATE_AND_COST]
         metrics = metrics[:1] + [metric for metric in metrics[1:] if metric.name in measured]
-        scorings = [cls.scoring_of(metric, results, anchor, rates) for metric in metrics]
-        highest = (rates or agreed_range(results, anchor)).high
-        entries = cls._in_order(
-            [cls._entry(result, anchor, scorings, highest) for result in results], metrics[0]
-        )
-        own = next(entry for entry in entries if entry.result is anchor)
-        bounded = [Entry(result, marks=_faults(result)) for result in group if result.is_bounded]
-        return cls(own, metrics, scorings[0], entries, bounded)
+        curves = [{m.name: Curves(result, m) for m in metrics} for result in results]
+        promising = {result.codec.spec for result in group if result.is_bounded}
+        bounded = [
+            Entry(result, marks=cls.faults(result))
+            for result in group
+            if result.is_bounded or (result.codec.spec not in promising and has_sizes(result))
+        ]
+        return cls._scored(curves, anchor, rates, bounded)
+
+    @classmethod
+    def _scored(
+        cls,
+        curves: list[dict[str, Curves]],
+        anchor: Result,
+        rates: RateRange | None,
+        bounded: list[Entry],
+    ) -> Self:
+        """`curves` has each result's by metric, the one that ranks first."""
+        metrics = [each.metric for each in curves[0].values()]
+        results = [each[metrics[0].name].result for each in curves]
+        own = next(each for each, result in zip(curves, results, strict=True) if result is anchor)
+        scorings = [cls.scoring_of([c[name] for c in curves], own[name], rates) for name in own]
+        highest = (agreed_range(results, anchor) if rates is None else rates).high
+        entries = cls._in_order([cls._entry(c, anchor, scorings, highest) for c in curves], metrics)
+        anchor_entry = next(entry for entry in entries if entry.result is anchor)
+        return cls(anchor_entry, metrics, scorings[0], entries, bounded)
 
     @classmethod
     def scoring_of(
-        cls, metric: Metric, results: Sequence[Result], anchor: Result, rates: RateRange | None
+        cls, every: Sequence[Curves], anchor: Curves, rates: RateRange | None
     ) -> Scoring:
-        return Scoring.of(metric, rates or agreed_range(results, anchor), anchor)
+        if rates is not None and rates.is_point:
+            return RateScoring.at(rates.low, anchor, every)
+        return Scoring.of(rates or agreed_range([c.result for c in every], anchor.result), anchor)
+
+    @classmethod
+    def faults(cls, result: Result) -> tuple[Mark, ...]:
+        return faults_of(result)
+
+    def ranked_by(self, metric: Metric, rates: RateRange | None = None) -> Self:
+        """The same codecs and anchor, in another metric or at other rates."""
+        return self.of([e.result for e in self.listed], self.anchor_entry.spec, [metric], rates)
+
+    def at(self, rate: float) -> Self:
+        curves = [{self.metrics[0].name: entry.curves} for entry in self.entries if entry.curves]
+        return self._scored(curves, self.anchor, RateRange(rate, rate), self.bounded)
+
+    def at_standard_rates(self) -> dict[float, Self]:
+        """At each of those where a codec besides the anchor has a score."""
+        boards = {rate: self.at(rate) for rate in STANDARD_RATES}
+        return {r: b for r, b in boards.items() if sum(bool(e.scores) for e in b.entries) > 1}
 
     def excerpt(self, chosen: Sequence[Result], renamed: Mapping[int, Result]) -> Self:
         """Some of the codecs, ranked among themselves. `renamed` is by the `id` of each result."""
@@ -109,6 +138,23 @@ class Board:
         return [entry.result for entry in self.entries]
 
     @property
+    def listed(self) -> list[Entry]:
+        """Every result once."""
+        ids = {id(entry.result) for entry in self.entries}
+        return self.entries + [entry for entry in self.bounded if id(entry.result) not in ids]
+
+    @property
+    def lossless_only(self) -> list[Entry]:
+        """The codecs that are not among `entries`."""
+        specs = {entry.spec for entry in self.entries}
+        return [entry for entry in self.bounded if entry.spec not in specs]
+
+    @cached_property
+    def names(self) -> dict[str, str]:
+        """The display name of each spec."""
+        return codec_names(entry.result.codec for entry in (self.anchor_entry, *self.listed))
+
+    @property
     def rates(self) -> RateRange:
         return self.scoring.rates
 
@@ -132,7 +178,7 @@ class Board:
 
     @property
     def simulated(self) -> bool:
-        return any(result.dataset.simulated for result in self.results)
+        return any(entry.result.dataset.simulated for entry in self.listed)
 
     @property
     def rewards_speckle(self) -> bool:
@@ -145,31 +191,60 @@ class Board:
         ours, theirs = (each.scores.get(name) for each in (entry, over or self.anchor_entry))
         return ours.over(theirs) if ours and theirs else None
 
+    def any_gain(self, entry: Entry, over: Entry | None = None) -> Gain | None:
+        """`gain`, or else that over the rates that the two share, if they share any."""
+        ours, theirs = entry.curves, (over or self.anchor_entry).curves
+        if (gain := self.gain(entry, over)) or not (ours and theirs and self.scoring.interpolates):
+            return gain
+        return gain_at_shared_rates(ours, theirs, self.rates)
+
+    def caveat(self, entry: Entry) -> str:
+        """Of a codec with scores, in a few words that follow its name, or nothing."""
+        return (entry.scores and entry.curves and self.scoring.caveat(entry.curves)) or ""
+
+    def why_unranked(self, entry: Entry) -> str:
+        """In a few words that follow the codec's name, or nothing."""
+        if entry.rank or entry.curves is None or entry.result.codec.filter_only:
+            return ""
+        ran = {row.scene for row in measured_rows(entry.result)}
+        if absent := len(self.dataset.scenes) - len(ran):
+            return f"has no result on {absent} of {len(self.dataset.scenes)} {self.unit}s"
+        if shortfall := self.scoring.shortfall(entry.curves):
+            return shortfall
+        if not entry.ran_all:
+            return "failed some cases"
+        return "" if entry.scores or not self.has_gains else "has fewer than three lossy points"
+
     @classmethod
     def _entry(
-        cls, result: Result, anchor: Result, scorings: list[Scoring], highest: float
+        cls, curves: dict[str, Curves], anchor: Result, scorings: list[Scoring], highest: float
     ) -> Entry:
+        ranking, own = scorings[0], curves[scorings[0].metric.name]
+        result = own.result
         # A codec that was run further than the others is still compared over their rates.
-        compared = up_to(result, highest)
+        is_at_one_rate = isinstance(ranking, RateScoring)
+        compared = result if is_at_one_rate else up_to(result, highest)
         reference = compared if result is anchor else anchor
-        applies = {
-            Mark.NARROW: scorings[0].shortfall(result),
+        applies = dict.fromkeys(cls.faults(compared), True) | {
+            Mark.NARROW: cls.has_ranks and bool(ranking.shortfall(own)),
             Mark.OWN_RATE: len(rows_by_setting(result)) == 1 and not result.codec.filter_only,
             Mark.NO_RATE: result.codec.filter_only,
-            Mark.GROWN: result.codec.facts.grown_from,
+            Mark.GROWN: bool(result.codec.facts.grown_from),
         }
-        marks = [mark for mark in applies if applies[mark] and mark not in cls.unused_marks]
+        scores = {each.metric.name: each.scores(curves[each.metric.name]) for each in scorings}
+        compared_in = [] if is_at_one_rate else [each.metric for each in scorings]
         return Entry(
             result,
-            {each.metric.name: compare_in(each.metric, compared, reference) for each in scorings},
-            (*_faults(compared), *marks),
-            scores={each.metric.name: found for each in scorings if (found := each.scores(result))},
+            {metric.name: compare_in(metric, compared, reference) for metric in compared_in},
+            tuple(mark for mark in applies if applies[mark] and mark not in ranking.unused_marks),
+            scores={name: each for name, each in scores.items() if each},
+            curves=own,
         )
 
     @classmethod
-    def _in_order(cls, entries: list[Entry], metric: Metric) -> list[Entry]:
+    def _in_order(cls, entries: list[Entry], metrics: list[Metric]) -> list[Entry]:
         if cls.has_ranks:
-            return _ranked_first(sorted(entries, key=_listing), metric)
+            return _ranked_first(sorted(entries, key=_listing), metrics[0])
         return sorted(entries, key=lambda entry: (entry.result.codec.filter_only, entry.spec))
 
 
@@ -191,6 +266,7 @@ def _anchor(results: list[Result], chosen: str | None) -> Result:
     return max(
         results,
         key=lambda result: (
+            not is_lossless_only(result),
             result.codec.spec == chosen,
             result.codec.spec == DEFAULT_ANCHOR,
             result.codec.name == DEFAULT_ANCHOR,
@@ -201,15 +277,12 @@ def _anchor(results: list[Result], chosen: str | None) -> Result:
 
 
 def _ranked_first(entries: list[Entry], metric: Metric) -> list[Entry]:
-    competing = [entry for entry in entries if _competes(entry, metric)]
-    competing.sort(key=lambda entry: -metric.sign * entry.scores[metric.name].mean)
-    ranks = shared_ranks(entry.scores[metric.name] for entry in competing)
-    ranked = [replace(entry, rank=rank) for entry, rank in zip(competing, ranks, strict=True)]
-    return ranked + [entry for entry in entries if not _competes(entry, metric)]
+    def competes(entry: Entry) -> bool:
+        return entry.ran_all and metric.name in entry.scores
 
-
-def _competes(entry: Entry, metric: Metric) -> bool:
-    return entry.ran_all and metric.name in entry.scores
+    competing = [(entry, entry.scores[metric.name]) for entry in entries if competes(entry)]
+    competing.sort(key=lambda each: -metric.sign * each[1].mean)
+    return with_ranks(competing) + [entry for entry in entries if not competes(entry)]
 
 
 def _listing(entry: Entry) -> tuple[bool, bool, float, str]:
@@ -218,16 +291,3 @@ def _listing(entry: Entry) -> tuple[bool, bool, float, str]:
         mean(row.bps for row in measured_rows(entry.result)) if Mark.OWN_RATE in entry.marks else 0
     )
     return not entry.ran_all, entry.result.codec.filter_only, rate or 0, entry.spec
-
-
-def _faults(result: Result) -> tuple[Mark, ...]:
-    # A row of a scene that the dataset does not list is an unreadable file: no codec's fault.
-    names, bits = {scene.name for scene in result.dataset.scenes}, result.dataset.mean_bits
-    rows = [row for row in result.rows if row.scene in names and not row.extra_rate]
-    cases = len(names) * len({result.setting_of(row, bits) for row in rows})
-    applies = {
-        Mark.MISSED: any(row.missed for row in rows),
-        Mark.FAILED: not rows or sum(row.status == "ok" for row in rows) < cases,
-        Mark.SEEN: any(row.seen_in_training for row in result.rows),
-    }
-    return tuple(mark for mark, present in applies.items() if present)

@@ -1,13 +1,11 @@
 """Ranking by size, at the largest errors that codecs promise."""
 
 import math
-from dataclasses import replace
-from itertools import zip_longest
 
-from harness_leaderboard.ranking.boards import Entry
-from harness_leaderboard.ranking.curves import rows_by_scene, whole_scene
-from harness_leaderboard.ranking.gains import Scores, shared_ranks
-from harness_leaderboard.results import Result, SceneRecord
+from harness_leaderboard.ranking.curves import measured_rows, rows_by_scene, whole_scene
+from harness_leaderboard.ranking.entries import Entry, with_ranks
+from harness_leaderboard.ranking.gains import Scores
+from harness_leaderboard.results import Result, Row, SceneRecord
 
 
 def ranked_by_size(entries: list[Entry], bounds: list[float]) -> list[Entry]:
@@ -18,8 +16,19 @@ def ranked_by_size(entries: list[Entry], bounds: list[float]) -> list[Entry]:
         return [scores.mean if scores else math.inf for scores in found]
 
     ordered = sorted(entries, key=lambda entry: (standing(entry), entry.spec))
-    ranks = shared_ranks(filter(None, map(size_scores, ordered)))
-    return [replace(entry, rank=rank) for entry, rank in zip_longest(ordered, ranks)]
+    ranked = with_ranks([(entry, scores) for entry in ordered if (scores := size_scores(entry))])
+    return ranked + ordered[len(ranked) :]
+
+
+def is_lossless_only(result: Result) -> bool:
+    rows = measured_rows(result)
+    return bool(rows) and all(row.lossless and row.bps for row in rows)
+
+
+def has_sizes(result: Result) -> bool:
+    """It was lossless, as promised or not: on every scene, or in all that it did."""
+    is_whole = len(scene_rates(result, 0)) == len(result.dataset.scenes) > 0
+    return is_lossless_only(result) or (is_whole and not result.protocol.channel)
 
 
 def size_scores(entry: Entry, bound: float = 0) -> Scores | None:
@@ -31,9 +40,13 @@ def size_scores(entry: Entry, bound: float = 0) -> Scores | None:
 
 
 def scene_rates(result: Result, bound: float) -> list[tuple[SceneRecord, float]]:
-    """Each scene with its rate. Several settings may come to one bound."""
+    """Each scene with its least rate. A lossless row counts as such even without a promise."""
+
+    def counts(row: Row) -> bool:
+        return row.error_bound == bound or (row.lossless and not bound)
+
     return [
         (scene, min(rates))
         for scene, rows in rows_by_scene(result)
-        if (rates := [row.bps for row in rows if row.error_bound == bound and row.bps])
+        if (rates := [row.bps for row in rows if counts(row) and row.bps])
     ]

@@ -1,18 +1,20 @@
 """Rate-distortion curves from a result's rows: each scene's, and the mean over scenes."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from statistics import fmean
 
 import numpy as np
 
 from harness_leaderboard.columns import declared_metric, every_column
-from harness_leaderboard.ranking.rate_range import RateRange, reached
+from harness_leaderboard.ranking.rate_range import RateRange, asked, reached
 from harness_leaderboard.results import Result, Row, SceneRecord
 from harness_leaderboard.spool import grouped
 from harness_metrics import CurveError, Metric, bd_rate
+from harness_metrics.bjontegaard import mean_quality, quality_near
 
 
 @dataclass(frozen=True)
@@ -45,10 +47,29 @@ class SceneCurve:
     points: tuple[tuple[float, float], ...]
     """Rate and quality, with an error negated so that higher is better."""
     rates: RateRange
+    asked: RateRange
+    """Its target rates, met or not."""
+    lossless_from: float = math.inf
 
     @property
     def is_curve(self) -> bool:
         return _is_curve(self.points)
+
+    def quality_over(self, rates: RateRange) -> float:
+        """Within its own rates, however few its points are."""
+        if rates.is_point:
+            return quality_near(self.points, rates.low)
+        return mean_quality(self.points, rates.low, rates.high, fewest=1)
+
+
+@dataclass(frozen=True)
+class Curves:
+    result: Result
+    metric: Metric
+
+    @cached_property
+    def scenes(self) -> list[SceneCurve]:
+        return scene_curves(self.result, self.metric)
 
 
 def scene_curves(result: Result, metric: Metric) -> list[SceneCurve]:
@@ -58,12 +79,14 @@ def scene_curves(result: Result, metric: Metric) -> list[SceneCurve]:
     if metric.is_worst_case:
         whole = [p for p in mean_curve(result, name) if p.scenes == len(result.dataset.scenes)]
         points = tuple((p.bps, sign * p.value) for p in whole if p.value is not None)
-        return [SceneCurve("worst scene", points, reached(whole))]
+        return [SceneCurve("worst scene", points, reached(whole), asked(whole))]
     curves = []
     for scene, rows in rows_by_scene(result):
         scored = [row for row in rows if row.number(name) is not None]
         points = tuple((row.bps or 0, sign * (row.number(name) or 0)) for row in scored)
-        curves.append(SceneCurve(whole_scene(result, scene), points, reached(scored)))
+        exact = [row for row in rows if row.lossless and row.number(name) is None]
+        ranges = reached(scored), asked(rows), reached(exact).low
+        curves.append(SceneCurve(whole_scene(result, scene), points, *ranges))
     return curves
 
 

@@ -1,145 +1,128 @@
-"""The front page's answers: which codecs lead over all the scenes of each kind of imagery."""
+"""The front page's answers: which codecs lead on each kind of imagery, at each rate."""
 
-from collections.abc import Callable, Container, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
-from harness_leaderboard.ranking.boards import Board, Entry
-from harness_leaderboard.ranking.bounds import size_scores
-from harness_leaderboard.ranking.gains import Gain, Scores
-from harness_leaderboard.results import SceneRecord
+from harness_leaderboard.ranking.at_rate import STANDARD_RATES
+from harness_leaderboard.ranking.boards import Board
+from harness_leaderboard.ranking.bounds import ranked_by_size, size_scores
+from harness_leaderboard.ranking.entries import Entry
+from harness_leaderboard.ranking.gains import Gain
+from harness_leaderboard.ranking.pooling import IMAGERY, distinct, imagery_of, pooled
 
-KINDS = "Hyperspectral", "Multispectral", "Panchromatic", "SAR", "Cameras"
-_MOST_MULTISPECTRAL_BANDS = 16
+LOSSLESS = 0.0
+"""In place of a rate."""
+SPECTRAL_ANCHOR = "klt-jpeg2000"
+_FIRST = 3
 
 
 @dataclass(frozen=True)
-class Rival:
-    """A codec that clearly beats a leader on one board, but has no rank on another."""
+class Dissent:
+    """A dataset on which another codec comes before the leader."""
 
-    spec: str
     board: Board
-    gain: float
+    first: Entry
+    lead: Gain
 
 
 @dataclass(frozen=True)
-class Leader:
-    spec: str
-    mean: float
-    """Of its figures on the scenes."""
-    over_anchor: Gain | None
-    equal: str | None
-    """The next best, if the data cannot tell the two apart."""
-    rival: Rival | None = None
+class Answer:
+    imagery: str
+    rate: float
+    board: Board
+    """Of all the members' scenes."""
+    members: list[Board]
+
+    def entries_of(self, board: Board) -> list[Entry]:
+        return board.entries if self.rate else ranked_by_size(board.bounded, [0])
+
+    @cached_property
+    def entries(self) -> list[Entry]:
+        return [e for e in self.entries_of(self.board) if not e.result.codec.filter_only]
+
+    @property
+    def ranked(self) -> list[Entry]:
+        return [entry for entry in self.entries if entry.rank]
+
+    def best(self, use: str) -> Entry | None:
+        return next((entry for entry in self.ranked if entry.result.codec.facts.use == use), None)
+
+    @property
+    def leaders(self) -> list[Entry]:
+        """The first three, the best that is proposed for use on board, and the best standard."""
+        best = [entry.spec for use in ("on board", "flight standard") if (entry := self.best(use))]
+        return [e for at, e in enumerate(self.ranked) if at < _FIRST or e.spec in best]
+
+    @property
+    def spectral_anchor(self) -> Entry | None:
+        """On cubes, any codec with a transform across the bands is far ahead of the anchor."""
+        found = (entry for entry in self.entries if entry.spec == SPECTRAL_ANCHOR)
+        return next(found, None) if self.rate and self.imagery == IMAGERY[0] else None
+
+    @property
+    def further_ties(self) -> list[Entry]:
+        """Those that share the third codec's rank, but are not among the leaders."""
+        shown, last = {entry.spec for entry in self.leaders}, self.ranked[:_FIRST][-1].rank
+        return [entry for entry in self.ranked if entry.rank == last and entry.spec not in shown]
+
+    @property
+    def unranked(self) -> list[Entry]:
+        return [entry for entry in self.entries if not entry.rank]
+
+    @property
+    def underspent(self) -> list[Entry]:
+        """Those below the leaders that are ranked with less than the rate."""
+        shown = {entry.spec for entry in self.leaders}
+        return [e for e in self.ranked if e.spec not in shown and self.board.caveat(e)]
+
+    @property
+    def notable(self) -> list[Entry]:
+        """The unranked codecs that beat the best of their own use, where they can be compared."""
+
+        def would_lead(entry: Entry) -> bool:
+            rival = self.best(entry.result.codec.facts.use)
+            gain = self.board.any_gain(entry, rival) if self.rate and rival else None
+            return rival is None or bool(gain and gain.value > 0)
+
+        return list(filter(would_lead, self.unranked))
+
+    def lead(self, board: Board, entry: Entry, rival: Entry) -> Gain | None:
+        """In decibels, or without loss in the bits per sample that it saves."""
+        if self.rate:
+            return board.gain(entry, rival)
+        ours, theirs = size_scores(entry), size_scores(rival)
+        return theirs.over(ours) if ours and theirs else None
+
+    @property
+    def dissents(self) -> Iterator[Dissent]:
+        for board in self.members if self.members[1:] else ():
+            first, *others = self.entries_of(board)
+            for own in (entry for entry in others if entry.spec == self.ranked[0].spec):
+                if first.rank and (lead := self.lead(board, first, own)):
+                    yield Dissent(board, first, lead)
 
 
-@dataclass(frozen=True)
-class Leaders:
-    kind: str
-    boards: list[Board]
-    """Those whose scenes `best` and `on_board` are over."""
-    best: Leader | None
-    on_board: Leader | None
-    bounded_boards: list[Board]
-    lossless: Leader | None
-
-
-def leaders(boards: Sequence[Board]) -> list[Leaders]:
-    """Only plain boards count: whole scenes, on a perfect link, scored against their truth."""
-    plain = [
-        board
-        for board in boards
-        if board.protocol.track == "whole-scene"
-        and not (board.protocol.strip or board.protocol.channel)
-        and _is_sar(board) == any(scene.reference_hash for scene in board.dataset.scenes)
-    ]
-    found = (_leaders(kind, [each for each in plain if _kind(each) == kind]) for kind in KINDS)
-    return [each for each in found if each.best or each.lossless]
-
-
-def _leaders(kind: str, boards: list[Board]) -> Leaders:
-    lossy = _distinct(board for board in boards if not all(r.is_bounded for r in board.results))
-    lossy = [each for each in lossy if each.anchor.codec.spec == lossy[0].anchor.codec.spec]
-    best, on_board = _in_quality(lossy, lambda entry: True), _in_quality(lossy, _could_fly)
-    bounded = _distinct(board for board in boards if board.bounded)
-    rates = _pooled([board.bounded for board in bounded], size_scores)
-    return Leaders(kind, lossy, best, on_board, bounded, _first(rates, sign=-1))
-
-
-def _could_fly(entry: Entry) -> bool:
-    return entry.result.codec.facts.use != "ground"
-
-
-def _in_quality(boards: list[Board], competes: Callable[[Entry], bool]) -> Leader | None:
-    quality = _pooled([board.entries for board in boards], lambda each: each.scores.get("psnr"))
-    if not boards or (anchor := quality.get(boards[0].anchor.codec.spec)) is None:
-        return None
-    entrants = {entry.spec for board in boards for entry in board.entries if competes(entry)}
-    leader = _first({spec: each for spec, each in quality.items() if spec in entrants}, anchor)
-    if leader is None:
-        return None
-    rivals = _rivals(leader.spec, boards, entrants - quality.keys())
-    return replace(leader, rival=max(rivals, key=lambda each: each.gain, default=None))
-
-
-def _rivals(leader: str, boards: list[Board], specs: Container[str]) -> Iterator[Rival]:
-    for board in boards:
-        (own,) = (entry for entry in board.entries if entry.spec == leader)
-        for entry in board.ranked:
-            gain = board.gain(entry, own, "psnr") if entry.spec in specs else None
-            if gain and gain.is_clear and gain.value > 0:
-                yield Rival(entry.spec, board, gain.value)
-
-
-def _kind(board: Board) -> str | None:
-    """None for a mixture."""
-
-    def of(scene: SceneRecord) -> str:
-        if scene.bands > _MOST_MULTISPECTRAL_BANDS:
-            return "Hyperspectral"
-        if scene.bits <= 8 and scene.bands in (1, 3):
-            return "Cameras"
-        return "Panchromatic" if scene.bands == 1 else "Multispectral"
-
-    kinds = {"SAR"} if _is_sar(board) else set(map(of, board.dataset.scenes))
-    return kinds.pop() if len(kinds) == 1 else None
-
-
-def _distinct(boards: Iterable[Board]) -> list[Board]:
-    """No scene counts twice, so a larger board wins. A sample counts only if nothing else does."""
-    kept: list[Board] = []
-    seen: set[str] = set()
-    for board in sorted(
-        boards, key=lambda b: (b.dataset.split == "sample", -len(b.dataset.scenes))
-    ):
-        scenes = {scene.content_hash for scene in board.dataset.scenes}
-        if seen.isdisjoint(scenes) and not (kept and board.dataset.split == "sample"):
-            kept.append(board)
-            seen |= scenes
-    return kept
-
-
-def _pooled(boards: list[list[Entry]], of: Callable[[Entry], Scores | None]) -> dict[str, Scores]:
-    """The scores on all the boards' scenes, of each codec that has them all."""
-    found = [{e.spec: each for e in board if e.ran_all and (each := of(e))} for board in boards]
-    return {
-        spec: Scores(
-            [value for each in found for value in each[spec].values],
-            [f"{at} {scene}" for at, each in enumerate(found) for scene in each[spec].scenes],
-        )
-        for spec in (found[0] if found else ())
-        if all(spec in each for each in found)
+def answers(boards: Sequence[Board]) -> dict[str, dict[float, Answer]]:
+    """By kind of imagery and by rate, wherever at least two codecs can be ranked."""
+    plain = [(imagery_of(board), board) for board in boards]
+    found = {
+        imagery: _by_rate(imagery, [board for kind, board in plain if kind == imagery])
+        for imagery in IMAGERY
     }
+    return {imagery: by_rate for imagery, by_rate in found.items() if by_rate}
 
 
-def _is_sar(board: Board) -> bool:
-    return any(scene.sar for result in board.results for scene in result.dataset.scenes)
+def nearest(by_rate: dict[float, Answer], rate: float) -> Answer | None:
+    """A lossy answer stands in for another, and says that it does."""
+    lossy = [each for each in by_rate if each and rate]
+    return by_rate.get(min(lossy, key=lambda r: abs(math.log(r / rate)), default=rate))
 
 
-def _first(scores: dict[str, Scores], anchor: Scores | None = None, sign: int = 1) -> Leader | None:
-    """None if there is no contest."""
-    if len(scores) < 2 and not (scores and anchor and anchor not in scores.values()):
-        return None
-    first, *others = sorted(scores, key=lambda spec: -sign * scores[spec].mean)
-    equal = [spec for spec in others[:1] if not scores[first].over(scores[spec]).is_clear]
-    gain = scores[first].over(anchor) if anchor else None
-    return Leader(first, scores[first].mean, gain, next(iter(equal), None))
+def _by_rate(imagery: str, boards: list[Board]) -> dict[float, Answer]:
+    at_rates = [board.at_standard_rates() for board in boards]
+    members = {r: distinct(each[r] for each in at_rates if r in each) for r in STANDARD_RATES}
+    members[LOSSLESS] = distinct(board for board in boards if board.bounded)
+    found = (Answer(imagery, r, pooled(imagery, own), own) for r, own in members.items() if own)
+    return {answer.rate: answer for answer in found if answer.ranked[1:]}

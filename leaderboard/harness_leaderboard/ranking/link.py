@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
-from harness_leaderboard.ranking.curves import rows_by_scene, whole_scene
+from harness_leaderboard.ranking.curves import Curves, rows_by_scene, whole_scene
 from harness_leaderboard.ranking.gains import Scores, Scoring
+from harness_leaderboard.ranking.marks import Mark
 from harness_leaderboard.ranking.rate_range import RateRange, own_targets
 from harness_leaderboard.results import Result, Row
-from harness_metrics import Metric
 
 
 @dataclass(frozen=True)
@@ -21,14 +21,16 @@ class LinkScoring(Scoring):
     targets: tuple[float, ...]
 
     interpolates = False
+    unused_marks = Mark.NARROW, Mark.OWN_RATE
 
     @classmethod
     def among(
-        cls, results: Sequence[Result], metric: Metric, wanted: RateRange | None, anchor: Result
+        cls, every: Sequence[Curves], anchors: Curves, wanted: RateRange | None
     ) -> "LinkScoring":
         """At those of the anchor's targets that most codecs were run at."""
-        votes = Counter(rate for result in results for rate in own_targets(result))
-        own = [rate for rate in own_targets(anchor) if not wanted or rate in wanted]
+        anchor, metric = anchors.result, anchors.metric
+        votes = Counter(rate for each in every for rate in own_targets(each.result))
+        own = [rate for rate in own_targets(anchor) if wanted is None or rate in wanted]
         most = max((votes[rate] for rate in own), default=0)
         targets = tuple(rate for rate in own if 2 * votes[rate] > most)
         scenes = {
@@ -51,17 +53,18 @@ class LinkScoring(Scoring):
             for index in self.scenes
         ]
 
-    def scores(self, result: Result) -> Scores | None:
-        figures = [[row.number(self.metric.name) for row in rows] for rows in self.rows(result)]
-        if not (figures and self.targets) or self.shortfall(result):
+    def scores(self, curves: Curves) -> Scores | None:
+        name = self.metric.name
+        figures = [[row.number(name) for row in rows] for rows in self.rows(curves.result)]
+        if not (figures and self.targets) or self.shortfall(curves):
             return None
         if not self.metric.sign or any(None in each for each in figures):
             return None
         means = [fmean(figure or 0 for figure in each) for each in figures]
         return Scores(means, list(self.scenes.values()))
 
-    def shortfall(self, result: Result) -> str | None:
-        scenes = self.rows(result)
+    def shortfall(self, curves: Curves) -> str | None:
+        scenes = self.rows(curves.result)
         if any(len(rows) < len(self.targets) for rows in scenes):
             return f"lacks a result {self.span}"
         return "missed a target rate" if any(r.missed for rows in scenes for r in rows) else None

@@ -9,13 +9,13 @@ class Mark(Enum):
     SEEN = "§", "seen in training", "The codec was trained on some of these scenes."
     GROWN = (
         "°",
-        "grown from multirate",
-        "Its training began from multirate's weights, so it is not an independent baseline.",
+        "grown from another codec",
+        "Its training began from another codec's weights, so it is not an independent baseline.",
     )
     NARROW = (
         "^",
-        "narrow range",
-        "It does not span the board's range of rates, so its gain is over its own rates only.",
+        "other rates",
+        "It does not reach the ranking's rates on every scene, so its gain is over those stated.",
     )
     PARTIAL = "*", "some scenes", "The mean leaves out scenes that have no such figure."
     INTERPOLATED = "~", "interpolated", "Interpolated on the mean curve, not run at this rate."

@@ -27,6 +27,10 @@ class RateRange:
     def __str__(self) -> str:
         return f"{self.low:.3g} to {self.high:.3g} bps"
 
+    @property
+    def is_point(self) -> bool:
+        return self.low == self.high
+
     def share_of(self, other: "RateRange") -> float:
         """How much of the other range it covers, in log rate."""
         if not (both := common([self, other])):
@@ -59,9 +63,14 @@ def reached(rows: Iterable[Measured]) -> RateRange:
     return _between([row.bps if row.missed else row.target_bps or row.bps for row in rows])
 
 
+def asked(rows: Iterable[Measured]) -> RateRange:
+    return _between(row.target_bps for row in rows)
+
+
 def own_targets(result: Result) -> list[float]:
     """The rates that were asked for, without those that were added to extend an anchor."""
-    settings = {result.setting_of(row) for row in result.rows if not row.extra_rate}
+    bits = result.dataset.mean_bits
+    settings = {result.setting_of(row, bits) for row in result.rows if not row.extra_rate}
     return sorted({rate for rate, _ in settings if rate})
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from harness_leaderboard.columns import find_metric, measured_names
 from harness_leaderboard.compressai import QuotedCurve, check_quoted, to_compressai
 from harness_leaderboard.kinds import make_boards
-from harness_leaderboard.kinds.curves import Curves
+from harness_leaderboard.kinds.curves import CurvesBoard
 from harness_leaderboard.ranking.rate_range import RateRange
 from harness_leaderboard.ranking.series import all_series
 from harness_leaderboard.results import Result, read_results, result_files
@@ -53,12 +53,12 @@ def _site_files(
 
 
 def _text_files(
-    boards: Sequence[Curves],
+    boards: Sequence[CurvesBoard],
     quoted: Sequence[QuotedCurve],
     previews: Mapping[str, Path],
     manual: str | None,
 ) -> Iterator[tuple[str, str]]:
-    specs = [{entry.spec for entry in board.entries} for board in boards]
+    specs = [{entry.spec for entry in board.listed} for board in boards]
     styles = assign_styles(set().union(*specs), specs)
     links = all_series(boards)
     pages = Pages(boards, links, styles, manual)
@@ -73,7 +73,7 @@ def _text_files(
     yield from pages.others()
 
 
-def _downloads(board: Curves) -> Iterator[tuple[str, str]]:
+def _downloads(board: CurvesBoard) -> Iterator[tuple[str, str]]:
     folder = f"downloads/{names.board_name(board.anchor)}"
     for name, (_, table) in board.tables().items():
         yield f"{folder}/{name}.csv", to_csv([table])

@@ -7,7 +7,6 @@ with the dataset.
 import json
 from collections import Counter
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -15,9 +14,10 @@ import numpy as np
 from harness_leaderboard.columns import Form
 from harness_leaderboard.compressai import QuotedCurve
 from harness_leaderboard.kinds.sar import speckled_input
-from harness_leaderboard.ranking.boards import Board, Entry
+from harness_leaderboard.ranking.boards import Board
 from harness_leaderboard.ranking.cost import PLOTTED_COSTS
 from harness_leaderboard.ranking.curves import mean, mean_points, rows_by_scene, rows_by_setting
+from harness_leaderboard.ranking.entries import Entry
 from harness_leaderboard.ranking.series import Series
 from harness_leaderboard.results import Result, Row, SceneRecord
 from harness_leaderboard.styles import QUOTED_COLOUR, Style
@@ -119,7 +119,7 @@ def _codec(board: Board, entry: Entry, style: Style) -> Json:
         "costs": [cost.of(entry.result, board.anchor) for cost in PLOTTED_COSTS],
         "partial": [cost.is_partial(entry.result) for cost in PLOTTED_COSTS],
         "gains": {
-            name: asdict(gain)
+            name: {"value": gain.value, "interval": gain.interval}
             for name in entry.scores
             if entry.ran_all and (gain := board.gain(entry, metric=name))
         },

@@ -20,6 +20,14 @@ def dataset_page(name: str) -> str:
     return f"dataset-{_unique_slug(name)}.html"
 
 
+def imagery_page(imagery: str) -> str:
+    return f"imagery-{_slug(imagery)}.html"
+
+
+def rate_id(rate: float) -> str:
+    return f"at-{_slug(f'{rate:g}')}-bps" if rate else "lossless"
+
+
 def board_page(result: Result) -> str:
     return f"{board_name(result)}.html"
 

@@ -12,20 +12,24 @@ from markupsafe import Markup
 from harness_leaderboard import previews
 from harness_leaderboard.columns import beside_snr, chosen_metrics
 from harness_leaderboard.compressai import QuotedCurve
-from harness_leaderboard.display import describe, describe_downlink
+from harness_leaderboard.display import dataset_name, describe, describe_downlink
 from harness_leaderboard.kinds import link, sar
-from harness_leaderboard.kinds.curves import Curves
-from harness_leaderboard.ranking.boards import Board, Entry
+from harness_leaderboard.kinds.curves import CurvesBoard
+from harness_leaderboard.ranking.at_rate import STANDARD_RATES
+from harness_leaderboard.ranking.boards import Board
 from harness_leaderboard.ranking.curves import rows_by_scene, whole_scene
-from harness_leaderboard.ranking.leaders import leaders
+from harness_leaderboard.ranking.entries import Entry
+from harness_leaderboard.ranking.leaders import LOSSLESS, answers, nearest
 from harness_leaderboard.ranking.marks import Mark
 from harness_leaderboard.ranking.series import Series
 from harness_leaderboard.site import names
 from harness_leaderboard.styles import Style
 from harness_leaderboard.tables import ranking, rate_distortion
 from harness_leaderboard.tables.grid import Cell, Table
+from harness_leaderboard.tables.leaders import BY_DATASET, answer_table
 from harness_metrics import Metric
 
+_USUAL_RATE = 1
 _MOST_COLUMNS = 30  # of scenes or rivals on a page; the downloads have them all
 # No HTML and no images: a card can neither run a script nor call on another host.
 _MARKDOWN = MarkdownIt("zero").enable(["list", "backticks", "fence", "code", "link", "autolink"])
@@ -33,7 +37,7 @@ _MARKDOWN = MarkdownIt("zero").enable(["list", "backticks", "fence", "code", "li
 
 def breakdowns(board: Board, most_codecs: int | None = None) -> dict[str, Table]:
     """What lies behind a ranking, by file name."""
-    if len(board.ranked) < 2:
+    if not board.has_ranks or len(board.entries) < 2:
         return {}
     by_scene = {"scenes": ranking.scene_table(board)} if board.has_gains else {}
     return by_scene | {"head-to-head": ranking.head_to_head_table(board, most_codecs)}
@@ -66,7 +70,7 @@ def _cards(
 class Pages:
     def __init__(
         self,
-        boards: Sequence[Curves],
+        boards: Sequence[CurvesBoard],
         links: Sequence[Series | None],
         styles: Mapping[str, Style],
         manual: str | None,
@@ -91,6 +95,8 @@ class Pages:
             describe_downlink=describe_downlink,
             beside_snr=beside_snr,
             scene_warnings=scene_warnings,
+            nearest=nearest,
+            BY_DATASET=BY_DATASET,
             Mark=Mark,
         )
         self._templates.filters.update(
@@ -99,12 +105,13 @@ class Pages:
             breakable=lambda spec: Markup("<wbr>").join(re.split("(?<=[:=,/+])", spec)),
             shell_word=shlex.quote,
             describe=describe,
+            dataset_name=dataset_name,
             minus=lambda figures: figures.replace("-", "\N{MINUS SIGN}"),
         )
 
     def board(
         self,
-        board: Curves,
+        board: CurvesBoard,
         metrics: Sequence[Metric],
         quoted: Sequence[QuotedCurve],
         series: Series | None,
@@ -143,12 +150,23 @@ class Pages:
             for spec, places in sorted(codecs.items())
         }
         cards = _cards(rankings, self._links)
-        context = {"codecs": records, "datasets": datasets, "summaries": leaders(self._boards)}
-        yield "index.html", self._render("index", cards=cards, **context)
+        yield from self._answers(cards=cards, codecs=records, datasets=datasets)
         for spec, places in codecs.items():
             yield names.codec_page(spec), self._render("codec", codec=records[spec], places=places)
         for name, boards in datasets.items():
             yield names.dataset_page(name), self._render("dataset", boards=boards)
+
+    def _answers(self, **context: object) -> Iterator[tuple[str, str]]:
+        """The front page, and a page for each kind of imagery."""
+        found = answers(self._boards)
+        tables = {(a.imagery, a.rate): answer_table(a) for f in found.values() for a in f.values()}
+        rates = [rate for rate in (*STANDARD_RATES, LOSSLESS) if any(r == rate for _, r in tables)]
+        usual = min(rates, key=lambda rate: (not rate, abs(rate - _USUAL_RATE)), default=None)
+        context |= {"answers": found, "answer_tables": tables, "rates": rates, "usual": usual}
+        yield "index.html", self._render("index", **context)
+        for imagery, by_rate in found.items():
+            page = self._render("imagery", imagery=imagery, by_rate=by_rate, answer_tables=tables)
+            yield names.imagery_page(imagery), page
 
     def _render(self, template: str, **context: object) -> str:
         return self._templates.get_template(f"{template}.html").render(context)

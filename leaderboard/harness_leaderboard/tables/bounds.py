@@ -7,10 +7,11 @@ from harness_leaderboard.ranking.bounds import ranked_by_size, scene_rates
 from harness_leaderboard.ranking.marks import Mark
 from harness_leaderboard.results import Result
 from harness_leaderboard.tables.grid import Cell, Column, Table, with_best_marked
+from harness_leaderboard.tables.notes import ties_in_words
 
 
 def bounds_table(board: Board) -> Table:
-    """Ranked by lossless rate. A bound that is met but was not promised does not count."""
+    """Ranked by lossless rate. Any other bound counts only if it was promised."""
     bounds = {row.error_bound for entry in board.bounded for row in entry.result.rows}
     lossy = sorted(filter(None, bounds))
     entries = ranked_by_size(board.bounded, [0, *lossy])
@@ -23,9 +24,9 @@ def bounds_table(board: Board) -> Table:
     columns = [rates("Lossless", "bps", 0), with_best_marked(entries, ratios)]
     columns += [rates("bps at a largest error of", f"{bound:g}", bound) for bound in lossy]
     caption = (
-        "Bits per sample at each error bound that the codec promises, checked on every sample;"
-        " lower is better. Codecs are ranked by their lossless rate, and neighbours that the data"
-        " cannot tell apart share a rank. The ratio is the bit depth divided by that rate. Figures"
+        "Bits per sample without loss, and at each error bound that the codec promises, checked on"
+        " every sample; lower is better. Codecs are ranked by their lossless rate."
+        f"{ties_in_words(entries)} The ratio is the bit depth divided by that rate. Figures"
         f" are means over {board.unit}s."
     )
     return Table(board, caption, columns, entries)
@@ -36,7 +37,7 @@ def _rate(result: Result, bound: float) -> Cell:
 
 
 def _ratio(result: Result) -> Cell:
-    ratios = [scene.bit_depth / rate for scene, rate in scene_rates(result, 0) if scene.bit_depth]
+    ratios = [scene.bits / rate for scene, rate in scene_rates(result, 0)]
     return _mean(result, ratios, ".2f")
 
 

@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from harness_leaderboard.display import describe_conditions
-from harness_leaderboard.ranking.boards import Board, Entry
+from harness_leaderboard.ranking.boards import Board
+from harness_leaderboard.ranking.entries import Entry
 from harness_leaderboard.ranking.marks import Mark
 from harness_leaderboard.results import Result
 from harness_leaderboard.tables.grid import Cell, Column, Table, half_width
@@ -127,6 +128,6 @@ def _conditions(board: Board) -> str:
 def _scored(board: Board, names_anchor: bool) -> str:
     words = board.scoring.span or "with no shared range of rates"
     counted = len(board.scoring.scenes)
-    if board.rates and counted < len(board.dataset.scenes) and not board.metrics[0].is_worst_case:
-        words += f" on the {counted} where the anchor covers these rates"
+    if 0 < counted < len(board.dataset.scenes) and not board.metrics[0].is_worst_case:
+        words += f" on the {counted} where {board.scoring.counted_where}"
     return words + f", over {board.anchor.codec.spec}" * names_anchor

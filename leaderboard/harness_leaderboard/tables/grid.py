@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 
 from harness_leaderboard.display import describe
-from harness_leaderboard.ranking.boards import Board, Entry
+from harness_leaderboard.ranking.boards import Board
+from harness_leaderboard.ranking.entries import Entry
 from harness_leaderboard.ranking.marks import Mark
 from harness_metrics import Metric
 
@@ -97,8 +98,20 @@ class Table:
             "fingerprint": board.protocol.fingerprint,
             "anchor": board.anchor.codec.spec,
             "rank": entry.rank,
+            "tied": entry.is_tied,
             "codec": entry.spec,
         }
+
+
+def signed(value: float, interval: tuple[float, float] | None, form: str) -> Cell:
+    ends = ", ".join(f"{end:+z.{form}}" for end in interval or ())
+    text = f"{value:{'+' * bool(value)}z.{form}}"
+    return Cell(value, text, interval, interval_text=ends and f"[{ends}]")
+
+
+def amount(value: float, digits: int = 3) -> str:
+    """With that many significant digits, or else as a whole number."""
+    return f"{value:,.0f}" if value >= 10 ** (digits - 1) else f"{value:.{digits}g}"
 
 
 def half_width(cell: Cell, metric: Metric) -> str:

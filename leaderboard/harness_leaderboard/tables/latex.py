@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import count, groupby
 
-from harness_leaderboard.ranking.boards import Entry
+from harness_leaderboard.ranking.entries import Entry
 from harness_leaderboard.ranking.marks import Mark
 from harness_leaderboard.results import ResultError
 from harness_leaderboard.tables.grid import Cell, Column, Table
@@ -132,7 +132,7 @@ def _tabular(table: Table, wrapped: bool, stacked: bool) -> list[str]:
         start += width
     titles = ["", "Codec", *map(_title, table.columns)]
     body = [
-        [str(entry.rank or ""), _name(entry, wrapped), *(_cell(cell, stacked) for cell in cells)]
+        [entry.place, _name(entry, wrapped), *(_cell(cell, stacked) for cell in cells)]
         for entry, cells in table.rows
     ]
     body_lines = [_line(cells[skipped:]) for cells in body]

@@ -37,7 +37,7 @@ def _grid(table: Table) -> list[str]:
     grid = [["Rank", "Codec", *(escape(f"{c.group}: {c.title}") for c in table.columns)]]
     for entry, cells in table.rows:
         name = escape(f"{entry.spec} {symbols(entry.marks)}")
-        grid.append([str(entry.rank or ""), name, *map(_cell, cells)])
+        grid.append([entry.place, name, *map(_cell, cells)])
     widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
     grid.insert(1, [":".rjust(width, "-") for width in widths])
     grid[1][1] = "-" * widths[1]

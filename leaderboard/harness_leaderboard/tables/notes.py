@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from harness_leaderboard.ranking.boards import Board, Entry
+from harness_leaderboard.ranking.boards import Board
+from harness_leaderboard.ranking.entries import Entry
 from harness_leaderboard.ranking.marks import Mark
 from harness_leaderboard.tables.grid import Table
 from harness_metrics import Metric
@@ -58,6 +59,13 @@ def median_notes(board: Board, metrics: Sequence[Metric]) -> str:
     """Sentences to end the caption of a table of quality by rate with."""
     medians = (metric.label for metric in metrics if metric.over_scenes == "median")
     return "".join(f" {label} is the median over {board.unit}s, not a mean." for label in medians)
+
+
+def ties_in_words(entries: Sequence[Entry]) -> str:
+    """A sentence to go on with, if there is a tie."""
+    if not any(entry.is_tied for entry in entries):
+        return ""
+    return " A tie, marked =, means that no codec of that rank clearly beats another."
 
 
 def symbols(marks: tuple[Mark, ...]) -> str:

@@ -2,69 +2,96 @@
 
 from dataclasses import replace
 
-from harness_leaderboard.ranking.boards import Board, Entry
+from harness_leaderboard.ranking.boards import Board
 from harness_leaderboard.ranking.comparison import Comparison, compare_without_headers
-from harness_leaderboard.ranking.curves import mean_curve
+from harness_leaderboard.ranking.entries import Entry
+from harness_leaderboard.ranking.gains import Gain
 from harness_leaderboard.ranking.marks import Mark
-from harness_leaderboard.tables.grid import Cell, Column, Table, half_width, with_best_marked
-from harness_leaderboard.tables.notes import metric_notes
+from harness_leaderboard.tables.grid import (
+    Cell,
+    Column,
+    Table,
+    half_width,
+    signed,
+    with_best_marked,
+)
+from harness_leaderboard.tables.notes import metric_notes, ties_in_words
 from harness_metrics import Metric
 
 BD_RATE = "BD-rate (%)"
+_NOTHING_SHARED = "no rate is shared"
 
 
 def ranking_table(board: Board) -> Table:
-    """The gain by which the codecs are ranked, and then BD-rate in each of the board's metrics."""
-    first, entries, columns = board.metrics[0], board.entries, [gain_column(board)]
-    bd_rates = {m.label: [entry.comparisons[m.name] for entry in entries] for m in board.metrics}
-    caption = (
-        f"{ranking_in_words(board)} BD-rate is the change in size at equal"
-        " quality, so lower is better. It is taken over the qualities that each codec shares with"
-        " the anchor, so the BD-rates of two codecs cannot be compared with each other."
-    )
-    if any(row.header_bytes for row in board.anchor.rows):
-        bare = [compare_without_headers(first, result, board.anchor) for result in board.results]
-        bd_rates = {first.label: [], f"{first.label}, no headers": bare} | bd_rates  # side by side
-        caption += " The column with no headers leaves each band's fixed header out of both sizes."
-    for title, comparisons in bd_rates.items():
-        cells = [_bd_rate(board, *each) for each in zip(entries, comparisons, strict=True)]
-        columns.append(Column(BD_RATE, title, -1, cells))
-    columns = [with_best_marked(entries, column, only_ranked=True) for column in columns]
+    """The gain by which the codecs are ranked. Then comes BD-rate in each of the board's metrics,
+    or at a single rate each metric itself."""
+    columns, caption = [gain_column(board)], ranking_in_words(board)
+    if board.anchor_entry.comparisons:
+        columns += _bd_rate_columns(board)
+        caption += (
+            " BD-rate is the change in size at equal quality, so lower is better. It is taken over"
+            " the qualities that each codec shares with the anchor, so the BD-rates of two codecs"
+            " cannot be compared with each other."
+        )
+        if _has_headers(board):
+            caption += (
+                " The column with no headers leaves each band's fixed header out of both sizes."
+            )
+    else:
+        columns += [_quality_column(board, metric) for metric in board.metrics]
+    columns = [with_best_marked(board.entries, column, only_ranked=True) for column in columns]
     return Table(board, caption + metric_notes(board, board.metrics), columns, sets_apart=True)
 
 
-def gain_column(board: Board) -> Column:
-    first, gains = board.metrics[0], [_gain(board, entry) for entry in board.entries]
+def gain_column(board: Board, over: Entry | None = None) -> Column:
+    first, gains = board.metrics[0], [_gain(board, entry, over) for entry in board.entries]
     return Column("At equal rate", f"Δ {first.title}", first.sign, gains)
 
 
 def ranking_in_words(board: Board) -> str:
-    return f"{_gain_in_words(board)} {_ranks_in_words(board)}"
+    return f"{_gain_in_words(board)} {_ranks_in_words(board)}".strip()
 
 
 def scene_table(board: Board) -> Table:
-    metric, entries, anchor = board.metrics[0], board.ranked, board.anchor_entry
-    gains = [e.scores[metric.name].by_scene_over(anchor.scores[metric.name]) for e in entries]
+    metric, entries = board.metrics[0], _rivals(board)
+    gains = [board.any_gain(entry) for entry in entries]
+    by_scene = [gain.by_scene if gain else {} for gain in gains]
+
+    def cell(gain: Gain | None, value: float | None) -> Cell:
+        if gain is None or value is None:
+            return Cell(note="" if gain else _NOTHING_SHARED)
+        return replace(_cell(value, metric), note=gain.span, marks=_marks(gain))
+
     columns = [
-        Column(f"Δ {metric.title}", scene, metric.sign, [_cell(g[scene], metric) for g in gains])
-        for scene in (gains[0] if gains else ())
+        Column(
+            f"Δ {metric.title}",
+            scene,
+            metric.sign,
+            [cell(gain, own.get(scene)) for gain, own in zip(gains, by_scene, strict=True)],
+        )
+        for scene in sorted({scene for each in by_scene for scene in each})
     ]
-    caption = f"Each scene's gain over {anchor.spec}, {board.scoring.span}."
+    caption = ", ".join(
+        filter(None, [f"Each scene's gain over {board.anchor_entry.spec}", board.scoring.span])
+    )
     if board.protocol.tile:
-        caption += " A scene's figure is the mean over its tiles."
-    return Table(board, caption, [with_best_marked(entries, column) for column in columns], entries)
+        caption += ". A scene's figure is the mean over its tiles"
+    return Table(board, f"{caption}.", [with_best_marked(entries, c) for c in columns], entries)
 
 
 def head_to_head_table(board: Board, most: int | None = None) -> Table:
-    metric, entries = board.metrics[0], board.ranked[:most]
+    metric, entries = board.metrics[0], _rivals(board)[:most]
 
     def cell(entry: Entry, rival: Entry) -> Cell:
-        if entry is rival or (gain := board.gain(entry, rival)) is None:
+        if entry is rival:
             return Cell()
+        if (gain := board.any_gain(entry, rival)) is None:
+            return Cell(note=_NOTHING_SHARED)
         plain = _cell(gain.value, metric, gain.interval)
         return replace(
             plain,
-            marks=() if gain.is_clear else (Mark.UNCLEAR,),
+            note=gain.span,
+            marks=_marks(gain) if gain.is_clear else (*_marks(gain), Mark.UNCLEAR),
             best=gain.is_clear and metric.sign * gain.value > 0,
             interval_text=half_width(plain, metric),
         )
@@ -73,28 +100,57 @@ def head_to_head_table(board: Board, most: int | None = None) -> Table:
         Column(f"Δ {metric.title} over", rival.spec, metric.sign, [cell(e, rival) for e in entries])
         for rival in entries
     ]
-    caption = f"The gain of each row's codec over each column's, {board.scoring.span}"
-    if len(entries) < len(board.ranked):
+    cells = [each for column in columns for each in column.cells]
+    spans = [board.scoring.span] if any(each.text and not each.note for each in cells) else []
+    spans += ["over the rates that the two share"] if any(each.note for each in cells) else []
+    caption = f"The gain of each row's codec over each column's, {' or else '.join(spans)}"
+    if len(entries) < len(_rivals(board)):
         caption += f", for the first {most} codecs"
-    if any(each.interval for column in columns for each in column.cells):
+    if any(each.interval for each in cells):
         caption += ", with its paired 95 % interval, which is not widened for the number of pairs"
-    return Table(board, f"{caption}. Wins are bold.", columns, entries)
+    return Table(board, f"{caption.removesuffix(', ')}. Wins are bold.", columns, entries)
+
+
+def _rivals(board: Board) -> list[Entry]:
+    return [entry for entry in board.entries if not entry.result.codec.filter_only]
+
+
+def _has_headers(board: Board) -> bool:
+    return any(row.header_bytes for row in board.anchor.rows)
+
+
+def _bd_rate_columns(board: Board) -> list[Column]:
+    first, entries = board.metrics[0], board.entries
+    bd_rates = {m.label: [entry.comparisons[m.name] for entry in entries] for m in board.metrics}
+    if _has_headers(board):
+        bare = [compare_without_headers(first, result, board.anchor) for result in board.results]
+        bd_rates = {first.label: [], f"{first.label}, no headers": bare} | bd_rates  # side by side
+    return [
+        Column(BD_RATE, title, -1, [_bd_rate(board, *e) for e in zip(entries, found, strict=True)])
+        for title, found in bd_rates.items()
+    ]
+
+
+def _quality_column(board: Board, metric: Metric) -> Column:
+    found = (entry.scores.get(metric.name) for entry in board.entries)
+    cells = [Cell(each.mean, metric.text(each.mean)) if each else Cell() for each in found]
+    return Column(board.scoring.span.capitalize(), metric.title, metric.sign, cells)
 
 
 def _gain_in_words(board: Board) -> str:
-    metric, anchor = board.metrics[0], board.anchor.codec.spec
-    if not (span := board.scoring.span):
-        return (
-            f"No range of rates is common to the {metric.label} curves of {anchor} and the other"
-            " codecs on all scenes."
-        )
+    metric, anchor, scoring = board.metrics[0], board.anchor_entry, board.scoring
+    words = f"Δ is the mean gain in {metric.label} over {anchor.spec} at equal rate"
+    if not (scoring.span and scoring.scenes):
+        none = f"{anchor.spec} has no result {scoring.span}"
+        unshared = f"No range of rates is common to the {metric.label} curves on all scenes"
+        return f"{none if scoring.span else unshared}. {words}, where the two share any."
     if not board.has_gains:
-        reason = board.scoring.shortfall(board.anchor) or f"has no score in {metric.label}"
-        return f"No gain is given, because the anchor {anchor} {reason}."
-    words = f"Δ is the mean gain in {metric.label} over {anchor} at equal rate, {span}"
-    counted, total = len(board.scoring.scenes), len(board.dataset.scenes)
+        reason = board.why_unranked(anchor) or f"has no score in {metric.label}"
+        return f"No gain is given, because the anchor {anchor.spec} {reason}."
+    words += f", {scoring.span}"
+    counted, total = len(scoring.scenes), len(board.dataset.scenes)
     if counted < total and not metric.is_worst_case:
-        words += f", on the {counted} of {total} {board.unit}s where the anchor covers these rates"
+        words += f", on the {counted} of {total} {board.unit}s where {scoring.counted_where}"
     return f"{words}."
 
 
@@ -102,43 +158,34 @@ def _ranks_in_words(board: Board) -> str:
     if not board.ranked:
         return "No codec is ranked."
     basis = "Δ" if board.has_gains else f"mean {board.metrics[0].label} {board.scoring.span}"
+    words = f"Codecs are ranked by {basis}.{ties_in_words(board.entries)}"
     if board.has_intervals:
         return (
-            f"Codecs are ranked by {basis}, and neighbours that the data cannot tell apart share a"
-            f" rank. Figures are means over {board.unit}s, with 95 % intervals by Student's t over"
+            f"{words} Figures are means over {board.unit}s, with 95 % intervals by Student's t over"
             " whole scenes."
         )
-    return (
-        f"Codecs are ranked by {basis}. There is no interval to say whether the order would hold"
-        " on other scenes."
-    )
+    return f"{words} There is no interval to say whether the order would hold on other scenes."
 
 
-def _gain(board: Board, entry: Entry) -> Cell:
-    metric = board.metrics[0]
-    if gain := board.gain(entry):
-        return _cell(gain.value, metric, None if entry is board.anchor_entry else gain.interval)
-    comparison = entry.comparisons[metric.name]
+def _gain(board: Board, entry: Entry, over: Entry | None) -> Cell:
+    gain, is_itself = board.any_gain(entry, over), entry is (over or board.anchor_entry)
+    reason = board.why_unranked(entry) or board.caveat(entry)
+    if gain is None:
+        has_points = entry.curves and any(each.points for each in entry.curves.scenes)
+        is_apart = has_points and board.scoring.interpolates and not entry.result.codec.filter_only
+        return Cell(note="; ".join(filter(None, [reason, _NOTHING_SHARED if is_apart else ""])))
+    cell = _cell(gain.value, board.metrics[0], None if is_itself else gain.interval)
     if Mark.OWN_RATE in entry.marks:
-        (point,) = mean_curve(entry.result, metric.name)
-        note, marks = f"at {point.bps:.3f} bps", (Mark.OWN_RATE,)
-        if point.lossless or comparison.bd_quality is None:
-            return Cell(text="lossless" * point.lossless, note=note, marks=marks)
-        return replace(_cell(comparison.bd_quality, metric), note=note, marks=marks)
-    note = board.scoring.shortfall(entry.result) or ""
-    if comparison.bd_quality is None:
-        return Cell(note=note)
-    return replace(_cell(comparison.bd_quality, metric), note=note, marks=(Mark.NARROW,))
+        return replace(cell, note=gain.span, marks=(Mark.OWN_RATE,))
+    return replace(cell, note="; ".join(filter(None, [gain.span, reason])), marks=_marks(gain))
+
+
+def _marks(gain: Gain) -> tuple[Mark, ...]:
+    return (Mark.NARROW,) if gain.span else ()
 
 
 def _cell(gain: float, metric: Metric, interval: tuple[float, float] | None = None) -> Cell:
-    return _signed(gain, interval, f"{metric.digits}{metric.notation}")
-
-
-def _signed(value: float, interval: tuple[float, float] | None, form: str) -> Cell:
-    ends = ", ".join(f"{end:+z.{form}}" for end in interval or ())
-    text = f"{value:{'+' * bool(value)}z.{form}}"
-    return Cell(value, text, interval, interval_text=ends and f"[{ends}]")
+    return signed(gain, interval, f"{metric.digits}{metric.notation}")
 
 
 def _bd_rate(board: Board, entry: Entry, comparison: Comparison) -> Cell:
@@ -147,5 +194,5 @@ def _bd_rate(board: Board, entry: Entry, comparison: Comparison) -> Cell:
     interval = None if entry is board.anchor_entry else comparison.interval
     marks = (Mark.PARTIAL,) if comparison.reason else ()
     return replace(
-        _signed(comparison.bd_rate, interval, "1f"), note=comparison.reason or "", marks=marks
+        signed(comparison.bd_rate, interval, "1f"), note=comparison.reason or "", marks=marks
     )

@@ -11,11 +11,11 @@ from harness_leaderboard.ranking.curves import Point, mean_points
 from harness_leaderboard.ranking.marks import Mark
 from harness_leaderboard.ranking.rate_range import agreed_range, own_targets
 from harness_leaderboard.results import Result
-from harness_leaderboard.tables.grid import Cell, Column, Table, with_best_marked
+from harness_leaderboard.tables.grid import Cell, Column, Table, amount, with_best_marked
 from harness_leaderboard.tables.notes import median_notes, metric_notes
 from harness_metrics import CurveError, Metric, quality_at
 
-STANDARD_RATES = (0.1, 0.25, 0.5, 1.0, 2.0)
+_USUAL_RATES = (0.1, 0.25, 0.5, 1.0, 2.0)
 
 
 def quality_table(board: Board, metrics: Sequence[Metric], rates: Sequence[float] = ()) -> Table:
@@ -64,9 +64,9 @@ def science_table(board: Board, metric: Metric) -> Table:
 
 
 def cost_table(board: Board) -> Table:
-    columns = []
+    columns, entries = [], board.entries + board.lossless_only
     for cost in COSTS:
-        cells = [_cost(cost, result, board.anchor) for result in board.results]
+        cells = [_cost(cost, entry.result, board.anchor) for entry in entries]
         # No best: a codec with no count of MACCs may well be the cheapest.
         columns.append(Column(cost.side.title(), f"{cost.label} ({cost.unit})", 0, cells))
     caption = (
@@ -81,13 +81,13 @@ def cost_table(board: Board) -> Table:
             " Some results do not say how many bands their network takes. One is assumed, or three"
             " for sparse-cae and cnn-jpeg."
         )
-    return Table(board, caption, columns)
+    return Table(board, caption, columns, entries)
 
 
 def _cost(cost: Cost, result: Result, anchor: Result) -> Cell:
     if (value := cost.of(result, anchor)) is None:
         return Cell()
-    return Cell(value, _amount(value), marks=(Mark.INCOMPLETE,) * cost.is_partial(result))
+    return Cell(value, amount(value), marks=(Mark.INCOMPLETE,) * cost.is_partial(result))
 
 
 def _usual_rates(board: Board) -> Sequence[float]:
@@ -97,7 +97,7 @@ def _usual_rates(board: Board) -> Sequence[float]:
         rate for each in board.results if each is not board.anchor for rate in own_targets(each)
     }
     usual = [rate for rate in targets if not asked or rate in asked or rate in agreed]
-    return usual or targets or STANDARD_RATES
+    return usual or targets or _USUAL_RATES
 
 
 def _at_rate(board: Board, curve: list[Point], rate: float, metric: Metric) -> Cell:
@@ -139,7 +139,3 @@ def _at_point(point: Point, metric: Metric, scenes: int, *, show_rate: bool) -> 
         note=f"at {point.bps:.3f} bps" if show_rate and point.bps else "",
         marks=tuple(mark for mark, present in applies.items() if present),
     )
-
-
-def _amount(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"

@@ -4,7 +4,7 @@ import csv
 import io
 from collections.abc import Iterable, Mapping, Sequence
 
-from harness_leaderboard.ranking.boards import Entry
+from harness_leaderboard.ranking.entries import Entry
 from harness_leaderboard.results import Result
 from harness_leaderboard.tables.grid import Cell, Table
 
