@@ -1,10 +1,12 @@
 """The harness from Python."""
 
 import inspect
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from harness.destination import require_writable_file
 from harness.errors import UsageError
 from harness.gate.conformance import run_checks
 from harness.isolation.portable import AnyCodec, PortableCodec
@@ -13,12 +15,13 @@ from harness.notebook.answers import plot, rank, table
 from harness.notebook.progress import notebook_progress
 from harness.notebook.rows import to_frame
 from harness.notebook.trip import round_trip
-from harness.run.pool import open_pool
-from harness.run.request import Request
-from harness.run.runner import Runner
-from harness.run.store import Store, require_writable_file
+from harness.run.conditions import Conditions
+from harness.run.evaluate import Evaluation, evaluating
+from harness.run.runner import Setup
+from harness.run.store import Store
 from harness.run.tracking import Tracker
-from harness.tools.choose.review import Reviewer
+from harness.tools.choose.review import review_codecs
+from harness_codecs.core.registry import canonical_spec
 from harness_datasets.memory import Imagery
 
 if TYPE_CHECKING:
@@ -60,6 +63,7 @@ def evaluate(
     band_names: Iterable[str] | str | None = None,
     drop_bits: int | None = None,
     every_file: bool = False,
+    anchor: str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     timeout: float | None = None,
@@ -103,6 +107,8 @@ def evaluate(
         band_names: What a file's bands are, in its order, such as `"B04,B03,B02"`.
         drop_bits: How many low bits to drop from each sample. They must be 0.
         every_file: Take each image file as a scene, without stacking band files.
+        anchor: One of the codecs, by its spec. It also runs at any further rates that it needs to
+            overlap the others in PSNR, and MLflow gets their gains over it.
         workers: How many cases run at a time. The default is one for each core.
         scheduler: The address of a Dask scheduler.
         timeout: The seconds that one case may take.
@@ -114,20 +120,16 @@ def evaluate(
     Returns:
         A row for each codec, scene and setting, with the columns of a result file's rows.
     """
-    refs = _portable(codec, device)
-    request = Request.given(locals())
-    store = _store(out)
-    results, files = [], []
-    with open_pool(workers, scheduler, device) as pool:
-        limits, progress = Limits.given(timeout, memory), notebook_progress()
-        runner = Runner(pool, store, limits, progress=progress, holds_rows=True)
-        for result in runner.run(runner.plan(refs, request)):
-            results.append(result)
-            if store:
-                files.append(store.save(result))
-    if store and track:
-        Tracker(store.folder).try_to_send(files)
-    return to_frame(results)
+    conditions, setup = Conditions.among(locals(), dataset), _setup(locals())
+    codecs = _portable(codec, device)
+    if anchor and anchor not in (each.label for each in codecs):
+        anchor = canonical_spec(anchor)
+    setup = replace(setup, progress=notebook_progress(), holds_rows=True)
+    with evaluating([Evaluation(codecs, conditions, anchor)], setup) as run:
+        [found] = run
+    if setup.store and track:
+        Tracker(setup.store.folder).try_to_send(found.files, anchor)
+    return to_frame(found.results)
 
 
 def choose(
@@ -145,29 +147,25 @@ def choose(
         require: Bounds such as `"psnr>=50"`.
         codec: The codecs to try. The default is a few that suit the scenes.
         report: An HTML file to write for a design review.
-        **options: The keywords of `evaluate`, except `quality`.
+        **options: The keywords of `evaluate`, except `quality` and `anchor`.
 
     Returns:
         A row for each codec, best first, with the keys of `harness choose --json` as columns.
     """
     import pandas as pd
 
-    for unknown in options.keys() - (inspect.signature(evaluate).parameters.keys() - {"quality"}):
+    keywords = inspect.signature(evaluate).parameters.keys() - {"quality", "anchor"}
+    for unknown in options.keys() - keywords:
         raise TypeError(f"choose() got an unexpected keyword argument {unknown!r}")
-    get, device = options.get, options.get("device", "cpu")
     if report_file := Path(report).expanduser() if report else None:
         require_writable_file(report_file, "--report", "review.html")
-    limits = Limits.given(get("timeout"), get("memory"))
-    reviewer = Reviewer(_store(get("out")), limits, get("workers"), get("scheduler"), device)
-    review = reviewer.review(
-        _portable(codec, device),
-        Request.given(options | {"dataset": dataset}),
-        [require] if isinstance(require, str) else require,
-    )
+    conditions, setup = Conditions.among(options, dataset), _setup(options)
+    required = [require] if isinstance(require, str) else require
+    review = review_codecs(_portable(codec, setup.device), conditions, required, setup)
     if report_file:
         from harness.tools.choose.report import write_report
 
-        write_report(review, reviewer, report_file)
+        write_report(review, setup, report_file)
     return pd.DataFrame(review.records())
 
 
@@ -186,8 +184,11 @@ def check(codec: AnyCodec, *, timeout: float | None = None) -> None:
         raise AssertionError("\n".join(failures))
 
 
-def _store(out: str | Path | None) -> Store | None:
-    return None if out is None else Store(Path(out).expanduser())
+def _setup(options: Mapping[str, Any]) -> Setup:
+    get = options.get
+    store = None if (out := get("out")) is None else Store(Path(out).expanduser())
+    limits = Limits.given(get("timeout"), get("memory"))
+    return Setup(store, limits, get("workers"), get("scheduler"), get("device", "cpu"))
 
 
 def _portable(codec: AnyCodec | Sequence[AnyCodec], device: str) -> list[PortableCodec]:

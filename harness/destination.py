@@ -1,7 +1,8 @@
-"""The checks that a command's output would destroy neither its input nor anybody's imagery."""
+"""The checks that a command's output can be written, and would destroy no input or imagery."""
 
 import re
-from collections.abc import Iterable
+import tempfile
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from harness.errors import UsageError
@@ -31,6 +32,26 @@ def check_destination(out: Path, inputs: Iterable[Path], *, is_an_image: bool = 
             raise UsageError(f"{out} is the input, or part of it; name another file to write")
     if kind := _imagery_in(out.resolve(), only_archives=is_an_image):
         raise UsageError(f"{out} is {kind}, and would be lost; name another file to write")
+
+
+def require_writable(folder: Path, option: str = "--out") -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+        raise UsageError(
+            f"cannot write to the folder {folder}: {cause}; choose another {option}"
+        ) from error
+
+
+def require_writable_file(
+    file: Path, option: str, example: str, inputs: Sequence[Path] = ()
+) -> None:
+    if file.is_dir():
+        raise UsageError(f"{option} {file} is a folder; name a file, such as {example}")
+    require_writable(file.parent, option)
+    check_destination(file, inputs)
 
 
 def _imagery_in(file: Path, *, only_archives: bool) -> str | None:

@@ -16,6 +16,11 @@ if TYPE_CHECKING:
 DECIMAL_POINT = "write a decimal point, not a decimal comma, as in 0.5"
 
 
+def flag(name: str) -> str:
+    """An option's name on the command line."""
+    return f"--{name.replace('_', '-')}"
+
+
 def numbers(
     given: Iterable[str | float] | str | float | None, option: str
 ) -> tuple[float, ...] | None:
@@ -34,7 +39,7 @@ def number(text: str | None, option: str) -> float | None:
     try:
         return None if text is None else float(text)
     except ValueError:
-        hint = f"; {DECIMAL_POINT}" * ("," in str(text))
+        hint = f"; {DECIMAL_POINT}" if "," in str(text) else ""
         raise UsageError(f"{option} takes one number, not {text!r}{hint}") from None
 
 
@@ -77,5 +82,5 @@ def _listed(text: str, option: str) -> tuple[float, ...]:
     with suppress(ValueError):
         if not is_cut:
             return tuple(map(float, text.split(",")))
-    hint = f"; {DECIMAL_POINT}" * bool(is_cut or re.search(r"\d,\d+[; ]+\d", text))
+    hint = f"; {DECIMAL_POINT}" if is_cut or re.search(r"\d,\d+[; ]+\d", text) else ""
     raise UsageError(f"{option} takes numbers with commas between, not {text!r}{hint}")

@@ -13,7 +13,7 @@ from importlib import import_module
 
 SECONDS = 300
 LIBRARIES = (
-    *("harness.run.runner", "harness_leaderboard.figures", "matplotlib.backends.backend_agg"),
+    *("harness.run.evaluate", "harness_leaderboard.figures", "matplotlib.backends.backend_agg"),
     *("jinja2", "pandas", "rich.progress", "rich.table", "scipy.special", "torch._dynamo", "typer"),
 )
 

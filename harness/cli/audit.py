@@ -8,6 +8,7 @@ import typer
 from harness.cli import options as shared
 from harness.cli.console import stderr
 from harness.cli.verdicts import exit_by, shown
+from harness.run.conditions import Conditions
 
 
 def audit(
@@ -28,21 +29,19 @@ def audit(
     from harness.gate.procedures import GateRun
     from harness.gate.submission import ranking_changes, submitted_files, trusted_spec
     from harness.gate.verdict import Verdict, markdown
-    from harness.run.store import Store
     from harness_files.writing import write_atomically
     from harness_leaderboard import read_result, read_results
 
-    run = GateRun(Store(out), isolation.limits(), workers, isolation.device)
+    run = GateRun(isolation.setup(out, workers=workers))
     (summary := out / "audit.md").unlink(missing_ok=True)
     published = read_results([before])
     sections = [ranking_changes(published, read_results([after]))]
-    nothing_given = dict.fromkeys(["dataset", "data", "reference"])
     reached: list[Verdict] = []
     for file in submitted_files(before, after):
         stderr.print(f"Result:  {file}")
         try:
             spec = trusted_spec(read_result(file), published)
-            verdicts = list(shown(run.of_result(file, spec, nothing_given)))
+            verdicts = list(shown(run.of_result(file, spec, Conditions())))
         except ValueError as error:
             cause = f"`harness gate --reproduce` must be run by hand: {error}"
             verdicts = list(shown([Verdict("it can be run here", "failed", cause)]))

@@ -1,6 +1,7 @@
 """`harness choose`."""
 
 import shlex
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,6 +11,7 @@ from harness.cli import options as shared
 from harness.cli.console import print_json, print_table, progress_bar, stderr, stdout
 from harness.cli.resuming import resumable
 from harness.errors import UsageError
+from harness.run.conditions import Conditions
 
 if TYPE_CHECKING:
     from harness.tools.choose.review import Review
@@ -35,16 +37,14 @@ def choose(
             help="A codec to try. May be repeated. Default: a few that suit the data.",
         ),
     ] = None,
-    split: shared.Split = None,
-    rates: Annotated[
-        list[str] | None,
-        typer.Option(metavar="LIST", help="Choose among these rates only. Default: any rate."),
-    ] = None,
-    ratios: Annotated[
-        list[str] | None, typer.Option(metavar="LIST", help="Choose among these ratios only.")
-    ] = None,
-    measuring: shared.Measuring,
-    imagery: shared.Imagery,
+    conditions: Annotated[
+        Conditions,
+        shared.Offer(
+            rates="Choose among these rates only. Default: any rate.",
+            ratios="Choose among these ratios only.",
+            quality=None,
+        ),
+    ],
     workers: shared.Workers = None,
     scheduler: shared.Scheduler = None,
     isolation: shared.Isolation,
@@ -52,33 +52,28 @@ def choose(
         Path,
         typer.Option(metavar="DIR", help="The output folder, whose cache is shared with eval."),
     ] = shared.RUNS_FOLDER,
-    keep: shared.Keep = None,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Write a page for a design review.")
     ] = None,
     as_json: shared.Json = False,
 ) -> None:
     """Find each codec's lowest rate that meets your requirements."""
+    from harness.destination import require_writable_file
     from harness.isolation.portable import PortableCodec
-    from harness.run.request import Request
-    from harness.run.store import Store, require_writable_file
-    from harness.tools.choose.review import Reviewer
+    from harness.tools.choose.review import review_codecs
     from harness.tools.choose.summary import caveats
 
     if len(set(dataset)) > 1:
         raise UsageError("choose answers for one --dataset at a time")
     if report and report.suffix.lower() not in (".html", ".htm"):
         raise UsageError(f"--report names an HTML file, as in review.html, not {report}")
-    given = {"dataset": dataset[0], "split": split, "rates": rates, "ratios": ratios, "keep": keep}
-    request = Request.given(vars(imagery) | measuring.options() | given)
     codecs = [PortableCodec.to(spec, isolation.device) for spec in codec or ()]
     if report:
         require_writable_file(report, "--report", "review.html")
     with resumable(), progress_bar("Codecs") as progress:
-        reviewer = Reviewer(
-            Store(out), isolation.limits(), workers, scheduler, isolation.device, progress
-        )
-        review = reviewer.review(codecs, request, require)
+        setup = isolation.setup(out, workers=workers, scheduler=scheduler)
+        conditions = replace(conditions, dataset=dataset[0])
+        review = review_codecs(codecs, conditions, require, setup, progress)
     if as_json:
         required = [str(each) for each in review.requirements]
         print_json({"requirements": required, "codecs": review.records()})
@@ -90,7 +85,7 @@ def choose(
         from harness.tools.choose.report import write_report
 
         with resumable():
-            write_report(review, reviewer, report)
+            write_report(review, setup, report)
         stderr.print(f"Report:  {report}")
     if not review.choices[0].meets:
         raise typer.Exit(1)

@@ -1,6 +1,5 @@
 """`harness compress`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +7,7 @@ import typer
 
 from harness.cli import options as shared
 from harness.cli.console import progress_bar, stderr, stdout
+from harness.run.conditions import Conditions
 
 
 def compress(
@@ -22,25 +22,23 @@ def compress(
         float | None,
         typer.Option(metavar="Q", help="The codec's own quality setting, in place of --rate."),
     ] = None,
-    reading: shared.Reading,
-    tile: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="Code N x N tiles. Default: only a large image is tiled."),
-    ] = None,
+    conditions: Annotated[
+        Conditions,
+        shared.Offer("reading", tile="Code N x N tiles. Default: only a large image is tiled."),
+    ],
     workers: shared.TileWorkers = None,
     isolation: shared.Isolation,
 ) -> None:
     """Compress an image into a checksummed file that names its codec and weights."""
     from harness.isolation.portable import PortableCodec
-    from harness.run.protocol import Sweep, is_missed
+    from harness.run.measure.protocol import is_missed
     from harness.tools.archive.compress import compress as compress_image
 
-    sweep = Sweep(None if rate is None else [rate], None if quality is None else [quality])
+    conditions = conditions.at(rates=rate, quality=quality)
     portable = PortableCodec.to(codec, isolation.device)
-    options = replace(reading.options(), tile=tile)
     with progress_bar("Tiles") as progress:
         made = compress_image(
-            image, out, portable, sweep, options, isolation.limits(), workers, progress
+            image, out, portable, conditions, isolation.limits(), workers, progress
         )
     overhead = made.file_bytes - made.stream_bytes
     rate_text = f"{made.bps:.4f} bps, plus {overhead:,} bytes of container"

@@ -63,7 +63,9 @@ def print_table(
             table.add_column(header, justify="right", no_wrap=True, overflow="fold")
         for row in list(zip(*part, strict=True))[1:]:
             table.add_row(*row)
-        console.print(*[""] * bool(number), table)
+        if number:
+            console.print()
+        console.print(table)
 
 
 @contextmanager

@@ -9,7 +9,7 @@ import typer
 
 from harness.cli import options as shared
 from harness.cli.console import print_json, print_table, stderr, stdout
-from harness.option_values import numbers
+from harness.run.conditions import Conditions
 
 
 def export(
@@ -29,35 +29,35 @@ def export(
             "Default: a generated scene.",
         ),
     ] = None,
-    rates: Annotated[
-        str,
-        typer.Option(metavar="LIST", help="The rates at which to compare the export with torch."),
-    ] = "0.25,0.5,1,2",
-    data: shared.Data = None,
-    reading: shared.Reading,
+    conditions: Annotated[
+        Conditions,
+        shared.Offer(
+            "data",
+            "reading",
+            rates="The rates at which to compare the export with torch. Default: 0.25,0.5,1,2.",
+        ),
+    ],
     as_json: shared.Json = False,
 ) -> None:
     """Write a learned encoder's transform as ONNX, checked in ONNX Runtime against torch."""
-    from harness.run.protocol import Sweep
-    from harness.run.store import require_writable_file
+    from harness.destination import require_writable_file
     from harness_codecs import load_codec
     from harness_codecs.core.contract import files_of
     from harness_codecs.core.registry import parse
     from harness_files.writing import write_atomically
 
-    targets = Sweep(numbers(rates, "--rates"), None).rates or ()
     codec = load_codec(spec)
-    out = out or Path(re.sub(r"[^\w.-]+", "-", spec).strip("-.") + "-int8" * int8 + ".onnx")
+    ending = "-int8.onnx" if int8 else ".onnx"
+    out = out or Path(re.sub(r"[^\w.-]+", "-", spec).strip("-.") + ending)
     inputs = [*files_of(codec), *(file for stage in parse(spec) for file in stage.files())]
     require_writable_file(out, "--out", "encoder.onnx", inputs)
-    imagery = shared.Imagery(**vars(reading), data=data)
-    sources = imagery.open_for_training(dataset).sources if dataset else None
+    sources = conditions.open_for_training(dataset).sources if dataset else None
 
     from harness.tools.export import encoder
 
     scenes = (each.read() for each in sources) if sources else [encoder.generated_scene(codec)]
     codec.prepare()
-    made = encoder.export(codec, spec, scenes, targets, int8=int8)
+    made = encoder.export(codec, spec, scenes, conditions.rates or (0.25, 0.5, 1.0, 2.0), int8=int8)
     write_atomically(out, made.model)
     if int8 and not dataset:
         stderr.print("warning: calibrated on a generated scene; for flight, give --dataset")

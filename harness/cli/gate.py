@@ -1,5 +1,6 @@
 """`harness gate`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +10,7 @@ from harness.cli import options as shared
 from harness.cli.console import stderr
 from harness.cli.verdicts import exit_by, shown
 from harness.errors import UsageError
-from harness.option_values import numbers
+from harness.run.conditions import Conditions
 
 
 def gate(
@@ -33,13 +34,9 @@ def gate(
             "another sample that the codec takes.",
         ),
     ] = None,
-    split: shared.Split = None,
-    data: shared.Data = None,
-    reference: shared.Reference = None,
-    rates: shared.Rates = None,
-    metric: shared.Metrics = None,
-    labels: shared.Labels = None,
-    keep: shared.Keep = None,
+    conditions: Annotated[
+        Conditions, shared.Offer("split", "data", "reference", "rates", "metric", "labels", "keep")
+    ],
     workers: shared.Workers = None,
     isolation: shared.Isolation,
     out: Annotated[
@@ -50,22 +47,20 @@ def gate(
     """Check a codec, evaluate it and hold it to a policy. The exit status is 1 if it fails."""
     from harness.gate.procedures import GateRun
     from harness.gate.verdict import junit_xml, markdown
-    from harness.run.store import Store
     from harness.run.tracking import Tracker
     from harness_files.writing import write_atomically
 
-    if reproduce and (policy or split or rates):
+    if reproduce and (policy or conditions.split or conditions.rates):
         raise UsageError("--reproduce takes the split and rates from the file, and has no policy")
-    run = GateRun(Store(out), isolation.limits(), workers, isolation.device)
+    run = GateRun(isolation.setup(out, workers=workers))
     junit, summary = out / "gate.xml", out / "gate.md"
     for report in junit, summary:  # an old green report must not outlive a run that breaks off
         report.unlink(missing_ok=True)
-    given: dict[str, object] = {"dataset": dataset, "data": data, "reference": reference}
-    given |= {"labels": labels, "metric": metric, "keep": keep}
+    given = replace(conditions, dataset=dataset)
     if reproduce:
         verdicts = run.of_result(reproduce, codec, given)
     elif codec:
-        verdicts = run.of_codec(codec, policy, given | {"split": split}, numbers(rates, "--rates"))
+        verdicts = run.of_codec(codec, policy, given)
     else:
         raise UsageError("give --codec, or --reproduce with a result file")
     reached, title = list(shown(verdicts)), str(codec or reproduce)

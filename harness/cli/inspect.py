@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from harness.cli import options as shared
 from harness.cli.console import print_json, print_table, stderr, stdout
+from harness.run.conditions import Conditions
 
 if TYPE_CHECKING:
     from harness_datasets import Scene
@@ -18,8 +20,7 @@ def inspect(
         str, typer.Argument(metavar="NAME|PATH", help="A dataset's name, a file, folder or glob.")
     ],
     *,
-    split: shared.Split = None,
-    imagery: shared.Imagery,
+    conditions: Annotated[Conditions, shared.Offer("finding", "reading")],
     as_json: shared.Json = False,
 ) -> None:
     """Show what is read: shape, type, bit depth, fill and range, and why."""
@@ -28,7 +29,7 @@ def inspect(
     from harness.run.assumptions import announce_dataset
     from harness_datasets import DatasetError
 
-    opened = imagery.open(dataset, split)
+    opened = replace(conditions, dataset=dataset).open()
     announce_dataset(opened)
     scenes, errors = [], []
     quiet = not stderr.is_terminal

@@ -7,6 +7,7 @@ import typer
 
 from harness.cli import options as shared
 from harness.cli.console import print_json, print_table, stdout
+from harness.run.conditions import Conditions
 
 
 def score(
@@ -15,15 +16,9 @@ def score(
         Path, typer.Argument(metavar="RECONSTRUCTION", help="The decoded or despeckled image.")
     ],
     *,
-    reading: shared.Reading,
-    peak: shared.Peak = None,
-    reference: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A clean image to score against.")
-    ] = None,
-    targets: shared.SarTargets = None,
-    metric: shared.Metrics = None,
-    labels: shared.Labels = None,
-    ndvi_bands: shared.NdviBands = None,
+    conditions: Annotated[
+        Conditions, shared.Offer("reading", "scoring", reference="A clean image to score against.")
+    ],
     intensity: Annotated[
         bool,
         typer.Option(
@@ -33,16 +28,9 @@ def score(
     as_json: shared.Json = False,
 ) -> None:
     """Measure a decoded or despeckled image made elsewhere. The options describe the original."""
-    from harness.run.request import Request
     from harness.tools.score import score_files
 
-    asked = {"dataset": original, "metric": metric, "labels": labels, "ndvi_bands": ndvi_bands}
-    request, science = Request.given(vars(reading) | asked), None
-    if metric or labels or ndvi_bands:
-        science = next(iter(request.science(request.open()).values()))
-    figures = score_files(
-        original, reconstruction, request.options, peak, reference, targets, intensity, science
-    )
+    figures = score_files(original, reconstruction, conditions, is_intensity=intensity)
     if as_json:
         print_json(figures)
         return

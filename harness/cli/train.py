@@ -8,8 +8,9 @@ from typing import Annotated
 import typer
 
 from harness.cli.console import progress_bar, stderr, stdout
-from harness.cli.options import RUNS_FOLDER, Device, Imagery, NoTrack
+from harness.cli.options import RUNS_FOLDER, Device, NoTrack, Offer
 from harness.option_values import require_positive
+from harness.run.conditions import Conditions
 
 DEFAULT_MINUTES = 30
 
@@ -53,7 +54,7 @@ def train(
     architecture: Annotated[
         str, typer.Option(metavar="shipped|paper", help="The layer widths of a new network.")
     ] = "shipped",
-    imagery: Imagery,
+    conditions: Annotated[Conditions, Offer("finding", "reading", split=None)],
     device: Device = "cpu",
     runs: Annotated[
         Path, typer.Option(metavar="DIR", help="The folder of the MLflow database.")
@@ -61,14 +62,14 @@ def train(
     no_track: NoTrack = False,
 ) -> None:
     """Train a learned method. The same command goes on from where it was stopped."""
-    from harness.run.store import require_writable_file
+    from harness.destination import require_writable_file
     from harness_codecs.core.registry import canonical_spec
     from harness_codecs.core.spec import Spec
 
     require_positive("--minutes", minutes)
     spec = Spec.parse(canonical_spec(method))
     require_writable_file(out, "--out", "weights.safetensors", spec.files())
-    datasets = [imagery.open_for_training(name) for name in dataset]
+    datasets = [conditions.open_for_training(name) for name in dataset]
 
     from harness.run.tracking import Tracker
     from harness.tools import train as tool

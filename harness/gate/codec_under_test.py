@@ -42,9 +42,13 @@ class CodecUnderTest:
         deepest = min(accepts.max_bit_depth, 16)
         kinds: list[tuple[str, int | None]] = [("uint8", min(deepest, 8))]
         kinds += [("uint16", depth) for depth in {min(12, deepest), deepest} if depth > 8]
-        kinds += [("int8", min(deepest, 8))] * accepts.signed
-        kinds += [("int16", deepest)] * (accepts.signed and deepest > 8)
-        kinds += [("float32", None)] * accepts.floats + [("complex64", None)] * accepts.complex
+        optional = (
+            ("int8", min(deepest, 8), accepts.signed),
+            ("int16", deepest, accepts.signed and deepest > 8),
+            ("float32", None, accepts.floats),
+            ("complex64", None, accepts.complex),
+        )
+        kinds += [(dtype, depth) for dtype, depth, is_taken in optional if is_taken]
         shape = (accepts.bands or (2,))[0], SIDE, SIDE
         declared = [Layout(shape, np.dtype(dtype), depth) for dtype, depth in kinds]
         if not (accepts.complex or self.description.has_filters):

@@ -7,7 +7,8 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from harness.gate.verdict import Verdict
-from harness.run.benchmark import Conditions
+from harness.run.benchmark import ConditionsTable
+from harness.run.conditions import Conditions
 from harness.run.requirements import Requirement, read_requirements
 from harness.toml import Table, Versioned
 from harness_leaderboard import Result, compare
@@ -29,7 +30,7 @@ class Limits(Table):
     max_decode_time_ratio: Amount | None = None
 
 
-class Policy(Conditions, Versioned):
+class Policy(ConditionsTable, Versioned):
     dataset: str = "aviris"
     anchor: str = "jpeg2000"
     baseline: str | None = None
@@ -43,8 +44,8 @@ class Policy(Conditions, Versioned):
         return self
 
     @model_validator(mode="after")
-    def _makes_a_request(self) -> Self:
-        read_requirements(self.require, self.request(self.dataset, None))
+    def _makes_conditions(self) -> Self:
+        read_requirements(self.require, Conditions(**self.options))
         return self
 
 
@@ -136,6 +137,7 @@ def _maccs(result: Result, limit: float | None) -> Verdict:
     """The limit is on one pass of the networks over a pixel, however many bands that takes."""
     cost = network_cost(result.codec)
     form = f"{{:,.0f}} a pixel, {maccs_per_sample(result) or 0:,.0f} a sample"
-    form += " (a partial count)" * bool(cost.get("partial"))
+    if cost.get("partial"):
+        form += " (a partial count)"
     why = "not counted: the codec must expose its networks()"
     return _within("encoder MACCs", cost.get("encoder_maccs_per_pixel") or None, limit, form, why)

@@ -1,10 +1,9 @@
 """The gate's two procedures. Neither reads the cache: it vouches only for what it has just run."""
 
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -16,15 +15,14 @@ from harness.gate.verdict import Verdict
 from harness.isolation.pair import Pair
 from harness.isolation.portable import PortableCodec
 from harness.isolation.process import CodecFault, Limits
-from harness.run.pool import open_pool
-from harness.run.request import Request
+from harness.run.conditions import Conditions, overridden
+from harness.run.evaluate import Evaluation, Findings, evaluating
 from harness.run.requirements import read_requirements
-from harness.run.runner import Runner
-from harness.run.store import Store
+from harness.run.runner import Setup
 from harness.toml import read_toml
 from harness_codecs import Layout
 from harness_datasets.adapter import dataset_name
-from harness_leaderboard import Result, read_result
+from harness_leaderboard import read_result
 
 # Each dataset, and a small image of its kind.
 _SAMPLES = {
@@ -36,63 +34,53 @@ _SAMPLES = {
 
 @dataclass(frozen=True)
 class GateRun:
-    store: Store
-    limits: Limits
-    workers: int | None
-    device: str
+    setup: Setup
     files: list[Path] = field(default_factory=list)  # the result files that it wrote
     conforming: set[str] = field(default_factory=set)  # the specs that have passed the checks
 
-    def of_codec(
-        self,
-        spec: str,
-        policy_file: Path | None,
-        given: dict[str, Any],
-        rates: Sequence[float] | None,
-    ) -> Iterator[Verdict]:
-        """`given` and `rates` are from the command line, and go before the policy's."""
+    def of_codec(self, spec: str, policy_file: Path | None, given: Conditions) -> Iterator[Verdict]:
+        """`given` is from the command line, and goes before the policy."""
         policy = read_toml(policy_file, Policy) if policy_file else Policy()
         folder = policy_file.absolute().parent if policy_file else Path()
         baseline = read_result(folder / policy.baseline) if policy.baseline else None
-        codec = PortableCodec.to(spec, self.device)
+        codec = PortableCodec.to(spec, self.setup.device)
         anchor = PortableCodec.to(policy.anchor, folder=folder)
-        if not (policy_file or given["dataset"] or given["data"]):
-            policy = policy.model_copy(update=_default_data(codec, self.limits))
-        request = _request(policy, folder, given, rates)
-        requirements, request = read_requirements(policy.require, request)
-        # Qualities mean nothing to another codec, so the anchor then runs at the default rates.
-        anchor_request = replace(request, sweep=replace(request.sweep, qualities=None))
-        with open_pool(self.workers, None, self.device) as pool:
-            runner = Runner(pool, limits=self.limits)
-            plan = runner.plan([codec], request)
-            [loaded_anchor] = runner.plan([anchor], anchor_request).codecs
-            if not (yield from _conforms(codec, self.limits)):
-                return
-            results = list(runner.run(plan, loaded_anchor))
-        self.files.extend(dict.fromkeys(map(self.store.save, results)))
-        yield from judge(policy.limits, results[0], results[1], baseline)
-        yield from (judge_requirement(each, results[0]) for each in requirements)
+        if not (policy_file or given.dataset or given.data):
+            policy = policy.model_copy(update=_default_data(codec, self.setup.limits))
+        conditions = _conditions(policy, folder, given)
+        requirements, conditions = read_requirements(policy.require, conditions)
+        if found := (yield from self._measure(Evaluation([codec], conditions, anchor), self.setup)):
+            [result] = found.results
+            self.files.extend(found.files)
+            yield from judge(policy.limits, result, found.anchor or result, baseline)
+            yield from (judge_requirement(each, result) for each in requirements)
 
-    def of_result(
-        self,
-        file: Path,
-        spec: str | None,
-        given: dict[str, Any],
-    ) -> Iterator[Verdict]:
+    def of_result(self, file: Path, spec: str | None, given: Conditions) -> Iterator[Verdict]:
         """`given` holds the options that name files or code, which a result file never may."""
         claimed = read_result(file)
         if not claimed.rows:
             raise UsageError(f"{file} has no rows")
-        codec = PortableCodec.to(spec or reproduction.codec_of(claimed), self.device)
-        request = reproduction.request_of(claimed, **given)
-        with open_pool(self.workers, None, self.device) as pool:
-            runner = Runner(pool, limits=self.limits)
-            plan = runner.plan([codec], request)
-            if not (codec.label in self.conforming or (yield from _conforms(codec, self.limits))):
-                return
+        codec = PortableCodec.to(spec or reproduction.codec_of(claimed), self.setup.device)
+        evaluation = Evaluation([codec], reproduction.conditions_of(claimed, given))
+        if found := (yield from self._measure(evaluation, replace(self.setup, store=None))):
+            yield from reproduction.reproduce(claimed, found.results[0])
+
+    def _measure(
+        self, evaluation: Evaluation, setup: Setup
+    ) -> Generator[Verdict, None, Findings | None]:
+        """The checks' verdicts, and then the findings if the codec has passed them."""
+        [codec], has_failed = evaluation.codecs, False
+        with evaluating([evaluation], replace(setup, uses_cache=False)) as run:
+            for verdict in (
+                () if codec.label in self.conforming else run_checks(codec, setup.limits)
+            ):
+                has_failed |= verdict.has_failed
+                yield verdict
+            if has_failed:
+                yield Verdict("evaluation", "skipped", "the codec must pass the checks first")
+                return None
             self.conforming.add(codec.label)
-            measured: Result = next(runner.run(plan))
-        yield from reproduction.reproduce(claimed, measured)
+            return next(run)
 
 
 def _default_data(codec: PortableCodec, limits: Limits) -> dict[str, str]:
@@ -106,39 +94,13 @@ def _default_data(codec: PortableCodec, limits: Limits) -> dict[str, str]:
     return {"dataset": name} | ({} if name == "aviris" else {"split": "sample"})
 
 
-def _conforms(codec: PortableCodec, limits: Limits) -> Generator[Verdict, None, bool]:
-    conforms = True
-    for verdict in run_checks(codec, limits):
-        conforms &= not verdict.has_failed
-        yield verdict
-    if not conforms:
-        yield Verdict("evaluation", "skipped", "the codec must pass the checks first")
-    return conforms
-
-
-def _request(
-    policy: Policy, folder: Path, given: dict[str, Any], rates: Sequence[float] | None
-) -> Request:
-    request = policy.request(policy.dataset, folder)
-    if given["dataset"] or given["data"]:
-        dataset, data = given["dataset"] or policy.dataset, _from_here(given["data"])
-        if given["dataset"] and not dataset_name(dataset):
-            dataset = _from_here(dataset)
-        request = replace(
-            request, dataset=dataset, data=data, split=None, reference=None, labels=None
-        )
-    paths = {
-        key: _from_here(given[key]) for key in ("reference", "labels", "keep") if given.get(key)
-    }
-    metrics = [str(_from_here(m)) if ".py:" in m else m for m in given.get("metric") or ()]
-    request = replace(request, metrics=(*request.metrics, *metrics), **paths)
-    if rates:
-        request = replace(
-            request, sweep=replace(request.sweep, rates=rates, ratios=None, qualities=None)
-        )
-    return replace(request, split=given["split"] or request.split)
-
-
-def _from_here(path: str | None) -> Any:
+def _conditions(policy: Policy, folder: Path, given: Conditions) -> Conditions:
     """Paths on the command line start from the working folder, not from the policy's."""
-    return path and Path(path).expanduser().absolute()
+    own = Conditions(dataset=policy.dataset, folder=folder, **policy.options)
+    if given.dataset or given.data:  # the policy's other files go with its own scenes
+        own = replace(own, data=None, split=None, reference=None, labels=None)
+    if name := given.dataset:
+        own = replace(own, dataset=dataset_name(name) or Path(name).expanduser().absolute())
+    changes = given.from_anywhere()
+    changes["metric"] = [*(own.metric or ()), *changes.get("metric", ())]
+    return replace(own, **overridden({}, changes))

@@ -2,17 +2,18 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 from pydantic import ValidationError
 
 from harness.errors import UsageError
 from harness.gate.verdict import Verdict
-from harness.run.benchmark import Conditions
-from harness.run.request import Request
-from harness.run.sar_targets import SarTargetRule
+from harness.run.benchmark import recorded_options
+from harness.run.conditions import Conditions
+from harness.run.measure.sar import SarTargetRule
 from harness_codecs.core.registry import is_installed
 from harness_leaderboard.columns import with_forms
-from harness_leaderboard.results import ChannelRecord, Result, Row, first_fault
+from harness_leaderboard.results import Result, Row, first_fault
 from harness_leaderboard.runs import libraries_of
 from harness_metrics.declaration import LOOSE_TOLERANCE, USUAL_TOLERANCE, Tolerance
 from harness_metrics.registry import built_in_metrics
@@ -34,43 +35,25 @@ def codec_of(claimed: Result) -> str:
     return spec
 
 
-def request_of(
-    claimed: Result,
-    dataset: str | None,
-    data: str | None,
-    reference: str | None,
-    labels: str | None = None,
-    metric: Sequence[str] | None = None,
-    keep: str | None = None,
-) -> Request:
-    """Whatever names a file or code comes from these arguments, and never from `claimed`."""
-    if claimed.dataset.split is None and not (dataset or data):
+def conditions_of(claimed: Result, given: Conditions) -> Conditions:
+    """Whatever names a file or code comes from `given`, and never from `claimed`."""
+    if claimed.dataset.split is None and not (given.dataset or given.data):
         raise UsageError("the result is on its author's own files; give --dataset or --data")
-    if not labels and any("labels" in scene.given_science for scene in claimed.dataset.scenes):
+    if not given.labels and any("labels" in each.given_science for each in claimed.dataset.scenes):
         raise UsageError("the result is on its author's own labels; give them as --labels")
-    channel, rows = claimed.protocol.channel, claimed.rows
-    given: dict[str, object] = {
-        **claimed.dataset.options,
-        **dict.fromkeys(ChannelRecord.model_fields),
-        **(channel.options if channel else {}),
-        "split": claimed.dataset.split,
-        "data": data,
-        "reference": reference,
-        "labels": labels,
-        "metric": _chosen_metrics(claimed, metric or ()),
-        "keep": keep,
-        "per_band": claimed.protocol.track == "per-band",
-        "strip": claimed.protocol.strip,
-        "rates": _distinct(row.target_bps for row in rows if not row.target_ratio),
-        "ratios": _distinct(row.target_ratio for row in rows),
-        "quality": _distinct(row.quality for row in rows),
-    }
     try:
-        conditions = Conditions.model_validate(given, strict=False)
+        recorded = recorded_options(claimed)
     except ValidationError as error:
         raise UsageError(f"the result's options cannot be run: {first_fault(error)}") from error
-    request = conditions.request(dataset or claimed.dataset.name, None)
-    return replace(request, targets=_sar_targets(claimed))
+    measured: dict[str, Any] = {
+        "dataset": given.dataset or claimed.dataset.name,
+        "metric": _chosen_metrics(claimed, given.metric or ()),
+        "targets": _sar_targets(claimed),
+        "rates": _distinct(row.target_bps for row in claimed.rows if not row.target_ratio),
+        "ratios": _distinct(row.target_ratio for row in claimed.rows),
+        "quality": _distinct(row.quality for row in claimed.rows),
+    }
+    return replace(given, **recorded | measured)
 
 
 def _distinct(values: Iterable[float | None]) -> list[float] | None:

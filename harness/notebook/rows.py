@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from pydantic import ValidationError
 
 from harness.errors import UsageError
-from harness.run.protocol import protocol_record
+from harness.run.benchmark import recorded_options
+from harness.run.conditions import Conditions
+from harness.run.measure.protocol import protocol_record
 from harness_leaderboard import Result, read_results
 from harness_leaderboard.results import CodecRecord, DatasetRecord, Row, SceneRecord, first_fault
 from harness_leaderboard.runs import merged
@@ -84,7 +86,7 @@ def _results(rows: list[Row], records: list[dict[str, Any]]) -> list[Result]:
     first, names = runs[0], {row.scene for row in rows}
     scenes, how = [scene for scene in first.dataset.scenes if scene.name in names], first.protocol
     if len(scenes) < len(first.dataset.scenes):
-        how = protocol_record(scenes, how.track == "per-band", how.tile, how.strip, how.channel)
+        how = protocol_record(scenes, Conditions(**recorded_options(first)))
     dataset = first.dataset.model_copy(update={"scenes": scenes})
     shared = dict(first) | {"dataset": dataset, "protocol": how}
     codecs, results = {run.codec.spec: run.codec for run in runs}, []
@@ -116,7 +118,7 @@ def _unknown(rows: list[Row]) -> Result:
         command=[],
         codec=_codec("", []),
         dataset=DatasetRecord(name="rows", scenes=scenes),
-        protocol=protocol_record(scenes, False, None),
+        protocol=protocol_record(scenes, Conditions()),
         provenance={},
         rows=[],
     )

@@ -6,17 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from harness.errors import UsageError
-from harness.isolation.pair import Pair, broken_bound
+from harness.isolation.pair import Pair
 from harness.isolation.portable import AnyCodec, PortableCodec
 from harness.isolation.process import Limits
 from harness.run.assumptions import Reading, announce
-from harness.run.protocol import Sweep, is_missed
-from harness.run.strips import mask_for_codec
-from harness_codecs import Layout
-from harness_codecs.core.fitting import amplitude
-from harness_datasets import ReadOptions, Scene, open_dataset
+from harness.run.conditions import Conditions
+from harness.run.measure.case import require_bound
+from harness.run.measure.protocol import is_missed, operating_points
+from harness.run.measure.strips import code_scene
+from harness_datasets import Scene
 from harness_datasets.memory import Imagery, in_given_order, is_in_memory
-from harness_metrics import max_error
 
 _log = logging.getLogger(__name__)
 
@@ -57,27 +56,23 @@ def round_trip(
     Returns:
         The stream and the reconstruction, which has the shape of the array that was given.
     """
-    sweep = Sweep(None if rate is None else [rate], None if quality is None else [quality])
+    conditions = Conditions.among(locals() | {"rates": rate}, image)
     portable = PortableCodec.to(codec, device)
-    source, *others = open_dataset(image, options=ReadOptions.given(locals())).sources
+    source, *others = conditions.open().sources
     if others:
         raise UsageError(f"a round trip takes one image, not {len(others) + 1}")
     scene = source.read()
     announce(scene.name, [Reading.of(scene)])
-    layout = Layout.of(scene.pixels, scene.bit_depth)
     with Pair(portable, Limits.given(timeout, memory)) as pair:
-        setting, *defaults = sweep.settings(portable.label, pair.encoder.describe())
+        point, *defaults = operating_points(conditions, portable.label, pair.encoder.describe())
         if defaults:
             raise UsageError(f"give {portable.label} a rate in bits a sample, or a quality")
         pair.start()
-        trip = pair.round_trip(scene.pixels, layout, setting, valid=mask_for_codec(scene, layout))
-    if is_missed(bps := 8 * trip.size / layout.samples, setting.target_bps):
+        trip = code_scene(pair, scene, point.setting(), conditions).trip
+    if is_missed(bps := 8 * trip.size / scene.pixels.size, point.bps):
         _log.warning("%s missed %g bps; its nearest is %.3g", portable.label, rate, bps)
+    require_bound(scene, trip)
     pixels = trip.decoded.pixels
-    if (bound := trip.encoded.error_bound) is not None:
-        given = scene.pixels if pixels.dtype.kind == "c" else amplitude(scene.pixels)
-        if (error := max_error(given, pixels, 1.0, scene.valid)) > bound:
-            raise broken_bound(bound, error)
     _move_off_fill(pixels, scene)
     if scene.valid is not None:
         pixels = np.ma.masked_array(pixels, ~scene.valid)

@@ -19,7 +19,7 @@ def further_rates(anchor: Result, others: Sequence[Result]) -> list[float]:
     has begun, it goes on until all of that range is covered, or it can go no further.
     """
     targets = {row.target_bps for row in anchor.rows if row.target_bps} if others else None
-    if not targets or anchor.protocol.channel:  # on a noisy link, more bits need not gain quality
+    if not targets:
         return []
     has_begun = any(row.extra_rate for row in anchor.rows)
     above = below = False
@@ -28,11 +28,12 @@ def further_rates(anchor: Result, others: Sequence[Result]) -> list[float]:
         if has_begun or covered < _LEAST_COVER * (high - low):
             above |= high > anchor_high
             below |= low < anchor_low
-    higher = [rate for rate in RATES if rate > max(targets)][:1]
-    lower = [rate for rate in RATES if rate < min(targets)][-1:]
-    higher *= above and _is_met(anchor, max(targets))
-    lower *= below and _is_met(anchor, min(targets))
-    return [float(rate) for rate in lower + higher]
+    rates = []
+    if below and _is_met(anchor, min(targets)):
+        rates += [rate for rate in RATES if rate < min(targets)][-1:]
+    if above and _is_met(anchor, max(targets)):
+        rates += [rate for rate in RATES if rate > max(targets)][:1]
+    return [float(rate) for rate in rates]
 
 
 def _ranges(anchor: Result, others: Sequence[Result]) -> Iterator[tuple[Span, Span]]:

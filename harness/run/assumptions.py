@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from harness.run.protocol import peak_of
+from harness.run.measure.protocol import peak_of
 from harness_datasets import Dataset, Scene
 from harness_leaderboard.results import SceneRecord
 
@@ -61,8 +61,9 @@ def announce(name: str, readings: Iterable[Reading]) -> None:
     if not (count := kinds.total()):
         return
     shape = " x ".join(map(_span, zip(*(each.shape for each in kinds), strict=True)))
+    scenes_of = f"{count} scenes of " if count > 1 else ""
     facts = [
-        f"{count} scenes of " * (count > 1) + f"{shape} (bands x height x width)",
+        f"{scenes_of}{shape} (bands x height x width)",
         " and ".join(sorted({each.dtype for each in kinds})),
     ]
     if depths := [each.bit_depth for each in kinds if each.bit_depth]:

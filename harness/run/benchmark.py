@@ -1,69 +1,41 @@
-"""A benchmark as a TOML file: every codec on every dataset. See docs/running.md."""
+"""The conditions as keys of a TOML file, and a benchmark: every codec on every dataset."""
 
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, create_model, field_validator, model_validator
 
 from harness.isolation.portable import PortableCodec
-from harness.run.request import Request
+from harness.run.conditions import LINK, OPTIONS, Conditions, overridden
+from harness.run.evaluate import Evaluation
 from harness.toml import Table, Versioned, read_toml
+from harness_leaderboard import Result
 
-SETTINGS = "rates", "ratios", "quality"  # one of these overrides all three
-
-
-class Conditions(Table):
-    """The options of `harness eval` that say what is measured, by the same names."""
-
-    split: str | None = None
-    data: str | None = None
-    reference: str | None = None
-    noise: str | None = None
-    targets: str | None = None
-    rates: list[float] | None = None
-    ratios: list[float] | None = None
-    quality: list[float] | None = None
-    per_band: bool = False
-    strip: int | None = None
-    bit_errors: float | None = None
-    packet_loss: float | None = None
-    packet_size: int | None = None
-    trials: int | None = None
-    seed: int | None = None
-    metric: list[str] | str | None = None
-    labels: str | None = None
-    ndvi_bands: list[int] | str | None = None
-    keep: str | None = None
-    tile: int | None = None
-    bit_depth: int | None = None
-    fill: float | None = None
-    peak: float | None = None
-    variable: str | None = None
-    axes: str | None = None
-    bands: list[int] | str | None = None
-    band_names: list[str] | str | None = None
-    drop_bits: int | None = None
-    every_file: bool = False
-
-    def request(self, dataset: str, folder: Path | None) -> Request:
-        return Request.given(vars(self) | {"dataset": dataset}, folder)
-
-    def overridden_by(self, other: "Conditions") -> "Conditions":
-        given = other.model_dump(include=set(Conditions.model_fields), exclude_unset=True)
-        if given.keys() & SETTINGS:
-            given = dict.fromkeys(SETTINGS) | given
-        return self.model_copy(update=given)
+_TYPES: dict[str, Any] = {
+    name: (option.in_toml or Conditions.__annotations__[name], None)
+    for name, option in OPTIONS.items()
+}
+_Keys: Any = create_model("_Keys", __base__=Table, **_TYPES)
 
 
-class _Dataset(Conditions):
+class ConditionsTable(_Keys):  # type: ignore[misc]
+    @property
+    def options(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.model_fields_set & OPTIONS.keys()}
+
+
+class _Dataset(ConditionsTable):
     name: str
     codecs: list[str] | None = Field(default=None, min_length=1)
 
 
-class _Benchmark(Conditions, Versioned):
+class _Benchmark(ConditionsTable, Versioned):
     codecs: list[str] = Field(min_length=1)
     datasets: list[_Dataset] = Field(min_length=1)
+
+    def conditions(self, dataset: _Dataset, folder: Path | None) -> Conditions:
+        options = overridden(self.options, dataset.options)
+        return Conditions(dataset=dataset.name, folder=folder, **options)
 
     @field_validator("datasets", mode="before")
     @classmethod
@@ -73,18 +45,10 @@ class _Benchmark(Conditions, Versioned):
         return [{"name": each} if isinstance(each, str) else each for each in datasets]
 
     @model_validator(mode="after")
-    def _makes_requests(self) -> Self:
+    def _makes_conditions(self) -> Self:
         for dataset in self.datasets:
-            self.overridden_by(dataset).request(dataset.name, None)
+            self.conditions(dataset, None)
         return self
-
-
-@dataclass(frozen=True)
-class Evaluation:
-    """Some codecs on one dataset."""
-
-    codecs: list[PortableCodec]
-    request: Request
 
 
 def read_benchmark(file: Path, device: str) -> list[Evaluation]:
@@ -92,7 +56,21 @@ def read_benchmark(file: Path, device: str) -> list[Evaluation]:
     return [
         Evaluation(
             [PortableCodec.to(spec, device, folder) for spec in dataset.codecs or benchmark.codecs],
-            benchmark.overridden_by(dataset).request(dataset.name, folder),
+            benchmark.conditions(dataset, folder),
         )
         for dataset in benchmark.datasets
     ]
+
+
+def recorded_options(result: Result) -> dict[str, Any]:
+    """The options that a result file states. It may be a stranger's, so none names a file."""
+    protocol, stated = result.protocol, result.dataset.options
+    options = ConditionsTable.model_validate(stated, strict=False).options
+    return {
+        **{n: v for n, v in options.items() if not OPTIONS[n].is_path and n != "metric"},
+        **dict.fromkeys(LINK),
+        **(protocol.channel.options if protocol.channel else {}),
+        "split": result.dataset.split,
+        "per_band": protocol.track == "per-band",
+        "strip": protocol.strip,
+    }

@@ -10,11 +10,18 @@ from typing import Generic, TypeVar
 
 from pydantic import BaseModel
 
-from harness.run.worker import Outcome
 from harness_codecs.core.identity import hash_files
 from harness_files.writing import write_atomically
 
 Value = TypeVar("Value")
+
+
+@dataclass(frozen=True)
+class Outcome(Generic[Value]):
+    """What a task gave, and the undeclared files that the codec had loaded by then."""
+
+    value: Value
+    loaded_files: dict[str, str] = field(default_factory=dict)
 
 
 class _Entry(BaseModel, Generic[Value]):

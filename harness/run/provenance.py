@@ -11,22 +11,13 @@ from harness_codecs.core import fitting
 from harness_codecs.core.identity import hash_files
 from harness_codecs.core.imports import import_closure
 
-_MEASURING = (
-    *("protocol", "measurement", "radiometry", "science", "ndvi"),
-    *("strips", "channel", "reception", "trial_scores"),
-)
-
 
 @cache
 def machine(device: str) -> dict[str, str]:
-    here = Path(__file__)
-    measuring = [
-        *sorted(Path(harness_metrics.__file__).parent.glob("*.py")),
-        *(here.with_name(f"{name}.py") for name in _MEASURING),
-        here.parents[1] / "isolation" / "cost.py",
-        here.parents[1] / "isolation" / "child.py",
-        *import_closure(Path(fitting.__file__)),
-    ]
+    here = Path(__file__).parent
+    folders = Path(harness_metrics.__file__).parent, here / "measure", here.parent / "isolation"
+    measuring = [file for folder in folders for file in sorted(folder.rglob("*.py"))]
+    measuring += import_closure(Path(fitting.__file__))
     plug_ins = {
         f"metric {entry.name}": f"{entry.value} {entry.dist.version if entry.dist else ''}"
         for entry in entry_points(group="harness.metrics")

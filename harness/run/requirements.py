@@ -9,9 +9,9 @@ from itertools import permutations
 
 from harness.errors import UsageError
 from harness.option_values import DECIMAL_POINT
-from harness.run.chosen_metrics import metric_name
-from harness.run.request import Request
-from harness.run.trial_scores import IN_DECIBELS
+from harness.run.conditions import Conditions
+from harness.run.measure.chosen_metrics import metric_name
+from harness.run.measure.link import IN_DECIBELS
 from harness_leaderboard.columns import RATE_AND_COST, Form, split_form
 from harness_leaderboard.ranking.cost import maccs_per_sample, network_cost
 from harness_leaderboard.results import Result, Row
@@ -78,19 +78,21 @@ class Requirement:
         )
 
 
-def read_requirements(texts: Iterable[str], request: Request) -> tuple[list[Requirement], Request]:
-    """The requirements, and the request with the science metrics that they name."""
-    own = [spec.rpartition(":")[2] for spec in request.metrics if ".py:" in spec]
+def read_requirements(
+    texts: Iterable[str], conditions: Conditions
+) -> tuple[list[Requirement], Conditions]:
+    """The requirements, and the conditions with the science metrics that they name."""
+    own = [spec.rpartition(":")[2] for spec in conditions.metric or () if ".py:" in spec]
     requirements = list(dict.fromkeys(_parse(text, own) for text in texts))
     for requirement in requirements:
-        _require_measured(requirement.name, request)
+        _require_measured(requirement.name, conditions)
     for low, high in permutations(requirements, 2):
         is_pair = low.name == high.name and low.sign > high.sign
         if is_pair and not (low.allows(high.limit) and high.allows(low.limit)):
             raise UsageError(f"nothing can meet both {low} and {high}")
     science = (each.metric for each in requirements if each.metric in SCIENCE_METRICS)
-    metrics = dict.fromkeys([*request.metrics, *science])
-    return requirements, replace(request, metrics=tuple(metrics))
+    metrics = dict.fromkeys([*(conditions.metric or ()), *science])
+    return requirements, replace(conditions, metric=tuple(metrics))
 
 
 def _parse(text: str, own_metrics: Sequence[str]) -> Requirement:
@@ -105,7 +107,7 @@ def _parse(text: str, own_metrics: Sequence[str]) -> Requirement:
     except ValueError:
         limit = math.nan
     if not math.isfinite(limit):
-        hint = f"; {DECIMAL_POINT}" * ("," in number)
+        hint = f"; {DECIMAL_POINT}" if "," in number else ""
         raise UsageError(f"the requirement {text!r} must end in a number, with no unit{hint}")
     metric, form = split_form(typed.lower())
     if form is Form.WORST_TRIAL:
@@ -114,8 +116,8 @@ def _parse(text: str, own_metrics: Sequence[str]) -> Requirement:
     return Requirement(metric_name(typed, others), sign, limit)
 
 
-def _require_measured(name: str, request: Request) -> None:
-    if (name == "lost" or split_form(name)[1]) and not request.sweep.channel:
+def _require_measured(name: str, conditions: Conditions) -> None:
+    if (name == "lost" or split_form(name)[1]) and not conditions.channel:
         raise UsageError(f"{name} is a figure of a noisy link; add --bit-errors or --packet-loss")
-    if name == "largest_strip_bytes" and not request.sweep.strip:
+    if name == "largest_strip_bytes" and not conditions.strip:
         raise UsageError(f"{name} is a figure of strips; add --strip")

@@ -8,37 +8,29 @@ from typing import Any
 import numpy as np
 
 from harness.errors import UsageError
-from harness.option_values import require_positive
 from harness.run.assumptions import Reading, announce
-from harness.run.measurement import score
-from harness.run.protocol import peak_of
-from harness.run.radiometry import sar_record
-from harness.run.sar_targets import read_sar_targets
-from harness.run.science import Science
-from harness.run.survey import check_science
+from harness.run.conditions import Conditions
+from harness.run.measure.protocol import peak_of
+from harness.run.measure.sar import read_sar_targets, sar_record
+from harness.run.measure.science import Science, check_science, science_by_scene
+from harness.run.measure.scores import score
 from harness_codecs import Layout
 from harness_codecs.core.fitting import amplitude
-from harness_datasets import DatasetError, ReadOptions, Scene, Source, open_dataset, read_scene
+from harness_datasets import DatasetError, ReadOptions, Scene, Source, read_scene
 from harness_leaderboard.columns import Form
 
 
 def score_files(
-    original: Path,
-    reconstruction: Path,
-    options: ReadOptions,
-    peak: float | None,
-    reference: Path | None = None,
-    targets: str | None = None,
-    is_intensity: bool = False,
-    science: Science | None = None,
+    original: Path, reconstruction: Path, conditions: Conditions, *, is_intensity: bool = False
 ) -> dict[str, Any]:
-    require_positive("--peak", peak)
-    scene = read_scene(original, options)
-    if reference:
-        pairs = open_dataset(original, options=options, reference=reference).sources
-        scene = pairs[0].read()
+    options, conditions = conditions.read_options, replace(conditions, dataset=original)
+    scene, science = read_scene(original, options), Science()
+    if conditions.reference:
+        scene = conditions.open().sources[0].read()
+    if conditions.metric or conditions.labels or conditions.ndvi_bands:
+        science = next(iter(science_by_scene(conditions.open(), conditions).values()))
     source = Source(scene.name, scene.name, lambda: scene)
-    sar = sar_record(source, scene, read_sar_targets(targets, [source]))
+    sar = sar_record(source, scene, read_sar_targets(conditions.targets, [source]))
     rebuilt = _read_like(reconstruction, scene, options)
     is_number = np.isfinite(rebuilt.pixels) if rebuilt.missing is None else ~rebuilt.missing
     if not (is_number if scene.valid is None else is_number[scene.valid]).all():
@@ -54,13 +46,13 @@ def score_files(
     if is_intensity:
         values = np.sqrt(np.maximum(values, 0.0))
     pixels = Layout.of(scene.pixels if is_complex else amplitude(scene.pixels)).cast(values)
-    peak = peak_of(scene, peak)
+    peak = peak_of(scene, conditions.peak)
     announce(scene.name, [Reading.of(scene, peak)])
-    chosen = (science or Science()).on(source, scene, peak)
+    chosen = science.on(source, scene, peak)
     if record := chosen.record():
         check_science(scene.name, [record])
     originals = {Form.ORIGINAL.of(n): v for n, v in record.original.items()} if record else {}
-    figures = score(scene, pixels, peak, sar, chosen).columns() | originals
+    figures = score(chosen, sar, pixels).columns() | originals
     return figures | {"bit_depth": scene.bit_depth, "peak": peak}
 
 

@@ -54,7 +54,8 @@ class TrainingJob:
     def trained_spec(self) -> str:
         """What `--codec` takes afterwards. A bare word is never a path, so that gets a folder."""
         is_bare = len(self.out.parts) == 1 and "." not in self.out.name
-        return str(replace(self.method, options={"weights": "./" * is_bare + str(self.out)}))
+        path = f"./{self.out}" if is_bare else str(self.out)
+        return str(replace(self.method, options={"weights": path}))
 
 
 def train(job: TrainingJob, tracker: Tracker | None, report: Callable[[Progress], None]) -> None:

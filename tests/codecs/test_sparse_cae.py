@@ -12,9 +12,9 @@ from scipy import stats
 from skimage import data
 from skimage.metrics import peak_signal_noise_ratio as psnr
 
-from harness.cli.options import Imagery
 from harness.cli.train import train as train_command
 from harness.errors import UsageError
+from harness.run.conditions import Conditions
 from harness.synthetic import terrain
 from harness_codecs import CodecError, Layout, load_codec
 from harness_codecs.learned import Start, tiling
@@ -251,7 +251,7 @@ def train(tmp_path, quick):
             method,
             dataset=[str(scene)],
             out=out,
-            imagery=Imagery(),
+            conditions=Conditions(),
             steps=3,
             fine_tune=fine_tune,
             no_track=True,

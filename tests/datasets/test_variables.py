@@ -9,7 +9,7 @@ import rasterio.shutil
 import scipy.io
 import xarray as xr
 
-from harness.run.ndvi import red_and_infrared
+from harness.run.measure.science import red_and_infrared
 from harness_datasets import DatasetError, ReadOptions, open_dataset, read_scene
 
 pytestmark = pytest.mark.filterwarnings(

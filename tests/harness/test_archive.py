@@ -16,14 +16,14 @@ from harness.destination import check_destination
 from harness.errors import UsageError
 from harness.isolation.portable import PortableCodec
 from harness.isolation.process import CodecFault, Limits
-from harness.run.protocol import Sweep
+from harness.run.conditions import Conditions
 from harness.synthetic import speckled, terrain
 from harness.tools.archive import compress as compressing
 from harness.tools.archive.decompress import decompress
 from harness.tools.score import score_files
 from harness_codecs import Layout
 from harness_codecs.core.container import CodedTile, Header, write_container
-from harness_datasets import DatasetError, Metadata, ReadOptions, read_scene, write_image
+from harness_datasets import DatasetError, Metadata, read_scene, write_image
 from harness_datasets.writers import writing
 from harness_datasets.writers.image import Image
 
@@ -47,8 +47,8 @@ wavelength units = Nanometers
 @pytest.fixture
 def compress(tmp_path):
     def run(name, codec="lerc", quality=0, rate=None, **options):
-        sweep = Sweep([rate]) if rate else Sweep(qualities=[quality])
-        given = PortableCodec.to(codec), sweep, ReadOptions(**options), Limits()
+        conditions = Conditions(rates=rate, quality=None if rate else quality, **options)
+        given = PortableCodec.to(codec), conditions, Limits()
         compressing.compress(tmp_path / name, tmp_path / "x.rsc", *given, 2, lambda *_: None)
 
     return run
@@ -198,7 +198,7 @@ def test_a_large_image_is_cut_into_tiles_by_itself(compress, restore, tmp_path, 
 def test_score_reads_what_decompress_wrote_of_more_bands_than_rows(compress, restore, tmp_path):
     write_image(tmp_path / "cube.tif", CUBE.T.copy())
     compress("cube.tif")
-    assert score_files(tmp_path / "cube.tif", restore("back.npy"), ReadOptions(), None)["lossless"]
+    assert score_files(tmp_path / "cube.tif", restore("back.npy"), Conditions())["lossless"]
 
 
 def test_metadata_cannot_add_keys_to_an_envi_header(tmp_path):

@@ -1,5 +1,6 @@
 """The cache is neither stale nor brittle."""
 
+import json
 import shutil
 import subprocess
 import sys
@@ -10,11 +11,12 @@ import numpy as np
 import pytest
 from safetensors.numpy import save_file
 
+import harness
 import harness_codecs
 from harness.isolation.portable import PortableCodec
-from harness.run.pool import open_pool
-from harness.run.request import Request
-from harness.run.runner import Runner
+from harness.run.conditions import Conditions
+from harness.run.evaluate import Evaluation, evaluating
+from harness.run.runner import Setup
 from harness.run.store import Store
 from harness_codecs import load_codec
 from harness_codecs.core.contract import files_of
@@ -62,13 +64,12 @@ def run(tmp_path):
     """A run's largest error, whether it came from the cache, and the codec's code hash."""
 
     def run(folder):
-        with open_pool(1, None) as pool:
-            runner = Runner(pool, Store(tmp_path / "out"))
-            request = Request(np.arange(64, dtype="u2").reshape(1, 8, 8))
-            [result] = runner.run(
-                runner.plan([PortableCodec.to(f"{folder}/mine.py:Mine")], request)
-            )
-        return result.rows[0].max_error, bool(runner.reused), result.codec.code_hash
+        conditions = Conditions(dataset=np.arange(64, dtype="u2").reshape(1, 8, 8))
+        evaluation = Evaluation([PortableCodec.to(f"{folder}/mine.py:Mine")], conditions)
+        with evaluating([evaluation], Setup(Store(tmp_path / "out"), workers=1)) as findings:
+            [found] = findings
+        [result] = found.results
+        return result.rows[0].max_error, bool(found.reused), result.codec.code_hash
 
     return run
 
@@ -121,6 +122,23 @@ def test_editing_one_codec_leaves_anothers_cache_valid(cli, scenes, tmp_path, mo
     with (copy / "methods" / "standard" / "lerc.py").open("a") as file:
         file.write("# edited\n")
     assert "3 of 6 cases" in cli(*command).stderr
+
+
+def test_editing_the_measuring_code_renews_the_cache(scenes, tmp_path):
+    copy = tmp_path / "copy" / "harness"
+    shutil.copytree(Path(harness.__file__).parent, copy, ignore=shutil.ignore_patterns("__py*"))
+    command = [sys.executable, "-m", "harness", "eval", "--codec", "lerc", "--quality", "2"]
+    command += ["--dataset", scenes / "scene0.npy", "--no-track", "--json"]
+
+    def run():
+        done = subprocess.run(command, cwd=copy.parent, capture_output=True, text=True, check=True)
+        return json.loads(done.stdout)["rows"][0]["bpp"], "Reused" in done.stderr
+
+    bpp, _ = run()
+    assert run() == (bpp, True)
+    code = copy / "run" / "measure" / "case.py"
+    code.write_text(code.read_text().replace('"bpp": 8 * size', '"bpp": 16 * size'))
+    assert run() == (2 * bpp, False)
 
 
 def test_editing_a_kernels_callee_changes_its_output(tmp_path):

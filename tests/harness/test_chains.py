@@ -6,17 +6,17 @@ from skimage.metrics import peak_signal_noise_ratio
 
 import harness
 from harness.errors import UsageError
-from harness.gate.reproduction import request_of
+from harness.gate.reproduction import conditions_of
 from harness.isolation.portable import PortableCodec
 from harness.isolation.process import Limits
 from harness.run.benchmark import read_benchmark
-from harness.run.protocol import Sweep
+from harness.run.conditions import Conditions
 from harness.synthetic import speckled, terrain
 from harness.tools.archive.compress import compress
 from harness.tools.archive.decompress import decompress
 from harness_codecs import Codec, Layout
 from harness_codecs.core.container import read_container
-from harness_datasets import ReadOptions, Scene
+from harness_datasets import Scene
 from harness_leaderboard import read_results
 from harness_leaderboard.kinds import make_boards
 from harness_leaderboard.ranking.marks import Mark
@@ -62,7 +62,7 @@ def test_denoising_is_scored_against_the_clean_scene(plugin, tmp_path):
 
     results = {each.codec.name: each for each in read_results([tmp_path])}
     assert results["jpeg2000+Blur"].codec.options == {"Blur.pause": "0.2"}
-    assert request_of(results["Blur"], None, str(file), None).noise == "a=9,b=0.1,seed=0"
+    assert conditions_of(results["Blur"], Conditions(data=str(file))).noise == "a=9,b=0.1,seed=0"
     (board,) = make_boards(list(results.values()))
     assert [(e.rank, e.marks) for e in board.entries if e.spec == blur] == [(None, (Mark.NO_RATE,))]
 
@@ -72,7 +72,7 @@ def test_a_despeckling_cascade_gives_amplitude_from_a_file_as_in_an_evaluation(p
     (row,) = harness.evaluate(spec, COMPLEX, [1], reference=clean, workers=1).itertuples()
     source, file, back = (tmp_path / name for name in ("a.npy", "a.rsc", "back.npy"))
     np.save(source, COMPLEX)
-    compress(source, file, PortableCodec.to(spec), Sweep([1]), ReadOptions(), *QUIETLY)
+    compress(source, file, PortableCodec.to(spec), Conditions(rates=[1]), *QUIETLY)
     decompress(file, back, spec, "cpu", *QUIETLY)
     with file.open("rb") as opened:
         _, [tile] = read_container(opened)
@@ -88,7 +88,7 @@ def test_a_filter_can_refuse_an_image_and_makes_no_file(plugin, tmp_path):
     (row,) = harness.evaluate(plugin("Multilook"), CLEAN, workers=1).itertuples()
     assert (row.status, row.reason) == ("unsupported", "it needs complex data")
     np.save(source := tmp_path / "a.npy", CLEAN)
-    given = PortableCodec.to("log"), Sweep(), ReadOptions()
+    given = PortableCodec.to("log"), Conditions()
     with pytest.raises(UsageError, match="add a codec"):
         compress(source, tmp_path / "a.rsc", *given, *QUIETLY)
     assert list(tmp_path.iterdir()) == [source]
@@ -102,4 +102,4 @@ def test_a_benchmark_file_finds_the_reference_beside_it(tmp_path):
         'datasets = [{ name = "noisy.npy", reference = "clean.npy" }]'
     )
     (evaluation,) = read_benchmark(file, "cpu")
-    assert np.array_equal(evaluation.request.open().sources[0].read().reference, CLEAN)
+    assert np.array_equal(evaluation.conditions.open().sources[0].read().reference, CLEAN)

@@ -13,7 +13,7 @@ import harness
 from harness.cli import app
 from harness.errors import UsageError
 from harness.gate.policy import Policy, judge_requirement
-from harness.run.request import Request
+from harness.run.conditions import Conditions
 from harness.run.requirements import Requirement, read_requirements
 from harness.synthetic import terrain
 from harness.toml import read_toml
@@ -160,14 +160,14 @@ def test_the_default_codecs_are_installed_and_fit_the_scenes():
 
 @given(st.sampled_from(["<", "<=", ">", ">="]), st.floats(-1e9, 1e9))
 def test_a_requirement_reads_as_it_is_written(operator, limit):
-    [read], _ = read_requirements([f" Max_Error {operator} {limit!r}"], Request(""))
+    [read], _ = read_requirements([f" Max_Error {operator} {limit!r}"], Conditions())
     assert read == Requirement("max_error", operator, limit)
     assert read.allows(limit) == ("=" in operator)
     assert read.allows(limit + 1) == (">" in operator)
 
 
 def test_a_science_metric_that_is_required_is_measured():
-    assert read_requirements(["anomaly_auc>=0.9"], Request(""))[1].metrics == ("anomaly_auc",)
+    assert read_requirements(["anomaly_auc>=0.9"], Conditions())[1].metric == ("anomaly_auc",)
 
 
 @pytest.mark.parametrize(
@@ -192,7 +192,7 @@ def test_the_gate_holds_every_row_to_a_policys_requirements(tmp_path):
     result = make_result(rates=[1, 2], cost={"encoder_maccs_per_pixel": 500})
 
     def passes(text, result=result):
-        [requirement], _ = read_requirements([text], Request(""))
+        [requirement], _ = read_requirements([text], Conditions())
         return not judge_requirement(requirement, result).has_failed
 
     assert [passes(f"psnr>={limit}") for limit in (50, 50.1)] == [True, False]

@@ -11,10 +11,10 @@ from typer.testing import CliRunner
 import harness
 from harness.cli import app
 from harness.errors import UsageError
-from harness.gate.reproduction import request_of
-from harness.run.ndvi import in_physical_units, red_and_infrared
-from harness.run.request import Request
-from harness.run.survey import OpenRequest
+from harness.gate.reproduction import conditions_of
+from harness.run.conditions import Conditions
+from harness.run.measure.science import in_physical_units, red_and_infrared
+from harness.run.measure.survey import Inputs
 from harness_datasets import Metadata
 from harness_leaderboard import read_results
 from harness_metrics.science import SCIENCE_METRICS, class_accuracy
@@ -28,9 +28,9 @@ def bias(original, reconstruction, peak, valid, labels):
 
 
 def originals(dataset, split, metric):
-    opened = OpenRequest.of(Request.given({"dataset": dataset, "split": split, "metric": metric}))
-    for source in opened.dataset.sources:
-        science = opened.science[source.scene]
+    inputs = Inputs.of(Conditions(dataset=dataset, split=split, metric=metric))
+    for source in inputs.dataset.sources:
+        science = inputs.science[source.scene]
         if science.known.anomalies or science.known.classes:
             yield source.name, science.on(source, source.read(), 1)
 
@@ -55,9 +55,9 @@ def test_rows_have_each_metric_beside_the_originals_figure(plugin, tmp_path):
     [result] = read_results([tmp_path])
     assert set(result.dataset.scenes[0].given_science) == {"labels", "ndvi"}
     with pytest.raises(UsageError, match="give them as --labels"):
-        request_of(result, "mine.npy", None, None)
+        conditions_of(result, Conditions(dataset="mine.npy"))
     with pytest.raises(UsageError, match="its author's own metric 'bias'"):
-        request_of(result, "mine.npy", None, None, "labels.npy")
+        conditions_of(result, Conditions(dataset="mine.npy", labels="labels.npy"))
 
 
 def test_score_takes_the_metrics_too(tmp_path):

@@ -13,10 +13,10 @@ from rasterio.transform import Affine
 
 from harness.isolation.portable import PortableCodec
 from harness.isolation.process import Limits
-from harness.run.protocol import Sweep
+from harness.run.conditions import Conditions
 from harness.tools.archive.compress import compress
 from harness.tools.archive.decompress import decompress
-from harness_datasets import ReadOptions, read_scene
+from harness_datasets import read_scene
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 
@@ -34,7 +34,7 @@ def said(caplog, monkeypatch):
 
 def round_trip(source, *names, quality=0, **options):
     packed, quiet = source.with_name("x.rsc"), lambda *_: None
-    given = PortableCodec.to("lerc"), Sweep(qualities=[quality]), ReadOptions(**options), Limits()
+    given = PortableCodec.to("lerc"), Conditions(quality=[quality], **options), Limits()
     compress(source, packed, *given, 1, quiet)
     for name in names or ["out.tif"]:
         decompress(packed, source.with_name(name), None, "cpu", Limits(), 1, quiet)

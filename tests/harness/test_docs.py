@@ -99,7 +99,7 @@ def test_a_link_out_of_the_manual_leads_to_the_source_or_is_text(monkeypatch):
 def test_the_settings_files_are_valid(tmp_path):
     (file := tmp_path / "example.toml").write_text(first_block("running.md", "toml"))
     assert [
-        len(evaluation.request.sweep.rates or ()) for evaluation in read_benchmark(file, "cpu")
+        len(evaluation.conditions.rates or ()) for evaluation in read_benchmark(file, "cpu")
     ] == [
         4,
         4,

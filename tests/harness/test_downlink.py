@@ -16,13 +16,12 @@ from skimage.metrics import peak_signal_noise_ratio
 import harness
 from harness.errors import UsageError
 from harness.gate.policy import Policy
-from harness.gate.reproduction import request_of
-from harness.run.benchmark import read_benchmark
-from harness.run.channel import transmit
-from harness.run.protocol import protocol_record
-from harness.run.reception import fill_lost_lines
-from harness.run.request import Request
-from harness.run.strips import strip_lines
+from harness.gate.reproduction import conditions_of
+from harness.run.benchmark import read_benchmark, recorded_options
+from harness.run.conditions import Conditions
+from harness.run.measure.link import fill_lost_lines, transmit
+from harness.run.measure.protocol import protocol_record
+from harness.run.measure.strips import strip_lines
 from harness.synthetic import terrain
 from harness.toml import read_toml
 from harness_codecs import Layout
@@ -132,15 +131,15 @@ def test_the_mean_and_the_worst_are_those_of_the_trials(noisy):
 
 def test_a_noisy_result_says_how_to_run_it_again(noisy):
     result = read_results([noisy[2]])[1]
-    sweep = request_of(result, "cube.npy", None, None).sweep
-    assert (sweep.strip, sweep.channel) == (2, ChannelRecord(bit_errors=3e-4, trials=40))
+    again = conditions_of(result, Conditions(dataset="cube.npy"))
+    assert (again.strip, again.channel) == (2, ChannelRecord(bit_errors=3e-4, trials=40))
     assert "--strip 2 --bit-errors 0.0003 --trials 40 --seed 0" in " ".join(result.command)
 
 
 @pytest.mark.parametrize("fault", ["hang", "abort", "hog"])
 def test_a_decoder_that_breaks_down_on_damage_only_loses_its_strip(plugin, monkeypatch, fault):
-    monkeypatch.setattr("harness.run.reception.GRACE_SECONDS", 0.2 if fault == "hang" else 60)
-    monkeypatch.setattr("harness.run.reception.GRACE_MB", 50)
+    monkeypatch.setattr("harness.run.measure.link.GRACE_SECONDS", 0.2 if fault == "hang" else 60)
+    monkeypatch.setattr("harness.run.measure.link.GRACE_MB", 50)
     began = time.monotonic()
     [row] = rows_of(plugin(f"Fragile:fault={fault}"), packet_loss=1, strip=20, trials=1)
     assert time.monotonic() - began < 60
@@ -174,27 +173,26 @@ def test_bits_flip_and_packets_go_at_their_rates():
 def test_strips_and_links_have_fingerprints_of_their_own():
     links = [{"bit_errors": 1e-5}, {"bit_errors": 1e-4}, {"packet_loss": 1e-5}]
     links += [links[0] | {"seed": 1}, links[0] | {"trials": 3}, links[2] | {"packet_size": 9}]
-    conditions = [(None, None), (8, None), (9, None), *((8, ChannelRecord(**k)) for k in links)]
-    assert len({protocol_record([], False, None, *each).fingerprint for each in conditions}) == 9
+    options = [{}, {"strip": 8}, {"strip": 9}, *({"strip": 8} | link for link in links)]
+    assert len({protocol_record([], Conditions(**each)).fingerprint for each in options}) == 9
 
 
 def test_released_results_keep_their_fingerprints():
     files = [*ROOT.glob("tests/harness/released/*.json"), *ROOT.glob("leaderboard/results/*.json")]
     for result in map(read_result, files):
-        how, scenes = result.protocol, result.dataset.scenes
-        again = protocol_record(scenes, how.track == "per-band", how.tile, how.strip, how.channel)
-        assert again == how
+        conditions = Conditions(**recorded_options(result))
+        assert protocol_record(result.dataset.scenes, conditions) == result.protocol
 
 
 def test_files_take_the_same_options_as_python(tmp_path):
     lines = "".join(f"{key} = {json.dumps(value)}\n" for key, value in OPTIONS.items())
     (file := tmp_path / "file.toml").write_text(lines)
-    expected = Request.given(OPTIONS | {"dataset": "aviris"}, tmp_path)
-    assert read_toml(file, Policy).request("aviris", tmp_path) == expected
+    expected = Conditions(dataset="aviris", folder=tmp_path, **OPTIONS)
+    assert read_toml(file, Policy).options == OPTIONS
     file.write_text(f'{lines}codecs = ["jpeg"]\ndatasets = ["aviris"]')
-    assert read_benchmark(file, "cpu")[0].request == expected
-    assert expected.sweep.channel == ChannelRecord(**OPTIONS)
-    assert (expected.sweep.strip, expected.keep_folder) == (8, tmp_path / "kept")
+    assert read_benchmark(file, "cpu")[0].conditions == expected
+    assert expected.channel == ChannelRecord(**OPTIONS)
+    assert (expected.strip, expected.path("keep")) == (8, tmp_path / "kept")
 
 
 @pytest.mark.parametrize(

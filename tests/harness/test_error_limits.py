@@ -11,11 +11,11 @@ from harness.gate.reproduction import reproduce
 from harness.isolation.pair import Pair
 from harness.isolation.portable import PortableCodec
 from harness.isolation.process import Limits
-from harness.run.protocol import Sweep
+from harness.run.conditions import Conditions
 from harness.tools.archive.compress import compress
 from harness.tools.archive.decompress import decompress
 from harness_codecs import Codec, Layout, Quality, load_codec
-from harness_datasets import ReadOptions, write_image
+from harness_datasets import write_image
 from harness_leaderboard import read_result, read_results
 from tests.harness.checks import InThisProcess
 from tests.harness.test_released import RELEASED, WIDE
@@ -78,9 +78,9 @@ def with_fill(pixels, kind):
 
 
 def through_files(file, codec, limit, out="back.npy", rate=None, **options):
-    sweep = Sweep([rate]) if rate else Sweep(qualities=None if limit is None else [limit])
+    conditions = Conditions(rates=rate, quality=None if rate else limit, **options)
     packed = file.with_name("x.rsc")
-    made = compress(file, packed, PortableCodec.to(codec), sweep, ReadOptions(**options), *QUIETLY)
+    made = compress(file, packed, PortableCodec.to(codec), conditions, *QUIETLY)
     decompress(packed, file.with_name(out), codec, "cpu", *QUIETLY)
     return made, file.with_name(out)
 

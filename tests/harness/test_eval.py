@@ -79,7 +79,7 @@ def test_a_broken_error_bound_fails_the_case(plugin):
 def test_floats_are_quantised_at_a_counted_cost_and_scored_as_floats(plugin):
     floats = (CUBE / 7.3 - 100).astype(np.float32)
     floats[:, :5] = np.nan
-    row = harness.evaluate(plugin("Bounded"), floats, quality=[0]).iloc[0]
+    row = harness.evaluate(plugin("Deflate"), floats, quality=[0]).iloc[0]
     assert (row.status, row.lossless) == ("ok", False)
     assert row.psnr == pytest.approx(20 * math.log10(65535 * 12**0.5), abs=0.2)
 

@@ -18,12 +18,12 @@ from typer.testing import CliRunner
 from harness.cli import app
 from harness.isolation.portable import PortableCodec
 from harness.isolation.process import Limits
-from harness.run.protocol import Sweep
+from harness.run.conditions import Conditions
 from harness.tools.archive.compress import compress
 from harness.tools.archive.decompress import decompress
 from harness.tools.choose import report
 from harness_codecs.learned.weights import write_weights
-from harness_datasets import DatasetError, ReadOptions, RemoteFile, write_image
+from harness_datasets import DatasetError, RemoteFile, write_image
 from harness_datasets.catalogue.download import fetch
 from harness_leaderboard import read_result
 from harness_leaderboard.figures import plot_curves
@@ -58,7 +58,7 @@ def container(out, inputs, _):
 
 
 def compressing(source, out):
-    given = PortableCodec.to("lerc"), Sweep(qualities=[0]), ReadOptions(tile=60), Limits()
+    given = PortableCodec.to("lerc"), Conditions(quality=[0], tile=60), Limits()
     return partial(compress, source, out, *given, 1, lambda *_: None)
 
 
@@ -94,9 +94,10 @@ def review(out, inputs, monkeypatch):
     arguments = ["--dataset", inputs / "in.npy", "--codec", "lerc", "--require", "max_error<=900"]
     arguments += ["--workers", 1, "--out", inputs, "--report", out]
     CliRunner().invoke(app, ["choose", *map(str, arguments)], catch_exceptions=False)
-    [(found, reviewer, _)] = calls
-    decoded = reviewer.reconstruction(found, found.choices[0])  # which needs a file of its own
-    return partial(write_report, found, SimpleNamespace(reconstruction=lambda *_: decoded), out)
+    [(found, setup, _)] = calls
+    decoded = report.reconstruction(found, found.choices[0], setup)  # it needs a file of its own
+    monkeypatch.setattr(report, "reconstruction", lambda *_: decoded)
+    return partial(write_report, found, setup, out)
 
 
 def download(out, _, monkeypatch):

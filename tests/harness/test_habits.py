@@ -12,8 +12,8 @@ from typer.testing import CliRunner
 
 import harness
 from harness.cli import app, console
-from harness.cli.options import Imagery
 from harness.isolation.portable import PortableCodec
+from harness.run.conditions import Conditions
 from harness_codecs import load_codec
 from tests.leaderboard.generated import make_result, write_results
 
@@ -72,7 +72,7 @@ def test_codecs_match_in_any_letter_case():
 
 
 def test_training_takes_names_in_any_letter_case(monkeypatch, tmp_path):
-    monkeypatch.setattr(Imagery, "open", lambda self, dataset, split: split)
+    monkeypatch.setattr(Conditions, "open", lambda self: self.split)
     monkeypatch.setattr("harness.tools.train.train", lambda job, *_: jobs.append(job))
     jobs = []
     done = invoke("train", "MultiRate", "--dataset", "BSDS", "--out", tmp_path / "w", "--no-track")
@@ -81,7 +81,7 @@ def test_training_takes_names_in_any_letter_case(monkeypatch, tmp_path):
 
 
 def test_training_that_mlflow_did_not_take_points_to_no_page(monkeypatch, tmp_path):
-    monkeypatch.setattr(Imagery, "open", lambda *_: None)
+    monkeypatch.setattr(Conditions, "open", lambda *_: None)
     monkeypatch.setattr("harness.tools.train.train", lambda *_: None)
     done = invoke("train", "multirate", "--dataset", "bsds", "--out", tmp_path / "w")
     assert (done.exit_code, "MLflow" in done.stdout) == (0, False)

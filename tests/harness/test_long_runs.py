@@ -9,9 +9,9 @@ import pytest
 
 from harness.cli.report import print_results
 from harness.isolation.portable import PortableCodec
-from harness.run.pool import open_pool
-from harness.run.request import Request
-from harness.run.runner import Runner
+from harness.run.conditions import Conditions
+from harness.run.evaluate import USUAL_ANCHOR, Evaluation, evaluating
+from harness.run.runner import Setup
 from harness.run.store import Store
 from harness.synthetic import terrain
 from harness_codecs import Layout
@@ -22,11 +22,10 @@ IMAGE = terrain(Layout((1, 160, 160), np.uint8, 8))
 
 
 def run(folder, image, codecs, **options):
-    with open_pool(1, None) as pool:
-        runner = Runner(pool, Store(folder))
-        request = Request.given({"dataset": image, "fill": 0, **options})
-        plan = runner.plan([PortableCodec.to(codec) for codec in codecs], request)
-        return list(runner.run(plan, plan.anchor(None)))
+    conditions = Conditions(dataset=image, fill=0, **options)
+    evaluation = Evaluation([*map(PortableCodec.to, codecs)], conditions, USUAL_ANCHOR)
+    with evaluating([evaluation], Setup(Store(folder), workers=1)) as findings:
+        return next(findings).results
 
 
 @pytest.fixture

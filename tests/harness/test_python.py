@@ -17,7 +17,7 @@ import xarray as xr
 import harness
 from harness.errors import UsageError
 from harness.notebook.rows import to_frame
-from harness.run.request import Request
+from harness.run.conditions import Conditions
 from harness.synthetic import terrain
 from harness_codecs import Layout
 from harness_leaderboard import read_results
@@ -168,10 +168,10 @@ def test_the_package_shows_its_version_and_its_few_names():
 
 
 def test_numbers_given_as_text_are_not_read_digit_by_digit():
-    sweep = Request.given({"dataset": CUBE, "ratios": "16", "rates": "0.5,1"}).sweep
-    assert (sweep.ratios, sweep.rates) == ((16,), (0.5, 1))
+    given = Conditions(ratios="16", rates="0.5,1")
+    assert (given.ratios, given.rates) == ((16,), (0.5, 1))
     with pytest.raises(UsageError, match="decimal point"):
-        Request.given({"dataset": CUBE, "rates": "0,5"})
+        Conditions(rates="0,5")
 
 
 def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):

@@ -1,6 +1,7 @@
 """The SAR metrics, from the side file to the row, the gate and `harness score`."""
 
 import re
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -11,9 +12,11 @@ from hypothesis import strategies as st
 
 import harness
 from harness.errors import UsageError
-from harness.gate.reproduction import reproduce, request_of
-from harness.run import protocol, worker
-from harness.run.sar_targets import SarTargetRule, read_sar_targets
+from harness.gate.reproduction import conditions_of, reproduce
+from harness.run.conditions import Conditions
+from harness.run.measure.protocol import protocol_record
+from harness.run.measure.sar import SarTargetRule, read_sar_targets
+from harness.run.measure.survey import Inputs, record_scene
 from harness.tools.score import score_files
 from harness_datasets import ReadOptions, open_dataset
 from harness_leaderboard import read_results
@@ -38,8 +41,12 @@ def files(tmp_path):
     return tmp_path
 
 
+def scored(original, reconstruction, is_intensity=False, **options):
+    return score_files(original, reconstruction, Conditions(**options), is_intensity=is_intensity)
+
+
 def test_score_takes_a_despeckled_image_made_elsewhere(files):
-    score = partial(score_files, files / "slc.npy", options=ReadOptions(), peak=None)
+    score = partial(scored, files / "slc.npy")
     found = score(files / "truth.npy", reference=files / "truth.npy")
     assert (found["moi"], found["c_nn"], found["c_bg"]) == pytest.approx((6.25, 40, 40))
     assert (found["mor"], found["vor"]) == pytest.approx((1, 1), abs=0.1)
@@ -52,7 +59,7 @@ def test_score_takes_a_despeckled_image_made_elsewhere(files):
 
 
 def test_amplitudes_count_as_sar_on_request_and_a_gap_has_its_reason(files):
-    score = partial(score_files, files / "truth.npy", files / "truth.npy", ReadOptions(), None)
+    score = partial(scored, files / "truth.npy", files / "truth.npy")
     assert "mor" not in score()
     found = score(targets="auto")
     assert (found["mor"], found["unmeasured"]["mor"]) == (None, "no homogeneous region was found")
@@ -70,14 +77,12 @@ def test_a_run_records_its_targets_and_the_gate_holds_it_to_them(files):
     assert mean_figures(result)[0].figures["enl"] == frame.enl[0]  # what MLflow gets
 
     (files / "targets.toml").unlink()
-    request = request_of(result, str(files / "slc.npy"), None, None)
-    (source,) = (dataset := request.open()).sources
-    assert worker.survey(source, None, request.sar_targets(dataset), None) == scene
-    by_rule = worker.survey(source, None, SarTargetRule(), None)
+    inputs = Inputs.of(conditions_of(result, Conditions(dataset=str(files / "slc.npy"))))
+    (subject,) = map(inputs.subject, inputs.dataset.sources)
+    assert record_scene(subject, None) == scene
+    by_rule = record_scene(replace(subject, sar_targets=SarTargetRule()), None)
     plain = scene.model_copy(update={"sar": None})
-    given, found, earlier = (
-        protocol.protocol_record([s], False, None) for s in (scene, by_rule, plain)
-    )
+    given, found, earlier = (protocol_record([s], Conditions()) for s in (scene, by_rule, plain))
     assert given != found == earlier
 
     def failures(**changes):
@@ -125,7 +130,7 @@ def test_the_side_file_reads_as_windows_saves_it(files, encoding):
 def test_a_bad_side_file_is_refused(files, before, after, message):
     (file := files / "targets.toml").write_text(SIDE_FILE.replace(before, after))
     with pytest.raises(UsageError, match=message):
-        score_files(files / "slc.npy", files / "truth.npy", ReadOptions(), None, targets=file)
+        scored(files / "slc.npy", files / "truth.npy", targets=file)
 
 
 @given(st.integers(0, 90), st.integers(0, 90), st.integers(1, 6))

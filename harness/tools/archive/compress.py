@@ -16,7 +16,8 @@ from harness.isolation.pair import Pair, broken_bound
 from harness.isolation.portable import PortableCodec
 from harness.isolation.process import Limits
 from harness.run.assumptions import Reading, announce
-from harness.run.protocol import Sweep
+from harness.run.conditions import Conditions
+from harness.run.measure.protocol import operating_points
 from harness.tools.archive import samples
 from harness.tools.archive.description import carried, palette_indices
 from harness.tools.archive.parallel import in_order
@@ -30,7 +31,7 @@ from harness_codecs.core.container import (
 )
 from harness_codecs.core.exact_samples import beyond
 from harness_codecs.core.fitting import Fit, Setting, amplitude, fit_of
-from harness_datasets import ReadOptions, Scene, Sensor
+from harness_datasets import Scene, Sensor
 from harness_datasets.opening import find_product
 from harness_datasets.scene import make_scene
 from harness_datasets.source import LazyScene, open_lazily
@@ -58,12 +59,12 @@ def compress(
     path: Path,
     out: Path,
     codec: PortableCodec,
-    sweep: Sweep,
-    options: ReadOptions,
+    conditions: Conditions,
     limits: Limits,
     workers: int | None,
     progress: Callable[[int, int], None],
 ) -> Compressed:
+    options = conditions.read_options
     product = find_product(path, options)
     of_codec = [file for stage in codec.stages for file in stage.files()]
     check_destination(out, [path, *product.paths, *of_codec])
@@ -73,9 +74,10 @@ def compress(
         description = pair.encoder.describe()
         if not description.has_rate:
             raise UsageError(f"{codec.label} makes no stream; add a codec, as in +jpeg2000")
-        setting, *more = sweep.settings(codec.label, description)
+        point, *more = operating_points(conditions, codec.label, description)
         if more:
             raise UsageError(f"{codec.label} needs a setting; give --rate or --quality")
+        setting = point.setting()
         fit: Fit = pair.encoder.load(fit_of, layout, setting).value
         if fit.error_bound == 0 and (indices := palette_indices(image, product, options)):
             image, kind = indices, indices.samples

@@ -29,7 +29,8 @@ def suited_codecs(scenes: Sequence[SceneRecord], requirements: Sequence[Requirem
         return ["adam", "jpeg2000", "ccsds122"]
     is_cube = any(scene.bands > _MOST_COLOURS for scene in scenes)
     if is_near_lossless(requirements):
-        return ["pushbroom", *["klt-jpeg2000"] * is_cube, *_STANDARDS, "jpeg-ls"]
+        leaders = ["pushbroom", "klt-jpeg2000"] if is_cube else ["pushbroom"]
+        return [*leaders, *_STANDARDS, "jpeg-ls"]
     if is_cube:
         return ["spectral", "klt-jpeg2000", *_STANDARDS]
     if all(scene.dtype == "uint8" for scene in scenes):

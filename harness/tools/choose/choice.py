@@ -7,7 +7,7 @@ from statistics import fmean
 from typing import Any
 
 from harness.isolation.portable import PortableCodec
-from harness.run.protocol import Target
+from harness.run.measure.protocol import OperatingPoint
 from harness.run.requirements import NETWORK_COSTS, Requirement
 from harness.run.runner import LoadedCodec, Runner
 from harness.run.survey import Survey
@@ -54,11 +54,11 @@ class Choice:
         return min(row.ratio or 0 for row in self.result.rows) if self.meets else None
 
     @property
-    def target(self) -> Target:
+    def point(self) -> OperatingPoint:
         row = self.result.rows[0]
         if row.target_ratio:
-            return Target(ratio=row.target_ratio)
-        return Target(row.target_bps, quality=row.quality)
+            return OperatingPoint(ratio=row.target_ratio)
+        return OperatingPoint(row.target_bps, quality=row.quality)
 
     def record(self, requirements: Sequence[Requirement]) -> dict[str, Any]:
         """As JSON has it. A figure that is infinite, as PSNR is when lossless, is null."""
@@ -91,7 +91,7 @@ class Chooser:
     requirements: Sequence[Requirement]
     metrics: Mapping[str, Metric]
     """The declaration of each figure that is required."""
-    _tried: dict[tuple[str, Target], Row] = field(default_factory=dict)
+    _tried: dict[tuple[str, OperatingPoint], Row] = field(default_factory=dict)
     _decider: str | None = None
 
     def choose(self) -> Choice:
@@ -99,8 +99,8 @@ class Chooser:
             return self._choice([], "a filter alone makes no stream")
         if too_costly := self._shortfalls(self._result([]), of_networks=True):
             return self._choice([], too_costly)
-        sweep = self.survey.opened.request.sweep
-        is_listed = sweep.rates or sweep.ratios or not self.codec.description.quality
+        conditions = self.survey.conditions
+        is_listed = conditions.rates or conditions.ratios or not self.codec.description.quality
         rows = self._first_listed() if is_listed else self._or_at_limit(self._searched())
         if broken := next((row for row in rows if row.status != "ok"), None):
             return self._choice(rows, f"{broken.status} on {broken.scene}: {broken.reason}")
@@ -108,13 +108,13 @@ class Chooser:
 
     def _first_listed(self) -> list[Row]:
         scene = self.survey.records[0]
-        for target in sorted(self.codec.targets, key=lambda each: each.on(scene).target_bps or 0):
-            if all(map(self._passes, rows := self._round_trips(target))):
+        for point in sorted(self.codec.points, key=lambda p: p.setting(scene).target_bps or 0):
+            if all(map(self._passes, rows := self._round_trips(point))):
                 break
         return rows
 
     def _searched(self) -> list[Row]:
-        rows, least = self._round_trips(Target(self._first_rate())), 0.0
+        rows, least = self._round_trips(OperatingPoint(self._first_rate())), 0.0
         if any(map(self._is_hopeless, rows)):
             return rows
         while True:
@@ -123,7 +123,7 @@ class Chooser:
             if not self._passes(found):
                 return [found]
             least = found.target_bps or 0
-            if all(map(self._passes, rows := self._round_trips(Target(least)))):
+            if all(map(self._passes, rows := self._round_trips(OperatingPoint(least)))):
                 return self._lowered(rows, found)
 
     def _or_at_limit(self, searched: list[Row]) -> list[Row]:
@@ -138,7 +138,7 @@ class Chooser:
         ):
             return searched
         for quality in min(max(limit, 0), knob.worst), 0:
-            rows = self._round_trips(Target(quality=quality))
+            rows = self._round_trips(OperatingPoint(quality=quality))
             if all(row.error_bound is not None and self._passes(row) for row in rows):
                 is_met = all(map(self._passes, searched))
                 return min(searched, rows, key=_budget) if is_met else rows
@@ -156,13 +156,13 @@ class Chooser:
         below = [r.bps for r in self._of(hardest.scene) if r.bps and r.bps < needed]
         if not below or _budget(rows) <= PRECISION * needed:
             return rows
-        lower = self._round_trips(Target(float(f"{0.52 * needed + 0.48 * max(below):.4g}")))
+        lower = self._round_trips(OperatingPoint(float(f"{0.52 * needed + 0.48 * max(below):.4g}")))
         return min(rows, lower, key=_budget) if all(map(self._passes, lower)) else rows
 
     def _search(self, scene: str, least: float) -> Row:
         """The scene's lowest round trip that passes, from `least` up; or else its best."""
-        opened, record = self.survey.opened, self.survey.record(scene)
-        may_fall = bool(opened.request.sweep.channel or opened.metrics)
+        inputs, record = self.survey.inputs, self.survey.record(scene)
+        may_fall = bool(inputs.metrics) or not inputs.conditions.more_bits_help
         while True:
             rows = [row for row in self._of(scene) if (row.target_bps or 0) >= least]
             probes = [self._probe(row) for row in rows]
@@ -170,15 +170,15 @@ class Chooser:
             target = next_target(probes, record.bits, may_fall=may_fall, least=least)
             if target is None or (not passed and self._is_hopeless(rows[-1])):
                 return rows[probes.index(passed)] if passed else max(rows, key=self._merit)
-            self._round_trips(Target(target), [scene])
+            self._round_trips(OperatingPoint(target), [scene])
 
-    def _round_trips(self, target: Target, scenes: Sequence[str] = ()) -> list[Row]:
+    def _round_trips(self, point: OperatingPoint, scenes: Sequence[str] = ()) -> list[Row]:
         """The rows of these scenes, or of all. No round trip is run twice."""
         scenes = scenes or [source.name for source, _ in self.survey.scenes]
-        new = self.survey.of_scenes({name for name in scenes if (name, target) not in self._tried})
-        for row in self.runner.rows(self.codec, new, [target]):
-            self._tried[row.scene, target] = row
-        return [self._tried[name, target] for name in scenes]
+        new = self.survey.of_scenes({name for name in scenes if (name, point) not in self._tried})
+        for row in self.runner.rows(self.codec, new, [point]):
+            self._tried[row.scene, point] = row
+        return [self._tried[name, point] for name in scenes]
 
     def _of(self, scene: str) -> list[Row]:
         return [row for row in self._tried.values() if row.scene == scene]
@@ -198,12 +198,12 @@ class Chooser:
         return row.status != "ok" or any(r.figure(row) is None for r in self._steering(row))
 
     def _probe(self, row: Row) -> Probe:
-        sweep, is_whole = self.survey.opened.request.sweep, self.survey.record(row.scene).bit_depth
+        conditions, is_whole = self.survey.conditions, self.survey.record(row.scene).bit_depth
         margins = [
             margin(each, self.metrics[each.name], each.figure(row), bool(is_whole))
             for each in self._steering(self._of(row.scene)[0])
         ]
-        is_nearest = row.missed and not (sweep.strip or sweep.per_band)
+        is_nearest = row.missed and not (conditions.strip or conditions.per_band)
         target = row.target_bps or 0
         return Probe(target, row.bps or target, self._passes(row), tuple(margins), is_nearest)
 
@@ -260,12 +260,11 @@ class Chooser:
         choice = Choice(self.codec.job.codec, self._result(rows), reason, scene, tried)
         if reason:
             return choice
-        request, target = self.survey.opened.request, choice.target
-        rates, ratios = ((each,) if each else None for each in (target.bps, target.ratio))
-        qualities = None if target.quality is None else (target.quality,)
-        sweep = replace(request.sweep, rates=rates, ratios=ratios, qualities=qualities)
-        request = replace(request, sweep=sweep)
-        command = request.command(self.codec.label, self.survey.opened.dataset)
+        point = choice.point
+        conditions = self.survey.conditions.at(
+            rates=point.bps, ratios=point.ratio, quality=point.quality
+        )
+        command = conditions.command(self.codec.label, self.survey.inputs.dataset)
         return replace(choice, result=choice.result.model_copy(update={"command": command}))
 
 

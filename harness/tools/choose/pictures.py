@@ -74,7 +74,7 @@ def error_picture(scene: Scene, reconstruction: np.ndarray) -> str:
         ):
             shown = np.ma.array(pixels[band], mask=~valid[band])[::step, ::step]
             axes.imshow(shown, cmap="gray", vmin=low, vmax=high)
-            axes.set_title(title + f", band {band + 1}" * (len(truth) > 1), loc="left")
+            axes.set_title(f"{title}, band {band + 1}" if len(truth) > 1 else title, loc="left")
         drawn = errors.imshow(error, cmap="inferno", vmin=0, vmax=error.max() or 1)
         errors.set_title("RMS error over the bands" if truth[1:].size else "Error", loc="left")
         figure.colorbar(drawn, errors.inset_axes((1.04, 0, 0.05, 1)))

@@ -6,19 +6,20 @@ from pathlib import Path
 
 from jinja2 import Environment, StrictUndefined
 
+from harness.run.runner import Setup
 from harness.tools.choose import pictures, summary
-from harness.tools.choose.review import Review, Reviewer
+from harness.tools.choose.review import Review, reconstruction
 from harness_files.writing import write_atomically
 from harness_leaderboard.columns import originals_in_words
 
 _MOST_SCENES = 12  # in a table on the page
 
 
-def write_report(review: Review, reviewer: Reviewer, file: Path) -> None:
+def write_report(review: Review, setup: Setup, file: Path) -> None:
     best, picture = review.choices[0], None
     if best.meets:
         [(source, _)] = review.survey.of_scenes({best.worst_scene}).scenes
-        picture = pictures.error_picture(source.read(), reviewer.reconstruction(review, best))
+        picture = pictures.error_picture(source.read(), reconstruction(review, best, setup))
     templates = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )

@@ -13,7 +13,7 @@ from harness_metrics import Metric
 def conditions(review: Review) -> str:
     result, count = review.choices[0].result, len(review.survey.records)
     unit = "tile" if result.protocol.tile else "scene"
-    return f"{describe(result)}: {count} {unit}{'s' * (count != 1)}"
+    return f"{describe(result)}: {count} {unit if count == 1 else f'{unit}s'}"
 
 
 def verdict(review: Review) -> str:
@@ -82,7 +82,7 @@ def caveats(review: Review) -> list[str]:
 
 def reader_warnings(review: Review) -> list[str]:
     of_scenes = (warning for scene in review.survey.records for warning in scene.warnings)
-    return list(dict.fromkeys([*review.survey.opened.dataset.warnings, *of_scenes]))
+    return list(dict.fromkeys([*review.survey.inputs.dataset.warnings, *of_scenes]))
 
 
 def provenance(review: Review) -> dict[str, str]:

@@ -1,14 +1,19 @@
-"""Which scenes get the SAR metrics, and where: by the rule, or as a side file says."""
+"""The SAR metrics: which scenes get them, where, and their columns. See docs/sar-metrics.md."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveInt
 
 from harness.errors import UsageError
 from harness.toml import Table, Versioned, read_toml
 from harness_datasets import Scene, Source
+from harness_leaderboard.results import SarRecord
+from harness_metrics.radiometric import OF_REGIONS, radiometry, range_profile
 from harness_metrics.targets import Reflector, Region, Targets, find_targets
 
 AUTO = "auto"
@@ -44,6 +49,52 @@ class SarTargetRule:
         return targets
 
 
+def sar_record(source: Source, scene: Scene, sar_targets: SarTargetRule) -> SarRecord | None:
+    if (targets := sar_targets.targets(source, scene)) is None:
+        return None
+    figures, profile = _measure(scene, scene.pixels, targets)
+    # Nothing was filtered, so there is no ratio and no change.
+    own = {name: figures[name] for name in ("moi", "enl", "c_nn", "c_bg")}
+    return SarRecord(
+        given=sar_targets.given is not None,
+        regions=targets.regions,
+        reflectors=targets.reflectors,
+        figures=dict(own),
+        profile=profile,
+    )
+
+
+def sar_columns(scene: Scene, reconstruction: np.ndarray, record: SarRecord) -> dict[str, Any]:
+    """The eight SAR metrics, the range profile, and why any metric is None."""
+    figures, profile = _measure(scene, reconstruction, record.targets)
+    reasons = {
+        name: _reason(name, value, record)
+        for name, value in figures.items()
+        if not math.isfinite(value)
+    }
+    metrics = {name: None if name in reasons else float(value) for name, value in figures.items()}
+    return metrics | {"profile": profile or None, "unmeasured": reasons or None}
+
+
+def _measure(
+    scene: Scene, result: np.ndarray, targets: Targets
+) -> tuple[dict[str, float], list[float | None]]:
+    speckled = scene.pixels if scene.valid is None else np.where(scene.valid, scene.pixels, 0)
+    levels = range_profile(speckled, result, targets.reflectors)
+    profile = [round(level, 2) if math.isfinite(level) else None for level in levels]
+    return radiometry(speckled, result, targets), profile
+
+
+def _reason(name: str, value: float, record: SarRecord) -> str:
+    of_regions = name in OF_REGIONS
+    if not (record.regions if of_regions else record.reflectors):
+        kind = "homogeneous region" if of_regions else "reflector"
+        return f"no {kind} was {'given' if record.given else 'found'}"
+    if not of_regions:
+        return "a reflector or its surroundings are black"
+    return "the regions are flat, so it is infinite" if value > 0 else "the regions are black"
+
+
 def read_sar_targets(option: str | Path | None, sources: Sequence[Source]) -> SarTargetRule:
     """What `--targets` asks for."""
     if option is None or option == AUTO:
@@ -55,7 +106,7 @@ def read_sar_targets(option: str | Path | None, sources: Sequence[Source]) -> Sa
     scenes = list(dict.fromkeys(source.scene for source in sources))
     for entry in entries:
         if entry.scene not in (None, *scenes):
-            known = ", ".join(scenes[:8]) + ", ..." * (len(scenes) > 8)
+            known = ", ".join([*scenes[:8], "..."] if scenes[8:] else scenes)
             raise UsageError(f"{option} names the scene {entry.scene!r}; the scenes are {known}")
     return SarTargetRule(given={scene: listed.of(scene) for scene in scenes})
 

@@ -2,16 +2,18 @@
 
 import hashlib
 import inspect
-from collections.abc import Sequence
+import logging
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from harness.errors import UsageError
-from harness.run.chosen_metrics import ChosenMetric
-from harness.run.ndvi import in_physical_units, red_and_infrared, scaling_of
-from harness_datasets import Dataset, Scene, Source
+from harness.run.conditions import Conditions
+from harness.run.measure.chosen_metrics import ChosenMetric, choose_metrics
+from harness_datasets import Dataset, Metadata, Scene, Source
 from harness_datasets.labels import Annotations, own_labels, read_labels, standard_annotations
 from harness_leaderboard.results import ScienceRecord
 from harness_metrics.registry import measure_plug_in
@@ -20,6 +22,11 @@ from harness_metrics.science import SCIENCE_METRICS, ndvi_error
 _NO_BANDS = "the red and near-infrared bands are not known; name them with --ndvi-bands"
 _NO_LABELS = "the scene has no map of {}; give one with --labels"
 _TOO_FEW = "the scene has too few valid or labelled pixels for it"
+# The names, and in nanometres the lowest, best and highest centre, of red and of near infrared.
+_BANDS = ("red", 620, 660, 700), ("nir(1|08)?|near[-_ ]?(infra[-_ ]?red|ir)", 760, 840, 900)
+_MOST_METRES, _MOST_MICROMETRES = 1e-4, 100
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -106,14 +113,10 @@ class SceneScience:
         return ndvi_error(before, after, None if valid is None else valid[pair])
 
 
-def science_by_scene(
-    dataset: Dataset,
-    metrics: tuple[ChosenMetric, ...],
-    labels: str | Path | np.ndarray | None,
-    ndvi_bands: tuple[int, ...] | None,
-    kept_bands: Sequence[int] | None,
-) -> dict[str, Science]:
-    """By the name of the whole scene. `kept_bands` are those of `--bands`."""
+def science_by_scene(dataset: Dataset, conditions: Conditions) -> dict[str, Science]:
+    """By the name of the whole scene."""
+    metrics = choose_metrics(conditions.metric or (), conditions.folder or Path())
+    labels, ndvi_bands = conditions.path("labels"), conditions.ndvi_bands
     if labels is not None and not any(map(_kind_of_labels, metrics)):
         raise UsageError("--labels needs a --metric that reads them, such as class_accuracy")
     if ndvi_bands and ChosenMetric("ndvi_error") not in metrics:
@@ -125,12 +128,54 @@ def science_by_scene(
     return {
         scene: Science(
             metrics,
-            standard_annotations(dataset, scene).of_bands(kept_bands),
+            standard_annotations(dataset, scene).of_bands(conditions.bands),
             given.get(scene),
             ndvi_bands,
         )
         for scene in scenes
     }
+
+
+def check_science(dataset: str, found: Iterable[ScienceRecord]) -> None:
+    """A metric that no scene can give stops the run. The bands guessed for NDVI are logged."""
+    records = [*{str((r.unmeasured, r.ndvi_bands, r.bands_given)): r for r in found}.values()]
+    for name, reason in records[0].unmeasured.items() if records else ():
+        if all(name in record.unmeasured for record in records):
+            raise UsageError(f"{name} cannot be measured on {dataset}: {reason}")
+    for bands in dict.fromkeys(each.ndvi_bands for each in records if not each.bands_given):
+        if bands:
+            _log.info("%s: the NDVI takes band %d as red and %d as near infrared", dataset, *bands)
+
+
+def red_and_infrared(metadata: Metadata) -> tuple[int, ...] | None:
+    """Band numbers from 1, by the wavelengths or else by the bands' names."""
+    centres = np.array(metadata.wavelengths or ())
+    if centres.size and centres.max() < _MOST_MICROMETRES:
+        centres = centres * (1e9 if centres.max() < _MOST_METRES else 1000)
+    names = [name.strip().lower() for name in metadata.band_names or ()]
+    found = []
+    for spellings, lowest, best, highest in _BANDS:
+        if (inside := np.flatnonzero((lowest <= centres) & (centres <= highest))).size:
+            found.append(int(inside[np.abs(centres[inside] - best).argmin()]) + 1)
+        elif named := [n for n, name in enumerate(names, 1) if re.fullmatch(spellings, name)]:
+            found.append(named[0])
+    return tuple(found) if len(found) == len(_BANDS) else None
+
+
+def scaling_of(metadata: Metadata, bands: tuple[int, ...]) -> tuple[float, ...] | None:
+    """The scales and then the offsets of these bands, counted from 1, if any are stated."""
+    pair = metadata.of_bands([band - 1 for band in bands])
+    if not (pair.scales or pair.offsets):
+        return None
+    return *(pair.scales or (1.0, 1.0)), *(pair.offsets or (0.0, 0.0))
+
+
+def in_physical_units(bands: np.ndarray, metadata: Metadata) -> np.ndarray:
+    """With the scales and offsets that the file declares: an offset changes the index."""
+    scales, offsets = (
+        np.reshape(each, (-1, 1, 1)) for each in (metadata.scales or 1.0, metadata.offsets or 0.0)
+    )
+    return np.asarray(bands * scales + offsets)
 
 
 def _kind_of_labels(metric: ChosenMetric) -> str | None:

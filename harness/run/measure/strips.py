@@ -9,6 +9,7 @@ import numpy as np
 
 from harness.isolation.child import Decoded, Encoded
 from harness.isolation.pair import Pair, RoundTrip
+from harness.run.conditions import Conditions
 from harness_codecs import Layout
 from harness_codecs.core import framing
 from harness_codecs.core.fitting import Setting
@@ -32,33 +33,31 @@ class CodedScene:
     strip_sizes: list[int]
     """In bytes, each with the length that frames it."""
 
+    @property
+    def framed(self) -> bytes:
+        return framing.join([segment.stream for segment in self.segments])
 
-def code_scene(
-    pair: Pair,
-    pixels: np.ndarray,
-    layout: Layout,
-    setting: Setting,
-    *,
-    lines: int | None,
-    per_band: bool,
-    valid: np.ndarray | None,
-) -> CodedScene:
+
+def code_scene(pair: Pair, scene: Scene, setting: Setting, conditions: Conditions) -> CodedScene:
     """Neither process is ever given more than one strip. The strips share the case's time."""
+    pixels, layout = scene.pixels, Layout.of(scene.pixels, scene.bit_depth)
+    # Only wide samples need the mask, to keep fill out of their range and their error limit.
+    valid = scene.valid if layout.dtype.itemsize > 2 or layout.bit_depth is None else None
     deadline = time.monotonic() + pair.encoder.limits.seconds
     trips, sizes, segments = [], [], list[Segment]()
-    for rows in strip_lines(layout.height, lines or layout.height):
+    for rows in strip_lines(layout.height, conditions.strip or layout.height):
         is_framed = rows.stop < layout.height
         part = Layout.of(pixels[:, rows], layout.bit_depth)
         trip = pair.round_trip(
             pixels[:, rows],
             part,
             _less_framing(setting, part) if is_framed else setting,
-            per_band,
+            conditions.per_band,
             None if valid is None else valid[:, rows],
             deadline,
         )
         trips.append(trip)
-        sizes.append(trip.size + is_framed * framing.overhead(trip.size))
+        sizes.append(trip.size + (framing.overhead(trip.size) if is_framed else 0))
         segments += _segments(trip.encoded.streams, part, rows)
     return CodedScene(_joined(trips) if trips[1:] else trips[0], segments, sizes)
 
@@ -72,20 +71,12 @@ def strip_lines(height: int, lines: int) -> list[slice]:
     return [slice(top, bottom) for top, bottom in pairwise(edges)]
 
 
-def mask_for_codec(scene: Scene, layout: Layout) -> np.ndarray | None:
-    """Only wide samples need it, to keep fill out of their range and their error limit."""
-    return scene.valid if layout.dtype.itemsize > 2 or layout.bit_depth is None else None
-
-
-def framed(segments: list[Segment]) -> bytes:
-    return framing.join([segment.stream for segment in segments])
-
-
 def _less_framing(setting: Setting, strip: Layout) -> Setting:
     if setting.target_bps is None:
         return setting
-    framing_bps = 8 * framing.overhead(int(setting.target_bps * strip.samples / 8)) / strip.samples
-    return Setting(max(setting.target_bps - framing_bps, 1e-6))
+    return setting.after(
+        bytes(framing.overhead(int(setting.target_bps * strip.samples / 8))), strip
+    )
 
 
 def _segments(streams: list[bytes], strip: Layout, rows: slice) -> Iterator[Segment]:

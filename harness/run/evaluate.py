@@ -1,0 +1,93 @@
+"""The one entry to an evaluation, for the command, Python, the gate and `choose`."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from harness.errors import UsageError
+from harness.isolation.portable import PortableCodec
+from harness.run.conditions import Conditions
+from harness.run.measure.survey import Inputs
+from harness.run.pool import open_pool
+from harness.run.runner import LoadedCodec, Runner, Setup
+from harness_leaderboard import Result
+from harness_leaderboard.ranking.boards import DEFAULT_ANCHOR
+
+USUAL_ANCHOR = "*"
+"""The default anchor if it is among the codecs, or else the first of them that has a rate."""
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """Some codecs on one dataset."""
+
+    codecs: Sequence[PortableCodec]
+    conditions: Conditions
+    anchor: str | PortableCodec | None = None
+    """The label of one of the codecs, or another codec. It runs last, at any further rates that it
+    needs to overlap the others."""
+
+    def __post_init__(self) -> None:
+        labels = USUAL_ANCHOR, *(codec.label for codec in self.codecs)
+        if isinstance(anchor := self.anchor, str) and anchor not in labels:
+            raise UsageError(f"the anchor {anchor} must be one of the codecs; add --codec {anchor}")
+
+
+@dataclass(frozen=True)
+class Findings:
+    results: list[Result]
+    """In the order of the codecs."""
+    anchor: Result | None
+    files: dict[Path, Result]
+    reused: int
+    """How many cases came from the cache."""
+
+
+@contextmanager
+def open_runner(setup: Setup) -> Iterator[Runner]:
+    """For a search, which picks each setting in the light of the last."""
+    with open_pool(setup.workers, setup.scheduler, setup.device, setup.needs_a_core) as pool:
+        yield Runner(pool, setup)
+
+
+@contextmanager
+def evaluating(
+    evaluations: Sequence[Evaluation],
+    setup: Setup,
+    on_result: Callable[[Result], None] = lambda result: None,
+) -> Iterator[Iterator[Findings]]:
+    """Entering opens every dataset and loads every codec, so that bad input stops a run before any
+    work. Each evaluation then runs when its findings are asked for."""
+    with open_runner(setup) as runner:
+        plans = [(Inputs.of(each.conditions), *_load(runner, each)) for each in evaluations]
+        yield (_run(runner, *plan, on_result) for plan in plans)
+
+
+def _load(runner: Runner, evaluation: Evaluation) -> tuple[list[LoadedCodec], LoadedCodec | None]:
+    """The codecs, and the anchor."""
+    conditions, anchor = evaluation.conditions, evaluation.anchor
+    distinct = {(codec.label, codec.pickled): codec for codec in evaluation.codecs}.values()
+    codecs = [runner.load(codec, conditions) for codec in distinct]
+    if isinstance(anchor, str):
+        label = DEFAULT_ANCHOR if anchor == USUAL_ANCHOR else anchor
+        return codecs, min(codecs, key=lambda c: (c.label != label, not c.description.has_rate))
+    # Qualities mean nothing to another codec, so it then runs at the default rates.
+    return codecs, runner.load(anchor, replace(conditions, quality=None)) if anchor else None
+
+
+def _run(
+    runner: Runner,
+    inputs: Inputs,
+    codecs: list[LoadedCodec],
+    anchor: LoadedCodec | None,
+    on_result: Callable[[Result], None],
+) -> Findings:
+    results, files, reused_before = {}, {}, runner.reused
+    for codec, result in runner.run(inputs, codecs, anchor):
+        results[codec] = result
+        if store := runner.setup.store:
+            files[store.save(result)] = result
+        on_result(result)
+    of_anchor, reused = results[anchor] if anchor else None, runner.reused - reused_before
+    return Findings([results[each] for each in codecs], of_anchor, files, reused)
