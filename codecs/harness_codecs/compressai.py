@@ -57,6 +57,7 @@ class CompressAI(Codec):
     """
 
     about = About("")
+    preloads = ("torch",)
     model: Any = None
     """An architecture's name, a model class, or a method that returns a new model."""
     weights: Sequence[str | Path] = ()

@@ -78,9 +78,8 @@ def evaluate(
     ]
     setup = isolation.setup(out, workers=workers, scheduler=scheduler, previews=previews)
     with nullcontext() if no_track else tracker_in_background(out) as tracker:
-        is_loading = tracker.is_loading if tracker else None
         with resumable(), progress_bar("Cases") as progress:
-            setup = replace(setup, progress=progress, needs_a_core=is_loading)
+            setup = replace(setup, progress=progress)
             with evaluating(evaluations, setup, print_faults) as run:
                 found = list(run)
         rows = chained(result.rows for each in found for result in each.results)

@@ -23,5 +23,5 @@ def track(
     from harness_leaderboard.results import result_files
 
     tracker = Tracker(out)
-    tracker.send(file for path in results or [out] for file in result_files(path))
+    tracker.send([file for path in results or [out] for file in result_files(path)])
     stdout.print(f"MLflow:  {tracker.how_to_view}")

@@ -1,7 +1,6 @@
 """The inside of a codec's process: a loop that serves requests, and the tasks it can be given."""
 
 import fcntl
-import gc
 import os
 import pickle
 import resource
@@ -10,17 +9,17 @@ import sys
 import time
 import traceback
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from harness.isolation.loaded_files import LoadedFiles
 from harness.isolation.portable import PortableCodec
 from harness_codecs import Codec, CodecError, Layout
+from harness_codecs.core.chain import stages_of
 from harness_codecs.core.contract import Unsupported
 from harness_codecs.core.fitting import (
     Setting,
@@ -57,19 +56,8 @@ class Decoded:
     returned_dtype: np.dtype[Any]
 
 
-@contextmanager
-def _importing() -> Iterator[None]:
-    """Looking for garbage would take a fifth of the time that torch needs to load."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.enable()
-
-
 def prepare(codec: Codec) -> None:
-    with _importing():
-        codec.prepare()
+    codec.prepare()
 
 
 def encode(
@@ -106,21 +94,19 @@ def decode(codec: Codec, streams: list[bytes], layout: Layout) -> Decoded:
     return Decoded(output.cast(pixels), seconds, pixels.dtype)
 
 
-def serve() -> None:
-    """The first request is a PortableCodec. Each later one is a task, with its arguments."""
-    inbox, outbox, lifeline = map(int, sys.argv[1:])
-    end_with_parent(lifeline)
+def serve(requests: BinaryIO, replies: BinaryIO, lifeline: int) -> None:
+    """The first request is a PortableCodec, and its answer is what the codec wants preloaded.
+    Each later one is a task, with its arguments."""
+    _end_with_parent(lifeline)
     codec, loaded, pid = None, LoadedFiles(), os.getpid()
-    with open(inbox, "rb") as requests, open(outbox, "wb") as replies, suppress(EOFError):  # noqa: PTH123
-        for descriptor in inbox, outbox:
-            os.set_inheritable(descriptor, False)
+    with suppress(EOFError):
         while True:
             _reset_peak_memory()
             request = pickle.load(requests)
             try:
                 if isinstance(request, PortableCodec):
-                    with _importing():
-                        codec, reply = request.build(), Reply()
+                    codec = request.build()
+                    reply = Reply(sorted({n for each in stages_of(codec) for n in each.preloads}))
                     loaded.belong_to(codec, request)
                 else:
                     reply = Reply(request[0](codec, *request[1:]), _peak_memory(), loaded.hashes())
@@ -144,7 +130,7 @@ def _reason(error: Exception) -> str:
     )
 
 
-def end_with_parent(lifeline: int) -> None:
+def _end_with_parent(lifeline: int) -> None:
     """When the parent's end of this pipe closes, however it died, Linux sends our whole process
     group SIGIO, which is fatal. Unlike a watching thread, that works on a codec stuck in C."""
     fcntl.fcntl(lifeline, fcntl.F_SETOWN, -os.getpgrp())

@@ -31,7 +31,7 @@ _LIBRARIES = {
     "glymur": "glymur",
     "cv2": "opencv-python-headless",
     "rasterio": "rasterio",
-    "harness_codecs": "rs-codec-harness",
+    **dict.fromkeys(["harness_codecs", "harness_files", "harness_metrics"], "rs-codec-harness"),
 }
 
 

@@ -35,7 +35,7 @@ class Pair:
     def __init__(
         self, codec: PortableCodec, limits: Limits, process: type[CodecProcess] = CodecProcess
     ) -> None:
-        self.encoder, self.decoder = process(codec, limits), process(codec, limits)
+        self.encoder, self.decoder = process(codec, limits, is_encoder=True), process(codec, limits)
         self._survives_warm_up = True
 
     def __enter__(self) -> Self:

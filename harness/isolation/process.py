@@ -5,7 +5,6 @@ import os
 import pickle
 import select
 import signal
-import subprocess
 import sys
 import tempfile
 import threading
@@ -14,7 +13,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import IO, Any, Self
 
 import psutil
 
@@ -23,6 +22,7 @@ from harness.isolation.child import Reply, prepare
 from harness.isolation.description import Description, describe
 from harness.isolation.last_words import LastWords
 from harness.isolation.portable import PortableCodec
+from harness.isolation.server import server_for
 from harness.machine import memory_bytes
 from harness.option_values import require_positive
 
@@ -32,6 +32,7 @@ _THREAD_VARIABLES = (
     *(f"{library}_NUM_THREADS" for library in ("OMP", "MKL", "OPENBLAS", "NUMBA", "RAYON", "OPJ")),
     "OPENCV_FOR_THREADS_NUM",
 )
+_preloads: dict[str, list[str]] = {}  # by the codec's name, as its latest process gave them
 
 
 class CodecFault(ValueError):
@@ -57,16 +58,13 @@ class Limits:
         return cls(timeout or cls.seconds, memory)
 
 
-def python_path() -> str:
-    """The PYTHONPATH with which another process, in any folder, imports what this one does."""
-    return os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
-
-
 class CodecProcess:
     """Has its own working folder, temporary folder and environment, and outlives no parent."""
 
-    def __init__(self, codec: PortableCodec, limits: Limits, threads: int = 1) -> None:
-        self.codec, self.limits, self.threads = codec, limits, threads
+    def __init__(
+        self, codec: PortableCodec, limits: Limits, threads: int = 1, is_encoder: bool = False
+    ) -> None:
+        self.codec, self.limits, self.threads, self._is_encoder = codec, limits, threads, is_encoder
         self._megabytes = limits.megabytes or memory_bytes() / 2e6
         self._resources: ExitStack | None = None
         self._lock = threading.Lock()
@@ -117,8 +115,11 @@ class CodecProcess:
             try:
                 if not self.is_running:
                     self._start()
+                if task is not describe and self._preloaded != self._wanted:
+                    self._stop()  # only a process could tell what the codec wants preloaded
+                    self._start()
                 reply = self._exchange(
-                    (task, *arguments), seconds or self.limits.seconds, megabytes
+                    [(task, *arguments)], seconds or self.limits.seconds, megabytes
                 )
             except BaseException:
                 self._stop()
@@ -140,46 +141,50 @@ class CodecProcess:
         home = tempfile.TemporaryDirectory(prefix="harness-", ignore_cleanup_errors=True)
         folder = Path(resources.enter_context(home))
         self._last_words = LastWords()
-        (inbox, requests), (replies, outbox), (lifeline, held) = os.pipe(), os.pipe(), os.pipe()
+        (inbox, requests), (replies, outbox), (lifeline, held), (news, watcher) = (
+            os.pipe() for _ in range(4)
+        )
         resources.callback(os.close, held)
-        # Unbuffered, so that closing never has to flush into a dead process.
+        # Unbuffered, so that closing never flushes into a dead process, and a poll misses nothing.
         self._requests = resources.enter_context(os.fdopen(requests, "wb", buffering=0))
+        self._news = resources.enter_context(os.fdopen(news, "rb", buffering=0))
         self._replies = resources.enter_context(os.fdopen(replies, "rb"))
-        theirs = inbox, outbox, lifeline
-        program = "from harness.isolation.child import serve; serve()"
+        theirs = watcher, self._last_words.sink, inbox, outbox, lifeline
+        environment, seconds = self._environment(folder), max(self.limits.seconds, LOADING_SECONDS)
+        self._pid, self._preloaded = 0, _preloads.get(self.codec.name, [])
         try:
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-c", program, *map(str, theirs)],
-                cwd=folder,
-                env=self._environment(folder),
-                stdin=subprocess.DEVNULL,
-                stdout=self._last_words.sink,
-                stderr=self._last_words.sink,
-                pass_fds=theirs,
-                start_new_session=True,
-            )
+            self._server = server_for(self._preloaded, environment, self._is_encoder)
+            self._server.fork(environment, theirs)
         finally:
-            for descriptor in *theirs, self._last_words.sink:
+            for descriptor in theirs:
                 os.close(descriptor)
+        self._wait(self._news, seconds, math.inf)
+        if not (pid := self._news.readline()):
+            raise CodecFault("the process could not be started")
+        self._pid = int(pid)
         resources.callback(self._kill)
-        reply = self._exchange(self.codec, max(self.limits.seconds, LOADING_SECONDS))
+        reply = self._exchange([environment, self.codec], seconds)
         if reply.error is not None:
             raise CodecFault(reply.error)
+        self._wanted = _preloads[self.codec.name] = reply.value
 
     def _environment(self, folder: Path) -> dict[str, str]:
         return {
             **os.environ,
             **dict.fromkeys(_THREAD_VARIABLES, str(self.threads)),
             **dict.fromkeys(("TMPDIR", "TEMP", "TMP", "PWD"), str(folder)),
-            "PYTHONPATH": python_path(),
+            "PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path),
         }
 
-    def _exchange(self, request: object, seconds: float, megabytes: float = math.inf) -> Reply:
+    def _exchange(
+        self, requests: list[object], seconds: float, megabytes: float = math.inf
+    ) -> Reply:
         most = min(megabytes, self._megabytes)
         self._last_words.forget()
         try:
-            self._send(request)
-            self._wait(time.monotonic() + seconds, most)
+            for request in requests:
+                self._send(request)
+            self._wait(self._replies, seconds, most)
             reply: Reply = pickle.load(self._replies)
         except (BrokenPipeError, EOFError, pickle.UnpicklingError):
             raise CodecFault(self._cause_of_death()) from None
@@ -191,23 +196,18 @@ class CodecProcess:
         while message:
             message = message[self._requests.write(message) :]
 
-    def _wait(self, deadline: float, megabytes: float) -> None:
-        replies = select.poll()
-        replies.register(self._replies, select.POLLIN)
-        while not replies.poll(1000 * _POLL_SECONDS):
+    def _wait(self, pipe: IO[bytes], seconds: float, megabytes: float) -> None:
+        deadline = time.monotonic() + seconds
+        while not _is_readable(pipe, _POLL_SECONDS):
             self._check_not_closed()
-            if self._process.poll() is not None:  # its own children may hold the pipe open
+            if self._pid and _is_readable(self._news, 0):  # its children may hold the pipe open
                 raise EOFError
             if time.monotonic() > deadline:
                 raise CodecFault(
                     f"timed out; a case may take {self.limits.seconds:g} s (--timeout)"
                 )
-            with suppress(psutil.Error):
-                root = psutil.Process(self._process.pid)
-                processes = root, *root.children(recursive=True)
-                self._check_memory(
-                    sum(each.memory_info().rss for each in processes) / 1e6, megabytes
-                )
+            if self._pid:
+                self._check_memory(_resident_megabytes(self._pid), megabytes)
 
     def _check_not_closed(self) -> None:
         if self._is_closed:
@@ -218,20 +218,32 @@ class CodecProcess:
             raise CodecFault(f"ran out of memory; it may use {most:.0f} MB (--memory)")
 
     def _cause_of_death(self) -> str:
-        with suppress(subprocess.TimeoutExpired):
-            self._process.wait(1)
-        self._kill()
-        code = self._process.returncode
+        _is_readable(self._news, 1)
+        code = self._kill()
         how = f"was ended by signal {-code}, {signal.strsignal(-code)}" if code < 0 else None
         last_words = self._last_words.last_line()
         return ": ".join([f"the process {how or f'exited with status {code}'}", *last_words])
 
-    def _kill(self) -> None:
+    def _kill(self) -> int:
+        """Its exit code, once it has ended."""
         with suppress(ProcessLookupError, PermissionError):
-            os.killpg(self._process.pid, signal.SIGKILL)
-        self._process.wait()
+            os.killpg(self._pid, signal.SIGKILL)
+        return int(self._news.readline() or -signal.SIGKILL)
 
     def _stop(self) -> None:
         if self._resources:
             resources, self._resources = self._resources, None
             resources.close()
+
+
+def _resident_megabytes(pid: int) -> float:
+    with suppress(psutil.Error):
+        root = psutil.Process(pid)
+        return float(sum(p.memory_info().rss for p in (root, *root.children(recursive=True))) / 1e6)
+    return 0
+
+
+def _is_readable(pipe: IO[bytes], seconds: float) -> bool:
+    poll = select.poll()
+    poll.register(pipe, select.POLLIN)
+    return bool(poll.poll(1000 * seconds))

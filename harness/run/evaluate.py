@@ -47,7 +47,7 @@ class Findings:
 @contextmanager
 def open_runner(setup: Setup) -> Iterator[Runner]:
     """For a search, which picks each setting in the light of the last."""
-    with open_pool(setup.workers, setup.scheduler, setup.device, setup.needs_a_core) as pool:
+    with open_pool(setup.workers, setup.scheduler, setup.device) as pool:
         yield Runner(pool, setup)
 
 

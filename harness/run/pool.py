@@ -30,8 +30,6 @@ class Pool:
     run: str
     executor: Executor
     capacity: Callable[[], int]  # a cluster can grow while the run is on
-    needs_a_core: Callable[[], bool] | None = None
-    """Whether other work, such as loading MLflow, needs one of the workers' cores just now."""
 
     def call(self, task: Callable[[Item], Answer], item: Item) -> Answer:
         return self.executor.submit(task, item).result()
@@ -52,24 +50,15 @@ class Pool:
                 yield tag, future
                 continue
             running[self.executor.submit(task, item)] = tag
-            while len(running) >= self._most_in_flight():
+            while len(running) >= 2 * self.capacity():
                 yield from ended()
         while running:
             yield from ended()
 
-    def _most_in_flight(self) -> int:
-        if self.needs_a_core and self.needs_a_core():
-            return max(self.capacity() - 1, 1)
-        return 2 * self.capacity()
-
 
 def open_pool(
-    workers: int | None,
-    scheduler: str | None,
-    device: str = "cpu",
-    needs_a_core: Callable[[], bool] | None = None,
+    workers: int | None, scheduler: str | None, device: str = "cpu"
 ) -> AbstractContextManager[Pool]:
-    """While other work `needs_a_core`, and the workers have them all, one worker waits."""
     if scheduler and workers:
         raise UsageError("a cluster has its own workers; give --workers or --scheduler, not both")
     if workers is not None and workers < 1:
@@ -77,16 +66,15 @@ def open_pool(
     run = uuid.uuid4().hex
     if scheduler:
         return _cluster(run, scheduler)
-    workers = workers or default_workers(device)
-    return _threads(run, workers, needs_a_core if workers >= default_workers("cpu") else None)
+    return _threads(run, workers or default_workers(device))
 
 
 @contextmanager
-def _threads(run: str, workers: int, needs_a_core: Callable[[], bool] | None) -> Iterator[Pool]:
+def _threads(run: str, workers: int) -> Iterator[Pool]:
     """Threads will do: the codecs run in processes, and the metrics release the interpreter."""
     executor = ThreadPoolExecutor(workers)
     try:
-        yield Pool(run, executor, lambda: workers, needs_a_core)
+        yield Pool(run, executor, lambda: workers)
     finally:
         worker.end_run(run)
         executor.shutdown(cancel_futures=True)

@@ -51,7 +51,6 @@ class Setup:
     device: str = "cpu"
     previews: bool = False
     progress: Progress = lambda done, total: None
-    needs_a_core: Callable[[], bool] | None = None
     uses_cache: bool = True
     holds_rows: bool = False  # or else those of a long run wait on disk, beside the cache
 

@@ -2,7 +2,6 @@
 
 import os
 import sys
-import time
 
 import psutil
 import pytest
@@ -93,22 +92,3 @@ def test_without_constriction_only_the_codecs_that_use_it_are_lost(
     done = cli(*run, "multirate")
     assert done.returncode != 0
     assert "`pip install constriction`" in " ".join(done.stderr.split())
-
-
-def test_one_worker_waits_while_other_work_needs_its_core(monkeypatch):
-    monkeypatch.setattr("harness.run.pool.default_workers", lambda device: 3)
-
-    def most_at_once(workers, is_needed):
-        running, counts = set(), []
-
-        def task(item):
-            running.add(item)
-            time.sleep(0.05)
-            counts.append(len(running))
-            running.remove(item)
-
-        with open_pool(workers, None, needs_a_core=lambda: is_needed) as pool:
-            assert len(list(pool.each(task, enumerate(range(9))))) == 9
-        return max(counts)
-
-    assert [most_at_once(3, False), most_at_once(3, True), most_at_once(2, True)] == [3, 2, 2]

@@ -74,10 +74,11 @@ def test_a_run_holds_its_curve_its_gain_and_its_dataset(out, tmp_path):
     assert read_results([download_results(uri, tmp_path / "back")]) == read_results([out])
 
 
-def test_what_a_database_has_is_not_sent_again(out, no_plots, monkeypatch):
+def test_what_a_database_has_is_not_sent_again(out, no_plots):
     Tracker(out).send(files(out))
-    monkeypatch.setattr("harness.run.tracking.connect", None)
+    before = (out / "mlflow.db").read_bytes()
     (tracker := Tracker(out)).send(files(out))
+    assert (out / "mlflow.db").read_bytes() == before
     assert "#/experiments/1/runs?" in tracker.how_to_view
 
 

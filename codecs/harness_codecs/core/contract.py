@@ -168,6 +168,8 @@ class Stage:
     about: About
     accepts: Accepts = Accepts()
     device: "str | torch.device" = "cpu"  # set from --device before the first image
+    preloads: Sequence[str] = ()
+    """Slow libraries that it codes with. The harness imports them once, for all its processes."""
 
     def prepare(self) -> None:
         """Load what is slow to load. It is called once in each process, outside the timing."""

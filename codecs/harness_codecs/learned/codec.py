@@ -20,6 +20,7 @@ class Learned(Stage):
 
     method: ClassVar[str]
     """Its name in weights files, so that it opens no other method's. By default, the class's."""
+    preloads: Sequence[str] = ("torch",)
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()

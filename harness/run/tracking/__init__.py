@@ -5,7 +5,7 @@ import fcntl
 import logging
 import os
 import shlex
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,7 +22,7 @@ from harness.run.tracking.client import (
     without_password,
 )
 from harness.run.tracking.database import Database
-from harness.run.tracking.runs import RANKING_VIEW, RESULT_TAG, VIEW_TAGS, ResultRun, result_runs
+from harness.run.tracking.runs import RANKING_VIEW, RESULT_TAG, VIEW_TAGS, result_runs
 
 __all__ = ["Tracker", "TrackingError", "download_results"]
 
@@ -41,7 +41,6 @@ class Tracker:
     out: Path
     page: str = ""
     """Where the UI shows what was last sent."""
-    experiment: str | None = None
 
     @property
     def uri(self) -> str:
@@ -54,7 +53,7 @@ class Tracker:
             return uri.rstrip("/") + self.page
         return f"mlflow ui --backend-store-uri {shlex.quote(uri)}  # open {_LOCAL_UI}{self.page}"
 
-    def try_to_send(self, files: Iterable[Path], anchor: str | None = None) -> bool:
+    def try_to_send(self, files: Collection[Path], anchor: str | None = None) -> bool:
         try:
             self.send(files, anchor)
         except TrackingError as error:
@@ -63,28 +62,14 @@ class Tracker:
             return False
         return True
 
-    def send(self, files: Iterable[Path], anchor: str | None = None) -> None:
+    def send(self, files: Collection[Path], anchor: str | None = None) -> None:
         """Mirror each result file as one run, with its gain among those that are sent with it."""
-        files = files if isinstance(files, Mapping) else list(files)
-        runs, experiment = result_runs(files, anchor), None
-        if database := Database.at(self.uri):
-            # Asking SQLite itself spares a repeated run the seconds that importing MLflow takes.
-            with self._locked():
-                database.follow_move(_EXPERIMENTS)
-                experiment = database.experiment(EXPERIMENT)
-                runs = [run for run in runs if not database.has_run(run.marks)]
-        if runs or not experiment:
-            experiment = self.deliver(runs, list(files), anchor)
-        self.experiment = experiment
-        self.page = f"{_runs_page(experiment)}&viewStateShareKey={RANKING_VIEW}"
-
-    def deliver(self, runs: list[ResultRun], files: list[Path], anchor: str | None) -> str:
-        """Send `runs`, those of `files` that the store may lack. Return the experiment's ID."""
+        runs = result_runs(files, anchor)
         with self._client() as client:
             experiment = open_experiment(client, self.uri, EXPERIMENT, VIEW_TAGS)
             for run in runs:
                 run.send(client, experiment)
-        return experiment
+        self.page = f"{_runs_page(experiment)}&viewStateShareKey={RANKING_VIEW}"
 
     def start_from(self, blank: Database) -> None:
         """If its database is yet to be made, copy this one, which is quicker."""
@@ -95,8 +80,6 @@ class Tracker:
 
     def start_training(self, name: str, parameters: Mapping[str, object]) -> str:
         with self._client() as client:
-            if database := Database.at(self.uri):
-                database.follow_move(_EXPERIMENTS)
             experiment = open_experiment(client, self.uri, TRAINING_EXPERIMENT, {})
             run: str = client.create_run(experiment, run_name=name).info.run_id
             log(client, run, parameters, ())
@@ -127,7 +110,10 @@ class Tracker:
     @contextmanager
     def _client(self) -> Iterator[Any]:
         with self._locked():
-            yield connect(self.uri)
+            client = connect(self.uri)
+            if database := Database.at(self.uri):
+                database.follow_move(client, _EXPERIMENTS)
+            yield client
 
 
 def download_results(uri: str, folder: Path) -> Path:
@@ -136,7 +122,7 @@ def download_results(uri: str, folder: Path) -> Path:
         if not database.file.is_file():
             raise UsageError(f"no such MLflow database: {database.file}")
         with suppress(TrackingError), reporting(uri):  # it may be somebody else's, and read-only
-            database.follow_move(_EXPERIMENTS)
+            database.follow_move(connect(uri), _EXPERIMENTS)
     with reporting(uri):
         client = connect(uri)
         experiment = client.get_experiment_by_name(EXPERIMENT)

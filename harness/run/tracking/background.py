@@ -1,113 +1,98 @@
 """A process that gets MLflow ready while the cases run, and then sends their results.
 
-Importing MLflow takes seconds. The pool leaves it a core meanwhile, and it has the lowest priority,
-so that the cases' timings show little of it.
+Loading MLflow takes seconds. It has the lowest priority, so it uses the moments when a core is
+idle, and the cases' timings show little of it.
 """
 
 import gc
-import json
+import multiprocessing
 import os
-import select
-import subprocess
-import sys
 import tempfile
-import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
 from importlib import import_module
 from importlib.metadata import version
+from multiprocessing.connection import Connection
 from pathlib import Path
 
+import psutil
 from platformdirs import user_cache_path
 
-from harness.isolation.child import end_with_parent
-from harness.isolation.process import python_path
 from harness.run.tracking import Tracker, TrackingError
 from harness.run.tracking.client import connect
 from harness.run.tracking.database import Database
-from harness.run.tracking.runs import ResultRun
 from harness_files.writing import write_atomically
-from harness_leaderboard.spool import Spool
 
-_PATIENCE = 10  # seconds. On a busy machine, work at the lowest priority could take minutes
+_STARVED_PERCENT = 20  # of a core
+_MOST_BYTES = 2**23  # of a result file. The other process would read a long run's rows into memory
 
 
-@dataclass
 class BackgroundTracker(Tracker):
-    process: subprocess.Popen[str] | None = None
-    started: float = field(default_factory=time.monotonic)
+    def __init__(self, out: Path, process: psutil.Process, connection: Connection) -> None:
+        super().__init__(out)
+        self._process, self._connection = process, connection
 
-    def is_loading(self) -> bool:
-        is_early = time.monotonic() < self.started + _PATIENCE
-        return bool(is_early and self.process and not _is_ready(self.process, 0))
+    def send(self, files: Collection[Path], anchor: str | None = None) -> None:
+        with suppress(EOFError, OSError, psutil.Error):
+            if all(file.stat().st_size < _MOST_BYTES for file in files) and self._gets_ready():
+                self._connection.send(([*files], anchor))
+                if isinstance(answer := self._connection.recv(), TrackingError):
+                    raise answer
+                self.page = answer
+                return
+        super().send(files, anchor)
 
-    def deliver(self, runs: list[ResultRun], files: list[Path], anchor: str | None) -> str:
-        # The other process would read a long run's rows into memory.
-        is_long = any(isinstance(run.result.rows, Spool) for run in runs)
-        if self.process and not is_long and _is_ready(self.process, _PATIENCE):
-            answer, _ = self.process.communicate(json.dumps([[*map(str, files)], anchor]))
-            for line in answer.splitlines()[-1:] if self.process.returncode == 0 else ():
-                experiment, error = json.loads(line)
-                if error:
-                    raise TrackingError(error)
-                return str(experiment)
-        return super().deliver(runs, files, anchor)
-
-
-def _is_ready(process: subprocess.Popen[str], patience: float) -> bool:
-    assert process.stdout
-    return bool(select.select([process.stdout], [], [], patience)[0])
+    def _gets_ready(self) -> bool:
+        """On a busy machine, work at the lowest priority could take minutes."""
+        self._process.cpu_percent()
+        while not self._connection.poll(1):
+            if self._process.cpu_percent() < _STARVED_PERCENT:
+                return False
+        return bool(self._connection.recv())
 
 
 @contextmanager
-def tracker_in_background(out: Path) -> Iterator[BackgroundTracker]:
-    lifeline, held = os.pipe()
-    with os.fdopen(lifeline), os.fdopen(held, "w"), tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-P", "-m", __name__, str(out), folder, str(lifeline)]
-        pipe, environment = subprocess.PIPE, os.environ | {"PYTHONPATH": python_path()}
-        with subprocess.Popen(
-            command,
-            stdin=pipe,
-            stdout=pipe,
-            stderr=subprocess.DEVNULL,
-            env=environment,
-            text=True,
-            pass_fds=[lifeline],
-            start_new_session=True,
-        ) as process:
+def tracker_in_background(out: Path) -> Iterator[Tracker]:
+    """It forks, so enter it before any thread starts."""
+    ours, theirs = multiprocessing.Pipe()
+    with ours, tempfile.TemporaryDirectory() as folder:
+        if not (pid := os.fork()):
             try:
-                yield BackgroundTracker(out, process=process)
+                ours.close()
+                _serve(Tracker(out), Database(Path(folder, "blank.db")), theirs)
             finally:
-                process.kill()
+                os._exit(0)
+        theirs.close()
+        process = psutil.Process(pid)
+        try:
+            yield BackgroundTracker(out, process, ours)
+        finally:
+            process.kill()
+            process.wait()
 
 
-def _serve(out: Path, folder: Path, requests: Iterable[str]) -> None:
+def _serve(tracker: Tracker, blank: Database, connection: Connection) -> None:
     """It writes to the run's store only when asked, so until then it may safely be killed."""
     gc.disable()  # it lives briefly, and collecting would take a fifth of that time
-    tracker, blank = Tracker(out), Database(folder / "blank.db")
-
-    def get_ready() -> None:
-        os.nice(19)  # of this thread alone, on Linux
-        import_module("harness_leaderboard.figures")
-        _make_blank(blank)
-
-    with ThreadPoolExecutor(1) as thread:
-        thread.submit(get_ready).result()
-    print("ready", flush=True)
-    for request in requests:
-        files, anchor = json.loads(request)
-        try:
-            tracker.start_from(blank)
-            tracker.send(map(Path, files), anchor)
-            print(json.dumps([tracker.experiment, None]))
-        except TrackingError as error:
-            print(json.dumps([None, str(error)]))
+    for stream in range(3):
+        os.dup2(os.open(os.devnull, os.O_RDWR), stream)
+    thread = ThreadPoolExecutor(1)
+    ready = thread.submit(_get_ready, blank)
+    ready.add_done_callback(lambda _: connection.send(not ready.exception()))
+    files, anchor = connection.recv()  # or an EOFError, as soon as the run is killed
+    try:
+        tracker.start_from(blank)
+        tracker.send(files, anchor)
+        connection.send(tracker.page)
+    except TrackingError as error:
+        connection.send(error)
 
 
-def _make_blank(blank: Database) -> None:
+def _get_ready(blank: Database) -> None:
     """MLflow takes seconds to make a database, so the user's cache keeps one for each version."""
+    os.nice(19)  # of this thread alone, on Linux
+    import_module("harness_leaderboard.figures")
     kept = user_cache_path("rs-codec-harness") / f"mlflow-{version('mlflow')}.db"
     with suppress(OSError):
         blank.file.write_bytes(kept.read_bytes())
@@ -116,10 +101,3 @@ def _make_blank(blank: Database) -> None:
         if not kept.exists():
             kept.parent.mkdir(parents=True, exist_ok=True)
             write_atomically(kept, blank.file.read_bytes())
-
-
-if __name__ == "__main__":
-    end_with_parent(int(sys.argv[3]))
-    _serve(Path(sys.argv[1]), Path(sys.argv[2]), sys.stdin)
-    sys.stdout.flush()
-    os._exit(0)  # the run is waiting, and unloading MLflow would take most of a second

@@ -45,6 +45,7 @@ class Spectral(CodecWithCoders["Model"]):
     method = "spectral"
     quality = Quality(worst=0, best=100)
     stream_version = 4
+    preloads = ()  # torch only trains it
 
     def __init__(self, weights: Path = SHIPPED_WEIGHTS, restore: bool = True) -> None:
         super().__init__(weights)
