@@ -41,10 +41,11 @@ def codec_names(codecs: Iterable[CodecRecord]) -> dict[str, str]:
     return names
 
 
-def describe(result: Result, *, brief: bool = False) -> str:
+def describe(result: Result, *, brief: bool = False, titled: bool = False) -> str:
     """The conditions in a few words, such as "aviris (test), per-band, 512-pixel tiles"."""
     dataset = result.dataset
-    name = f"{dataset.name} ({dataset.split})" if dataset.split else dataset.name
+    name = dataset_name(dataset.name) if titled else dataset.name
+    name = f"{name} ({dataset.split})" if dataset.split else name
     return ", ".join([name, *describe_conditions(result, brief=brief)])
 
 

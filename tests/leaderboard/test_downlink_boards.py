@@ -66,7 +66,7 @@ def test_a_noisy_link_whose_anchor_missed_a_target_has_ranks_but_no_gains(tmp_pa
         make_tables(results, Selection(), "scene")
     site = build_site([write_results(tmp_path / "in", *results)], tmp_path / "site").parent
     page = (site / names.board_page(anchor)).read_text("utf-8")
-    assert ("head-to-head.csv" in page, "scenes.csv" in page) == (True, False)
+    assert ('id="head-to-head"' in page, 'id="scenes"' in page) == (True, False)
 
 
 def test_a_noisy_links_means_are_not_called_a_worst_case():

@@ -38,9 +38,9 @@ def boards():
 @pytest.fixture(scope="module")
 def front_page(boards):
     styles = assign_styles(entry.spec for board in boards for entry in board.listed)
-    name, page = next(Pages(boards, [None] * len(boards), styles, None).others())
-    assert name == "index.html"
-    return BeautifulSoup(page, "html.parser")
+    directory = {"cards": defaultdict(list), "codecs": {}, "datasets": {}}
+    pages = Pages(boards, [None] * len(boards), styles, None, {}).answers(**directory)
+    return BeautifulSoup(dict(pages)["index.html"], "html.parser")
 
 
 @pytest.fixture(scope="module")
@@ -61,7 +61,7 @@ def assert_no_rank_contradicts(ranked):
 
 def test_no_codec_shares_or_outranks_one_that_clearly_beats_it(boards):
     pooled = [a.board for by_rate in answers(boards).values() for a in by_rate.values()]
-    at_rates = [each for board in boards for each in board.at_standard_rates().values()]
+    at_rates = [each for board in boards for each in board.at_standard_rates.values()]
     for board in *boards, *at_rates, *pooled:
         assert_no_rank_contradicts([(e.rank, e.scores["psnr"].values) for e in board.ranked])
         by_size = [e for e in ranked_by_size(board.bounded, [0]) if e.rank]

@@ -62,7 +62,7 @@ def test_site_tables_and_result_files_agree(tmp_path):
     versus = board.xpath("//*[@id='head-to-head']//tbody/tr[1]/td/@data-value")[2]
     assert float(versus) == pytest.approx(comparison.bd_quality)
 
-    qualities = board.xpath("//*[@data-metric='0']//tbody/tr[1]/td/@data-value")[1:]
+    qualities = board.xpath("//*[@data-metric='psnr']//tbody/tr[1]/td/@data-value")[1:]
     assert list(map(float, qualities)) == [point.value for point in mean_curve(rival)]
     assert read_results([downloads]) == [anchor, rival]
 
@@ -89,10 +89,13 @@ def test_users_text_stays_text(tmp_path):
 
 def test_a_card_is_markdown_without_images_or_scripts(tmp_path):
     result = make_result()
-    card = "Sum.\n\n- `x`\n\n![a](https://example.org/a.png) [b](javascript:alert(1)) <b>c</b>"
+    card = "# Use\n\n**Sum.**\n\n| a |\n|---|\n| 1 |\n\n"
+    card += "- `x`\n\n![a](https://example.org/a.png) [b](javascript:alert(1)) <b>c</b>"
     result = result.model_copy(update={"codec": result.codec.model_copy(update={"card": card})})
     (prose,) = page(build(tmp_path, result) / "codec-jpeg2000.html").find_class("prose")
     assert prose.findtext("ul/li/code") == "x"
+    assert (prose.findtext("h4"), prose.findtext("p/strong")) == ("Use", "Sum.")
+    assert prose.findtext("table/tbody/tr/td") == "1"
     assert not prose.xpath(".//img | .//b | .//a[starts-with(@href, 'javascript')]")
 
 

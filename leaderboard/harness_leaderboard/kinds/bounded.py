@@ -15,5 +15,5 @@ class Bounded(CurvesBoard):
     def fits(cls, group: Sequence[Result]) -> bool:
         return all(result.is_bounded or is_lossless_only(result) for result in group)
 
-    def tables(self) -> dict[str, tuple[str, Table]]:
+    def tables(self) -> dict[str, Table]:
         return self.bounds() if is_lossless_only(self.anchor) else self.bounds() | super().tables()

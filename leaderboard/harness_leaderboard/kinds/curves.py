@@ -1,7 +1,7 @@
 """The usual board, of rate-distortion curves. Another kind overrides what differs."""
 
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import ClassVar, Self
 
 from harness_leaderboard.columns import beside_snr
 from harness_leaderboard.ranking.boards import Board
@@ -29,12 +29,16 @@ class CurvesBoard(Board):
     def ranking(self) -> Table:
         return ranking_table(self)
 
-    def tables(self) -> dict[str, tuple[str, Table]]:
-        """Its main tables by file name, each with its title. The first one leads."""
-        return {"ranking": ("The ranking", self.ranking())} | self.bounds()
+    def tables(self) -> dict[str, Table]:
+        """Its main tables, by the name of their section. The first one leads."""
+        return {"ranking": self.ranking()} | self.bounds()
 
-    def bounds(self) -> dict[str, tuple[str, Table]]:
-        return {"error-bounds": ("Error bounds", bounds_table(self))} if self.bounded else {}
+    def bounds(self) -> dict[str, Table]:
+        return {"error-bounds": bounds_table(self)} if self.bounded else {}
+
+    def views(self) -> dict[float | None, Self]:
+        """The board at each rate that its page offers. None is its range, and the first opens."""
+        return dict([(None, self), *self.at_standard_rates.items()])
 
     def usual_tables(self, rates: Sequence[float], *, has_named_metrics: bool) -> list[Table]:
         """What `harness table` prints without `--by`."""

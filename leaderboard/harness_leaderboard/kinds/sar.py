@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from statistics import fmean
+from typing import Self
 
 from harness_leaderboard.kinds.curves import CurvesBoard
 from harness_leaderboard.kinds.link import Link
@@ -45,13 +46,14 @@ class Sar(CurvesBoard):
     def rewards_speckle(self) -> bool:
         return not all(scene.reference_hash for scene in self.dataset.scenes)
 
-    def tables(self) -> dict[str, tuple[str, Table]]:
-        speckle, reflectors = sar_tables(self)
-        own = {
-            "despeckling": ("Despeckling", speckle),
-            "reflectors": ("Reflectors", reflectors),
-        }
+    def tables(self) -> dict[str, Table]:
+        tables = sar_tables(self, [self.rates.low] if self.rates.is_point else [])
+        own = dict(zip(("despeckling", "reflectors"), tables, strict=True))
         return own | (self.bounds() if self.rewards_speckle else super().tables())
+
+    def views(self) -> dict[float | None, Self]:
+        rates = usual_rate(self), *target_rates(self), *self.at_standard_rates
+        return {rate: self.at(rate) for rate in dict.fromkeys(rates)}
 
     def usual_tables(self, rates: Sequence[float], *, has_named_metrics: bool) -> list[Table]:
         return [self.quality(rates, True)] if has_named_metrics else sar_tables(self, rates)

@@ -94,18 +94,34 @@ class Board:
     def faults(cls, result: Result) -> tuple[Mark, ...]:
         return faults_of(result)
 
-    def ranked_by(self, metric: Metric, rates: RateRange | None = None) -> Self:
+    def ranked_by(self, metric: Metric, rates: RateRange | None) -> Self:
         """The same codecs and anchor, in another metric or at other rates."""
-        return self.of([e.result for e in self.listed], self.anchor_entry.spec, [metric], rates)
+        curves = [
+            {metric.name: own if own and own.metric == metric else Curves(entry.result, metric)}
+            for entry in self.entries
+            for own in [entry.curves]
+        ]
+        return self._scored(curves, self.anchor, rates, self.bounded)
 
     def at(self, rate: float) -> Self:
-        curves = [{self.metrics[0].name: entry.curves} for entry in self.entries if entry.curves]
-        return self._scored(curves, self.anchor, RateRange(rate, rate), self.bounded)
+        return self.ranked_by(self.metrics[0], RateRange(rate, rate))
 
+    @cached_property
     def at_standard_rates(self) -> dict[float, Self]:
         """At each of those where a codec besides the anchor has a score."""
         boards = {rate: self.at(rate) for rate in STANDARD_RATES}
         return {r: b for r, b in boards.items() if sum(bool(e.scores) for e in b.entries) > 1}
+
+    def titled(self) -> Self:
+        """With display names for its tables to show."""
+        every = self.anchor_entry, *self.entries, *self.bounded
+        named = {id(entry): replace(entry, title=self.names[entry.spec]) for entry in every}
+        return replace(
+            self,
+            anchor_entry=named[id(self.anchor_entry)],
+            entries=[named[id(entry)] for entry in self.entries],
+            bounded=[named[id(entry)] for entry in self.bounded],
+        )
 
     def excerpt(self, chosen: Sequence[Result], renamed: Mapping[int, Result]) -> Self:
         """Some of the codecs, ranked among themselves. `renamed` is by the `id` of each result."""
@@ -197,6 +213,12 @@ class Board:
         if (gain := self.gain(entry, over)) or not (ours and theirs and self.scoring.interpolates):
             return gain
         return gain_at_shared_rates(ours, theirs, self.rates)
+
+    def lines_held(self, entry: Entry) -> int | None:
+        """By its encoder. None is the whole image."""
+        return min(
+            filter(None, [entry.result.codec.facts.lines, self.protocol.strip]), default=None
+        )
 
     def caveat(self, entry: Entry) -> str:
         """Of a codec with scores, in a few words that follow its name, or nothing."""

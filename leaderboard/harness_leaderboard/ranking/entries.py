@@ -22,10 +22,16 @@ class Entry:
     """By metric name, where it spans the board's range of rates."""
     curves: Curves | None = None
     """In the metric that ranks."""
+    title: str = ""
+    """Its display name, where tables are to show that."""
 
     @property
     def spec(self) -> str:
         return self.result.codec.spec
+
+    @property
+    def label(self) -> str:
+        return self.title or self.spec
 
     @property
     def ran_all(self) -> bool:

@@ -121,8 +121,10 @@ def nearest(by_rate: dict[float, Answer], rate: float) -> Answer | None:
 
 
 def _by_rate(imagery: str, boards: list[Board]) -> dict[float, Answer]:
-    at_rates = [board.at_standard_rates() for board in boards]
+    at_rates = [board.at_standard_rates for board in boards]
     members = {r: distinct(each[r] for each in at_rates if r in each) for r in STANDARD_RATES}
     members[LOSSLESS] = distinct(board for board in boards if board.bounded)
-    found = (Answer(imagery, r, pooled(imagery, own), own) for r, own in members.items() if own)
+    found = (
+        Answer(imagery, r, pooled(imagery, own).titled(), own) for r, own in members.items() if own
+    )
     return {answer.rate: answer for answer in found if answer.ranked[1:]}

@@ -20,6 +20,10 @@ class Series:
     def title(self) -> str:
         return _TITLES[self.option]
 
+    @property
+    def middle(self) -> Board:
+        return [*self.boards.values()][len(self.boards) // 2]
+
     def label(self, level: float) -> str:
         if self.option == "packet_loss":
             return f"{100 * level:g} %"

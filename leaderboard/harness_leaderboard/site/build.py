@@ -14,10 +14,9 @@ from harness_leaderboard.results import Result, read_results, result_files
 from harness_leaderboard.site import names
 from harness_leaderboard.site.charts import chart_scripts
 from harness_leaderboard.site.folder import publish
-from harness_leaderboard.site.pages import Pages, breakdowns
+from harness_leaderboard.site.pages import Pages
 from harness_leaderboard.styles import assign_styles
-from harness_leaderboard.tables.latex import to_latex
-from harness_leaderboard.tables.spreadsheet import rows_to_csv, to_csv
+from harness_leaderboard.tables.spreadsheet import rows_to_csv
 
 
 def build_site(
@@ -61,28 +60,22 @@ def _text_files(
     specs = [{entry.spec for entry in board.listed} for board in boards]
     styles = assign_styles(set().union(*specs), specs)
     links = all_series(boards)
-    pages = Pages(boards, links, styles, manual)
+    pages = Pages(boards, links, styles, manual, previews)
     for board, series in zip(boards, links, strict=True):
         measured = [find_metric(name, board.results) for name in measured_names(board.results)]
         metrics = measured or board.metrics
         curves = [curve for curve in quoted if curve.belongs_with(board.anchor)]
         for name, script in chart_scripts(board, metrics, styles, curves, previews, series):
             yield f"charts/{names.board_name(board.anchor)}/{name}", script
-        yield from _downloads(board)
-        yield names.board_page(board.anchor), pages.board(board, metrics, curves, series)
+        yield from _results(board)
+        yield from pages.board(board, metrics, curves, series)
     yield from pages.others()
 
 
-def _downloads(board: CurvesBoard) -> Iterator[tuple[str, str]]:
-    folder = f"downloads/{names.board_name(board.anchor)}"
-    for name, (_, table) in board.tables().items():
-        yield f"{folder}/{name}.csv", to_csv([table])
-        yield f"{folder}/{name}.tex", to_latex([table])
-    for name, table in breakdowns(board).items():
-        yield f"{folder}/{name}.csv", to_csv([table])
-    results = {names.result_file(e.result): e.result for e in board.entries + board.bounded}
-    yield f"{folder}/rows.csv", rows_to_csv(results.values())
-    for result in results.values():
+def _results(board: CurvesBoard) -> Iterator[tuple[str, str]]:
+    results = [entry.result for entry in board.listed]
+    yield f"downloads/{names.board_name(board.anchor)}/rows.csv", rows_to_csv(results)
+    for result in results:
         yield names.result_file(result), result.to_json()
         yield names.compressai_file(result), to_compressai(result)
 

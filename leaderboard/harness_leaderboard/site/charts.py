@@ -21,6 +21,7 @@ from harness_leaderboard.ranking.entries import Entry
 from harness_leaderboard.ranking.series import Series
 from harness_leaderboard.results import Result, Row, SceneRecord
 from harness_leaderboard.styles import QUOTED_COLOUR, Style
+from harness_leaderboard.tables.latex import breakable
 from harness_metrics import Metric
 
 Json = dict[str, Any]
@@ -39,10 +40,12 @@ def chart_scripts(
     scenes = []
     for index, pairs in enumerate(by_scene):
         view = [_scene_points(rows, metrics, previews) for _, rows in pairs]
-        yield f"{index}.js", f"window.views[{index}] = {_json(view)};\n"
+        yield view_script(str(index), view)
         scenes.append(_scene([scene for scene, _ in pairs], view, previews))
     overview = {
         "codecs": [_codec(board, entry, styles[entry.spec]) for entry in board.entries],
+        "facts": {entry.spec: _facts(board, entry) for entry in board.listed},
+        "rates": [board.rates.low, board.rates.high] if board.rates else None,
         "metrics": [_metric(metric, by_scene) for metric in metrics],
         "link": series and _link(board, series, metrics),
         "costs": [{"label": cost.label, "unit": cost.unit} for cost in PLOTTED_COSTS],
@@ -61,11 +64,18 @@ def chart_scripts(
     yield "board.js", f"window.board = {_json(overview)};\nwindow.views = {_json(means)};\n"
 
 
+def view_script(name: str, view: object) -> tuple[str, str]:
+    return f"{name}.js", f"window.views[{_json(name)}] = {_json(view)};\n"
+
+
 def _metric(
     metric: Metric, by_scene: Sequence[Sequence[tuple[SceneRecord, Sequence[Row]]]]
 ) -> Json:
     """`original` is what the scenes give before compression, by the name of the view."""
-    shown, key = ("name", "label", "title", "sign"), Form.ORIGINAL.of(metric.name)
+    shown, key = (
+        ("name", "label", "title", "sign", "digits", "notation"),
+        Form.ORIGINAL.of(metric.name),
+    )
     originals = {
         str(index): value
         for index, pairs in enumerate(by_scene)
@@ -75,7 +85,7 @@ def _metric(
     }
     if originals:
         originals["mean"] = metric.combine(originals.values()) or 0
-    own = {"worst": metric.is_worst_case, "original": originals}
+    own = {"worst": metric.is_worst_case, "original": originals, "latex": breakable(metric.title)}
     return {key: getattr(metric, key) for key in shown} | own
 
 
@@ -111,19 +121,28 @@ def _link_points(result: Result, metrics: Sequence[Metric]) -> list[Json]:
 
 def _codec(board: Board, entry: Entry, style: Style) -> Json:
     return {
-        "name": entry.spec,
+        "spec": entry.spec,
+        "name": board.names[entry.spec],
+        "latex": breakable(board.names[entry.spec]),
         "colour": style.colour,
         "marker": style.marker,
         "filter": entry.result.codec.filter_only,
         "anchor": entry.result is board.anchor,
         "costs": [cost.of(entry.result, board.anchor) for cost in PLOTTED_COSTS],
         "partial": [cost.is_partial(entry.result) for cost in PLOTTED_COSTS],
-        "gains": {
-            name: {"value": gain.value, "interval": gain.interval}
-            for name in entry.scores
-            if entry.ran_all and (gain := board.gain(entry, metric=name))
-        },
     }
+
+
+def _facts(board: Board, entry: Entry) -> Json:
+    """What the toolbar filters by."""
+    words = f"{entry.spec} {board.names[entry.spec]}".lower()
+    return {"words": words, "use": entry.result.codec.facts.use, "lines": board.lines_held(entry)}
+
+
+def gains(board: Board) -> Json:
+    """In the metric that ranks, of the ranked codecs, by spec."""
+    found = {entry.spec: gain for entry in board.ranked if (gain := board.gain(entry))}
+    return {spec: {"value": gain.value, "interval": gain.interval} for spec, gain in found.items()}
 
 
 def _scene(records: list[SceneRecord], view: list[list[Json]], previews: Container[str]) -> Json:
@@ -131,6 +150,7 @@ def _scene(records: list[SceneRecord], view: list[list[Json]], previews: Contain
     original = next((record.preview for record in records if record.preview in previews), None)
     compared = any(point["preview"] for points in view for point in points)
     return {
+        "latex": breakable(records[0].name),
         "preview": original if compared else None,
         "profile": next((record.sar.profile for record in records if record.sar), []),
     }

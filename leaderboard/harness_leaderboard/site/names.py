@@ -16,6 +16,17 @@ def codec_page(spec: str) -> str:
     return f"codec-{_unique_slug(spec)}.html"
 
 
+def card_id(result: Result) -> str:
+    """Of a result's card on its codec's page."""
+    return board_name(result) + ("-bounded" if result.is_bounded else "")
+
+
+def download_name(*words: str) -> str:
+    return "-".join(
+        "-".join(re.findall(r"[a-z0-9]+(?:\.\d+)?", w.lower()))[:60] for w in words if w
+    )
+
+
 def dataset_page(name: str) -> str:
     return f"dataset-{_unique_slug(name)}.html"
 

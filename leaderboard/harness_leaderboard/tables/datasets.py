@@ -18,15 +18,9 @@ from harness_leaderboard.tables.rate_distortion import quality_table
 class DatasetsTable(Table):
     """Each column is of its own board, so the rows have no ranks."""
 
-    heading: str = ""
-
     @property
     def has_ranks(self) -> bool:
         return False
-
-    @property
-    def title(self) -> str:
-        return self.heading
 
     def facts(self, entry: Entry) -> dict[str, object]:
         return {"codec": entry.spec}

@@ -49,6 +49,8 @@ class Table:
     """A horizontal rule separates the ranked rows from the rest."""
     notes: Sequence[str] = ()
     """What is said beneath it, before the meaning of its marks."""
+    heading: str = ""
+    """Its title, where it is not of one dataset."""
 
     @property
     def entries(self) -> list[Entry]:
@@ -82,7 +84,8 @@ class Table:
     @property
     def title(self) -> str:
         fingerprint = self.board.protocol.fingerprint[:8]
-        return f"{describe(self.board.anchor)}; fingerprint {fingerprint}"
+        words = describe(self.board.anchor, titled=bool(self.board.anchor_entry.title))
+        return self.heading or f"{words}; fingerprint {fingerprint}"
 
     def facts(self, entry: Entry) -> dict[str, object]:
         """What identifies a row in a sheet that holds other tables too."""
@@ -96,10 +99,11 @@ class Table:
             "packet_loss": link and link.packet_loss,
             "simulated": board.simulated,
             "fingerprint": board.protocol.fingerprint,
-            "anchor": board.anchor.codec.spec,
+            "anchor": board.anchor_entry.label,
             "rank": entry.rank,
             "tied": entry.is_tied,
-            "codec": entry.spec,
+            "codec": entry.label,
+            **({"spec": entry.spec} if entry.title else {}),
         }
 
 

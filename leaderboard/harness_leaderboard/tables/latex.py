@@ -76,7 +76,7 @@ def _character(character: str) -> str:
 
 def _floats(table: Table, page: float, labels: Iterator[str | None]) -> str:
     """As many floats as it takes for each to fit the page."""
-    longest = max(len(entry.spec) + len(entry.marks) for entry in table.entries)
+    longest = max(len(entry.label) + len(entry.marks) for entry in table.entries)
     name = min(_LETTER * longest, _WIDEST_NAME)
     room = page - _RANK * table.has_ranks - name - 2 * _GAP
     stacked = _width(table.columns, stacked=False) > room  # intervals go under their figures
@@ -91,7 +91,7 @@ def _floats(table: Table, page: float, labels: Iterator[str | None]) -> str:
     # Journals set a caption in capitals, so all but its first sentence goes beneath the table.
     first, *rest = re.split(r"(?<=\.) (?=[A-ZΔ])", table.caption)
     for index, (part, label) in enumerate(zip(parts, labels, strict=False)):
-        caption = f"{escape(table.title)}. {_breakable('Continued.' if index else first)}"
+        caption = f"{escape(table.title)}. {breakable('Continued.' if index else first)}"
         lines += [
             rf"\begin{{{kind}}}",
             rf"\centering\small\setlength{{\tabcolsep}}{{{_GAP}pt}}",
@@ -152,7 +152,7 @@ def _tabular(table: Table, wrapped: bool, stacked: bool) -> list[str]:
 
 
 def _notes(sentences: list[str]) -> list[str]:
-    text = " ".join(map(_breakable, sentences))
+    text = " ".join(map(breakable, sentences))
     return [rf"\par\smallskip\parbox{{\linewidth}}{{{_NOTE} {text}}}"] if text else []
 
 
@@ -167,17 +167,17 @@ def _title_width(column: Column) -> float:
 
 def _title(column: Column) -> str:
     if _title_width(column) > _WIDEST_NAME:  # a rival's spec, or a scene's name
-        return rf"\parbox[b]{{{_WIDEST_NAME}pt}}{{\raggedleft {_breakable(column.title)}}}"
+        return rf"\parbox[b]{{{_WIDEST_NAME}pt}}{{\raggedleft {breakable(column.title)}}}"
     lines = [escape(line) for line in _title_lines(column)]
     return rf"\shortstack[r]{{{lines[0]}\\{{}}{lines[1]}}}" if lines[1:] else lines[0]
 
 
 def _name(entry: Entry, wrapped: bool) -> str:
-    name = _breakable(entry.spec) + _marks(entry.marks)
+    name = breakable(entry.label) + _marks(entry.marks)
     return rf"\parbox[t]{{{_WIDEST_NAME}pt}}{{\raggedright {name}\strut}}" if wrapped else name
 
 
-def _breakable(text: str) -> str:
+def breakable(text: str) -> str:
     """Escaped text in which a long word may break: after its punctuation, or else anywhere."""
     words = unicodedata.normalize("NFC", text).split()
     return " ".join(

@@ -35,7 +35,9 @@ def answer_table(answer: Answer) -> Table:
     columns = [with_best_marked(entries, column, only_ranked=True) for column in columns]
     times = Column("Encoding", "relative time", 0, [_time(answer, entry) for entry in entries])
     caption += f" Relative time is that of one encoding, divided by that of {anchor}."
-    return Table(board, caption, [*columns, times], entries, sets_apart=True)
+    datasets = ", ".join(dataset_name(member.dataset.name) for member in answer.members)
+    heading = f"{answer.imagery} imagery: {datasets}"
+    return Table(board, caption, [*columns, times], entries, sets_apart=True, heading=heading)
 
 
 def _sizes(answer: Answer, entries: list[Entry]) -> list[Column]:

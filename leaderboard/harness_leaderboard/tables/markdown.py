@@ -36,7 +36,7 @@ def _table(table: Table, fits: Callable[[str], bool] | None) -> str:
 def _grid(table: Table) -> list[str]:
     grid = [["Rank", "Codec", *(escape(f"{c.group}: {c.title}") for c in table.columns)]]
     for entry, cells in table.rows:
-        name = escape(f"{entry.spec} {symbols(entry.marks)}")
+        name = escape(f"{entry.label} {symbols(entry.marks)}")
         grid.append([entry.place, name, *map(_cell, cells)])
     widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
     grid.insert(1, [":".rjust(width, "-") for width in widths])

@@ -22,7 +22,7 @@ def footnotes(table: Table) -> list[str]:
             if cell.note:
                 titles.setdefault(cell.note, {})[column.title] = None
         for note, at in titles.items():
-            codecs.setdefault((", ".join(at), note), []).append(entry.spec)
+            codecs.setdefault((", ".join(at), note), []).append(entry.label)
     return notes + [
         f"For {', '.join(specs)} ({at}): {note}." for (at, note), specs in codecs.items()
     ]
@@ -33,9 +33,9 @@ def option_notes(entries: Sequence[Entry]) -> list[str]:
     notes = []
     for entry in entries:
         options = entry.result.codec.options
-        if not all(f"={value}" in entry.spec for value in options.values()):
+        if not all(f"={value}" in entry.label for value in options.values()):
             listed = ", ".join(f"{key}={value}" for key, value in options.items())
-            notes.append(f"{entry.spec} ran with {listed}.")
+            notes.append(f"{entry.label} ran with {listed}.")
     return notes
 
 

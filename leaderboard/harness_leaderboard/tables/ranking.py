@@ -72,7 +72,7 @@ def scene_table(board: Board) -> Table:
         for scene in sorted({scene for each in by_scene for scene in each})
     ]
     caption = ", ".join(
-        filter(None, [f"Each scene's gain over {board.anchor_entry.spec}", board.scoring.span])
+        filter(None, [f"Each scene's gain over {board.anchor_entry.label}", board.scoring.span])
     )
     if board.protocol.tile:
         caption += ". A scene's figure is the mean over its tiles"
@@ -97,7 +97,9 @@ def head_to_head_table(board: Board, most: int | None = None) -> Table:
         )
 
     columns = [
-        Column(f"Δ {metric.title} over", rival.spec, metric.sign, [cell(e, rival) for e in entries])
+        Column(
+            f"Δ {metric.title} over", rival.label, metric.sign, [cell(e, rival) for e in entries]
+        )
         for rival in entries
     ]
     cells = [each for column in columns for each in column.cells]
@@ -139,14 +141,14 @@ def _quality_column(board: Board, metric: Metric) -> Column:
 
 def _gain_in_words(board: Board) -> str:
     metric, anchor, scoring = board.metrics[0], board.anchor_entry, board.scoring
-    words = f"Δ is the mean gain in {metric.label} over {anchor.spec} at equal rate"
+    words = f"Δ is the mean gain in {metric.label} over {anchor.label} at equal rate"
     if not (scoring.span and scoring.scenes):
-        none = f"{anchor.spec} has no result {scoring.span}"
+        none = f"{anchor.label} has no result {scoring.span}"
         unshared = f"No range of rates is common to the {metric.label} curves on all scenes"
         return f"{none if scoring.span else unshared}. {words}, where the two share any."
     if not board.has_gains:
         reason = board.why_unranked(anchor) or f"has no score in {metric.label}"
-        return f"No gain is given, because the anchor {anchor.spec} {reason}."
+        return f"No gain is given, because the anchor {anchor.label} {reason}."
     words += f", {scoring.span}"
     counted, total = len(scoring.scenes), len(board.dataset.scenes)
     if counted < total and not metric.is_worst_case:

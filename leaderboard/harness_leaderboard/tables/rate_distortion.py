@@ -72,7 +72,7 @@ def cost_table(board: Board) -> Table:
     caption = (
         "Multiply-accumulates (MACCs) and parameters are counted for networks only. A count per"
         " pixel covers all of its bands. Relative time is the time of one encoding divided by that"
-        f" of {board.anchor.codec.spec}, if both were timed on the same kind of machine. The"
+        f" of {board.anchor_entry.label}, if both were timed on the same kind of machine. The"
         " encoder's time per sample includes the search for a target rate. Times and peak memory"
         " are measured on the machine that made each result."
     )

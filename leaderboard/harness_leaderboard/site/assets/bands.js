@@ -38,7 +38,7 @@
   }
 
   if (views.mean.some((points) => points.some(hasBands))) {
-    byId("by-band").hidden = false;
-    state.follow(draw, select);
+    reveal("by-band");
+    state.follow(draw);
   }
 }

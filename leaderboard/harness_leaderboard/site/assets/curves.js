@@ -65,7 +65,23 @@
     return [{ name: "original", x: rates, y: rates.map(() => value), hovertext: `The original: ${figure(value, 6)}`, mode: "lines", line }];
   }
 
-  function draw(id, codecs, metric) {
+  /** The axes' ranges that show the curves from the board's lowest rate to `last`, unless that is all of them. */
+  function frame(traces, last, isLog) {
+    const first = 0.9 * board.rates[0];
+    if (!traces.some(({ x }) => x[0] < first || x.at(-1) > last)) return [];
+    const seen = traces.flatMap(({ x, y }) =>
+      x.flatMap((rate, at) => {
+        if (y[at] === null || rate < first || (rate > last && !(x[at - 1] <= last))) return [];
+        return rate <= last ? y[at] : y[at - 1] + ((y[at] - y[at - 1]) * (last - x[at - 1])) / (rate - x[at - 1]);
+      }),
+    );
+    if (!seen.length) return [];
+    const [low, high] = [Math.min(...seen), Math.max(...seen)];
+    const margin = (high - low) / 20 || 1;
+    return [{ range: isLog ? [first, last].map(Math.log10) : [0, last] }, { range: [low - margin, high + margin] }];
+  }
+
+  function draw(id, codecs, metric, rate) {
     const quotes = byId("scene").value === "mean" ? board.quoted : []; // they are means
     const drawn = codecs.filter((codec) => codec.drawn);
     const known = drawn.flatMap((codec) => codec.points.map((point) => point.bps)).filter(Boolean);
@@ -75,19 +91,23 @@
       ...drawn.map((codec) => (codec.filter ? level(codec, metric, rates) : measured(codec, metric))),
       ...original(metric, rates),
     ];
+    const isLog = byId("log-rate").checked;
+    const [x, y] = board.rates && !byId("all-rates").checked ? frame(traces, 1.04 * Math.max(board.rates[1], rate), isLog) : [];
+    const chosen = { type: "line", x0: rate, x1: rate, yref: "paper", y0: 0, y1: 1, line: { color: themeColour("quiet"), width: 1 } };
     plot(id, traces, {
-      x: { title: "Rate (bits per sample)", type: byId("log-rate").checked ? "log" : "linear", rangemode: "tozero" },
-      y: { title: metric.title + (metric.worst && byId("scene").value === "mean" && board.scenes.length > 1 ? ", worst scene" : "") },
+      x: { title: "Rate (bits per sample)", type: isLog ? "log" : "linear", rangemode: "tozero", ...x },
+      y: { title: metric.title + (metric.worst && byId("scene").value === "mean" && board.scenes.length > 1 ? ", worst scene" : ""), ...y },
+      shapes: rate ? [chosen] : [],
       showlegend: quotes.length > 0,
       legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
     });
   }
 
-  state.follow(({ codecs, metric }) => {
-    draw("curves", codecs, metric);
+  state.follow(({ codecs, metric, rate }) => {
+    draw("curves", codecs, metric, rate);
     for (const { id, dataset } of document.querySelectorAll("[data-science]")) {
       const index = board.metrics.findIndex(({ name }) => name === dataset.science);
-      draw(id, codecs, { ...board.metrics[index], index });
+      draw(id, codecs, { ...board.metrics[index], index }, rate);
     }
-  }, byId("log-rate"));
+  });
 }

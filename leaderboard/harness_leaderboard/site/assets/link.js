@@ -32,5 +32,5 @@
     });
   }
 
-  if (rate) state.follow(draw, rate, trial);
+  if (rate) state.follow(draw);
 }

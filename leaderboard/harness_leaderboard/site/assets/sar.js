@@ -1,4 +1,4 @@
-// What a SAR board shows at the chosen rate: its tables, range profiles and ratio images.
+// What a SAR board shows at the chosen rate: its range profiles and ratio images.
 "use strict";
 {
   const [rate, scenes] = [byId("rate"), byId("ratio-scene")];
@@ -51,16 +51,13 @@
     byId("gallery").replaceChildren(picture(board.scenes[scene].preview, "speckled input"), ...results);
   }
 
-  state.follow(() => {
-    for (const table of document.querySelectorAll("[data-rate]")) table.hidden = table.dataset.rate !== rate.value;
-  }, rate);
   if (board.inputProfile.length) {
-    byId("profiles").hidden = false;
-    state.follow(drawProfiles, rate);
+    reveal("profiles");
+    state.follow(drawProfiles);
   }
   keepPreviewed(scenes);
   if (scenes.length) {
-    byId("ratios").hidden = false;
-    state.follow(showRatios, rate, scenes);
+    reveal("ratios");
+    state.follow(showRatios);
   }
 }
