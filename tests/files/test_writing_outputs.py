@@ -3,8 +3,10 @@ import stat
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from harness_datasets import read_scene, write_image
 from harness_files.writing import replacing, write_atomically
 
 
@@ -51,3 +53,12 @@ def test_a_failure_leaves_the_old_file_and_no_draft(tmp_path):
 def test_a_missing_folder_is_reported_under_the_outputs_name():
     with pytest.raises(OSError, match="cannot write no/such/file: No such file"):
         write_atomically(Path("no/such/file"), b"")
+
+
+@pytest.mark.parametrize("suffix", [".tif", ".png", ".img", ".npy"])
+def test_an_image_is_written_and_read_under_a_name_that_is_not_utf_8(tmp_path, suffix):
+    (folder := tmp_path / os.fsdecode(b"donn\xe9es")).mkdir()
+    file = folder / (os.fsdecode(b"caf\xe9") + suffix)
+    pixels = np.arange(3 * 8 * 9, dtype=np.uint8).reshape(3, 8, 9)
+    write_image(file, pixels)
+    assert np.array_equal(read_scene(file).pixels, pixels)

@@ -24,6 +24,7 @@ from harness_datasets.readers.flat import spooled
 from harness_datasets.readers.formats import first_bytes
 from harness_datasets.readers.gdal_description import description, georeferencing
 from harness_datasets.readers.iq import with_fixed_axes
+from harness_files.names import nameable
 
 _CACHE_BYTES = 128 << 20
 _SETTINGS = {
@@ -94,7 +95,7 @@ def open_gdal(path: Path, driver: str, kind: str, address: str | None = None) ->
 
 
 def open_handle(address: Path | str, driver: str | None) -> Any:
-    return rasterio.DatasetReader(os.fspath(address), driver=driver)
+    return rasterio.DatasetReader(nameable(address), driver=driver)
 
 
 def subdatasets(dataset: Any) -> list[str]:

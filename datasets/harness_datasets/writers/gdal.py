@@ -14,6 +14,7 @@ from harness_datasets.errors import detail_of
 from harness_datasets.metadata import Metadata, Tags, is_description
 from harness_datasets.raster import MAX_SAMPLES, Window
 from harness_datasets.writers.image import CannotHold, Image, WriteWindow
+from harness_files.names import nameable
 
 BLOCK_SIDE = 128
 _LARGEST_IN_STRIPS = 2**25  # bytes
@@ -91,10 +92,10 @@ def _verified(
         yield dataset, write
     if driver == "GTiff" and image.metadata != Metadata():
         # Last, since rasterio would take an alpha band or a nodata colour for the mask to write.
-        with _in_gdal(draft) as rasterio, rasterio.open(draft, "r+", driver) as dataset:
+        with _in_gdal(draft) as rasterio, rasterio.open(nameable(draft), "r+", driver) as dataset:
             _describe(dataset, image.metadata)
         _check_room(draft)
-    with _in_gdal(draft) as rasterio, rasterio.open(draft, driver=driver) as back:
+    with _in_gdal(draft) as rasterio, rasterio.open(nameable(draft), driver=driver) as back:
         is_whole = all(zlib.crc32(back.read(window=_bounds(at)).data) == s for at, s in written)
         if not is_whole or any(
             zlib.crc32((back.read_masks(1, window=_bounds(at)) > 0).data) != s for at, s in masks
@@ -117,7 +118,7 @@ def _created(path: Path, driver: str, image: Image, **profile: Any) -> Iterator[
     with (
         _in_gdal(path) as rasterio,
         rasterio.open(
-            path, "w+" if driver == "GTiff" else "w", driver, dtype=image.dtype, **profile
+            nameable(path), "w+" if driver == "GTiff" else "w", driver, dtype=image.dtype, **profile
         ) as dataset,
     ):
         yield dataset
