@@ -3,13 +3,14 @@
 The cache keeps their hashes with each case, and runs the case again when one has changed.
 """
 
+import ast
 import os
 import sys
 import sysconfig
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, partial
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Any
 
 import safetensors
@@ -21,7 +22,7 @@ from harness.isolation.portable import PortableCodec
 from harness_codecs import Codec
 from harness_codecs.core.chain import stages_of
 from harness_codecs.core.contract import home_of
-from harness_codecs.core.identity import hash_files
+from harness_codecs.core.identity import hash_files, source_files
 from harness_codecs.core.imports import LIBRARY_FOLDERS, import_root
 
 _NOT_A_CODECS = tuple(
@@ -43,19 +44,21 @@ class LoadedFiles:
         self._named: set[str] = set()
         self._settled: set[str] = set()
         self._hashes: dict[str, str] = {}
+        self._sources: list[Path] = []
         self._module_count = 0
         self._declared: Callable[[], set[Path]] = set
         self._own_packages: tuple[str, ...] = ()
         sys.addaudithook(self._on_audit_event)
-        # Python's audit hooks do not see native code, so note the paths on their way there.
+        # Python's audit hooks do not see native code, so note the path on its way there.
         vars(safetensors)["safe_open"] = partial(self._open_natively, safetensors.safe_open)
-        spell = PurePath.__str__
-        PurePath.__str__ = lambda path: self._noted(spell(path))  # type: ignore[method-assign]
 
     def belong_to(self, codec: Codec, portable: PortableCodec) -> None:
         self._declared = cache(partial(declared_files, codec, portable))
         packages = (_package_at(home_of(stage)) for stage in stages_of(codec))
         self._own_packages = tuple(f"{package}/" for package in packages if package)
+        for stage in stages_of(codec):
+            if not type(stage).__module__.startswith(f"{harness_codecs.__name__}."):
+                self._sources += source_files(stage)
 
     def hashes(self) -> dict[str, str]:
         """Each file as it was when it was first loaded, by its path."""
@@ -63,6 +66,9 @@ class LoadedFiles:
             self._module_count = len(sys.modules)
             modules = (getattr(each, "__dict__", {}) for each in list(sys.modules.values()))
             self._named.update(str(each["__file__"]) for each in modules if "__file__" in each)
+        while self._sources:
+            if self._may_be_the_codecs(str(source := self._sources.pop())):
+                self._named.update(map(str, _files_named_in(source)))
         new, self._named = self._named - self._settled, set()
         self._settled |= new
         for name in filter(self._may_be_the_codecs, new):
@@ -87,11 +93,18 @@ class LoadedFiles:
             (self._settled if is_output else self._named).add(os.fsdecode(arguments[0]))
 
     def _open_natively(self, native: Callable[..., Any], filename: Any, *a: Any, **k: Any) -> Any:
-        return native(self._noted(os.fsdecode(filename)), *a, **k)
+        self._named.add(os.fsdecode(filename))
+        return native(filename, *a, **k)
 
-    def _noted(self, name: str) -> str:
-        self._named.add(name)
-        return name
+
+def _files_named_in(source: Path) -> Iterator[Path]:
+    """Those that its strings spell, as in `HERE / "models" / "a.onnx"`. C libraries open them."""
+    nodes = ast.walk(ast.parse(source.read_bytes())) if source.suffix == ".py" else ()
+    texts = {n.value for n in nodes if isinstance(n, ast.Constant) and isinstance(n.value, str)}
+    names = {text.lstrip("/") for text in texts} | texts
+    folders = (source.parent / name for name in {"", "..", *names})
+    for folder in filter(os.path.isdir, folders):
+        yield from filter(os.path.isfile, (folder / name for name in names))
 
 
 def _package_at(folder: Path) -> Path | None:
