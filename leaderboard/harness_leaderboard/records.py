@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import chain
@@ -24,6 +24,7 @@ from harness_codecs import About
 from harness_codecs.core.about import about_built_in
 from harness_files.names import as_text
 from harness_files.writing import write_atomically
+from harness_leaderboard.json_stream import Line, json_pieces
 from harness_leaderboard.spool import MOST_HELD
 from harness_metrics import Metric
 from harness_metrics.targets import Reflector, Region, Targets
@@ -258,8 +259,9 @@ _OF_SOME_RUNS = (
 )
 
 
-def _as_json(row: Row) -> str:
-    return row.model_dump_json(exclude={key for key in _OF_SOME_RUNS if getattr(row, key) is None})
+def _as_written(row: Row) -> Line:
+    absent = {key for key in _OF_SOME_RUNS if getattr(row, key) is None}
+    return Line(row.model_dump(mode="json", exclude=absent))
 
 
 class Result(Record):
@@ -330,21 +332,21 @@ class Result(Record):
     def write(self, path: str | Path) -> None:
         """Write the file atomically, making its folder if need be."""
         Path(path).parent.mkdir(parents=True, exist_ok=True)
-        write_atomically(Path(path), (part.encode() for part in self._json_parts()))
+        write_atomically(Path(path), self._pieces())
 
     def to_json(self) -> str:
         """Strict JSON with a line for each row, which keeps files small and diffs readable."""
-        return "".join(self._json_parts())
+        return b"".join(self._pieces()).decode()
 
     def content_hash(self) -> str:
         """The SHA-256 of its compact JSON, without the time at which it was made."""
-        head = self.holding([], []).model_dump_json(exclude={"created", "rows"})[:-1]
-        before, after = head.split('"scenes":[]')
-        scenes = _listed(scene.model_dump_json() for scene in self.dataset.scenes)
-        rows = _listed(row.model_dump_json() for row in self.rows)
-        digest = hashlib.sha256()
-        for part in chain([before, '"scenes":['], scenes, ["]", after, ',"rows":['], rows, ["]}"]):
-            digest.update(part.encode())
+        digest, document = (
+            hashlib.sha256(),
+            self._document(iter(self.dataset.scenes), iter(self.rows)),
+        )
+        del document["created"]
+        for piece in json_pieces(document, margin=b""):
+            digest.update(piece)
         return digest.hexdigest()
 
     def holding(self, scenes: Sequence[SceneRecord], rows: Sequence[Row]) -> Self:
@@ -352,16 +354,10 @@ class Result(Record):
         dataset = self.dataset.model_copy(update={"scenes": scenes})
         return self.model_copy(update={"dataset": dataset, "rows": rows})
 
-    def _json_parts(self) -> Iterator[str]:
-        head = self.holding([], []).model_dump_json(indent=2, exclude={"rows"})
-        before, after = head.removesuffix("\n}").split('"scenes": []')
-        scenes = (f"\n{scene.model_dump_json(indent=2)}" for scene in self.dataset.scenes)
-        yield f'{before}"scenes": ['
-        yield from _listed(scene.replace("\n", "\n      ") for scene in scenes)
-        yield f'\n    ]{after},\n  "rows": ['
-        yield from _listed(f"\n    {_as_json(row)}" for row in self.rows)
-        yield "\n  ]\n}\n"
+    def _pieces(self) -> Iterator[bytes]:
+        scenes = (scene.model_dump(mode="json") for scene in self.dataset.scenes)
+        return chain(json_pieces(self._document(scenes, map(_as_written, self.rows))), [b"\n"])
 
-
-def _listed(items: Iterable[str]) -> Iterator[str]:
-    return ("," * (index > 0) + item for index, item in enumerate(items))
+    def _document(self, scenes: Iterator[object], rows: Iterator[object]) -> dict[str, Any]:
+        head = self.holding([], []).model_dump(mode="json")
+        return head | {"dataset": head["dataset"] | {"scenes": scenes}, "rows": rows}
