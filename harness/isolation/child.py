@@ -1,6 +1,7 @@
 """The inside of a codec's process: a loop that serves requests, and the tasks it can be given."""
 
 import fcntl
+import logging
 import os
 import pickle
 import resource
@@ -16,6 +17,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from harness.isolation.last_words import NOTICE
 from harness.isolation.loaded_files import LoadedFiles
 from harness.isolation.portable import PortableCodec
 from harness_codecs import Codec, CodecError, Layout
@@ -98,6 +100,7 @@ def serve(requests: BinaryIO, replies: BinaryIO, lifeline: int) -> None:
     """The first request is a PortableCodec, and its answer is what the codec wants preloaded.
     Each later one is a task, with its arguments."""
     _end_with_parent(lifeline)
+    _pass_on_notices()
     codec, loaded, pid = None, LoadedFiles(), os.getpid()
     with suppress(EOFError):
         while True:
@@ -117,6 +120,13 @@ def serve(requests: BinaryIO, replies: BinaryIO, lifeline: int) -> None:
             pickle.dump(reply, replies, pickle.HIGHEST_PROTOCOL)
             replies.flush()
             del request, reply  # idle processes hold no image
+
+
+def _pass_on_notices() -> None:
+    logger, handler = logging.getLogger("harness_codecs.core.compiled"), logging.StreamHandler()
+    handler.setFormatter(logging.Formatter(f"{NOTICE}%(message)s"))
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
 
 
 def _reason(error: Exception) -> str:

@@ -1,5 +1,6 @@
 """A codec's process, seen from outside: started on demand, held to limits, replaced if it dies."""
 
+import logging
 import math
 import os
 import pickle
@@ -12,6 +13,7 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
 from typing import IO, Any, Self
 
@@ -140,7 +142,7 @@ class CodecProcess:
         self._resources = resources = ExitStack()
         home = tempfile.TemporaryDirectory(prefix="harness-", ignore_cleanup_errors=True)
         folder = Path(resources.enter_context(home))
-        self._last_words = LastWords()
+        self._last_words = LastWords(partial(_say_once, self.codec.name))
         (inbox, requests), (replies, outbox), (lifeline, held), (news, watcher) = (
             os.pipe() for _ in range(4)
         )
@@ -234,6 +236,11 @@ class CodecProcess:
         if self._resources:
             resources, self._resources = self._resources, None
             resources.close()
+
+
+@cache
+def _say_once(codec: str, notice: str) -> None:
+    logging.getLogger(__name__).info("%s: %s", codec, notice)
 
 
 def _resident_megabytes(pid: int) -> float:

@@ -48,6 +48,10 @@ def write_hdf5(file, value):
 LOADERS = {
     "w.npy": ("shift = np.load(os.path.join(HERE.as_posix(), 'w.npy'))", np.save),
     "w.h5": ("import h5py; shift = h5py.File(HERE / 'w.h5')['shift'][()]", write_hdf5),
+    "models/v.h5": (
+        "import h5py; shift = h5py.File(os.path.join(HERE, 'models', 'v.h5'))['shift'][()]",
+        write_hdf5,
+    ),
     "w.safetensors": (
         "import safetensors.numpy as s; shift = s.load_file(f'{HERE}/w.safetensors')['shift']",
         lambda file, value: save_file({"shift": np.array(value)}, file),
@@ -77,6 +81,7 @@ def run(tmp_path):
 @pytest.mark.parametrize("name", LOADERS)
 def test_overwriting_an_undeclared_checkpoint_changes_the_result(run, tmp_path, name):
     load, save = LOADERS[name]
+    (tmp_path / "models").mkdir()
     (tmp_path / "mine.py").write_text(CODEC.format(load=load))
     save(tmp_path / name, 1)
     first, again = run(tmp_path), run(tmp_path)
@@ -152,3 +157,13 @@ def test_editing_a_kernels_callee_changes_its_output(tmp_path):
         command = [sys.executable, "-c", "import kernel; print(kernel.outer(0))"]
         assert int(subprocess.check_output(command, cwd=tmp_path)) == added
     assert any(tmp_path.glob("__pycache__/kernel.outer*.nbi"))
+
+
+def test_only_a_first_run_says_that_it_is_compiling(cli, scenes, tmp_path):
+    header = "from harness_codecs.core.compiled import jit\n"
+    (tmp_path / "loop.py").write_text(f"{header}@jit\ndef zero():\n    return 0\n")
+    (tmp_path / "mine.py").write_text(CODEC.format(load="shift = __import__('loop').zero()"))
+    command = "eval", "--codec", "mine.py:Mine", "--dataset", scenes, "--no-track", "--out"
+    first, second = cli(*command, "a"), cli(*command, "b")
+    assert (first.returncode, first.stderr.count("Mine: compiling for this machine")) == (0, 1)
+    assert (second.returncode, "compiling" in second.stderr) == (0, False)
