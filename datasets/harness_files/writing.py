@@ -27,6 +27,12 @@ def write_atomically(file: Path, content: bytes | Iterable[bytes], *, durable: b
         draft.writelines([content] if isinstance(content, bytes) else content)
 
 
+def withdraw(file: Path) -> None:
+    """Empty an old output. Unlike removing it, that keeps its link and its permissions."""
+    if file.is_file():
+        write_atomically(file, b"")
+
+
 @contextmanager
 def replacing(file: Path, *, durable: bool = True) -> Iterator[BinaryIO]:
     """A draft, which becomes `file` only if the block raises nothing."""

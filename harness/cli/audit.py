@@ -29,11 +29,11 @@ def audit(
     from harness.gate.procedures import GateRun
     from harness.gate.submission import ranking_changes, submitted_files, trusted_spec
     from harness.gate.verdict import Verdict, markdown
-    from harness_files.writing import write_atomically
+    from harness_files.writing import withdraw, write_atomically
     from harness_leaderboard import read_result, read_results
 
     run = GateRun(isolation.setup(out, workers=workers))
-    (summary := out / "audit.md").unlink(missing_ok=True)
+    withdraw(summary := out / "audit.md")
     published = read_results([before])
     sections = [ranking_changes(published, read_results([after]))]
     reached: list[Verdict] = []

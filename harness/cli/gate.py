@@ -48,14 +48,14 @@ def gate(
     from harness.gate.procedures import GateRun
     from harness.gate.verdict import junit_xml, markdown
     from harness.run.tracking import Tracker
-    from harness_files.writing import write_atomically
+    from harness_files.writing import withdraw, write_atomically
 
     if reproduce and (policy or conditions.split or conditions.rates):
         raise UsageError("--reproduce takes the split and rates from the file, and has no policy")
     run = GateRun(isolation.setup(out, workers=workers))
     junit, summary = out / "gate.xml", out / "gate.md"
     for report in junit, summary:  # an old green report must not outlive a run that breaks off
-        report.unlink(missing_ok=True)
+        withdraw(report)
     given = replace(conditions, dataset=dataset)
     if reproduce:
         verdicts = run.of_result(reproduce, codec, given)

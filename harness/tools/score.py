@@ -1,5 +1,6 @@
 """The protocol's metrics for a reconstruction that was made elsewhere."""
 
+import logging
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -56,6 +57,9 @@ def score_files(
     return figures | {"bit_depth": scene.bit_depth, "peak": peak}
 
 
+_log = logging.getLogger(__name__)
+
+
 def _read_like(file: Path, original: Scene, options: ReadOptions) -> Scene:
     """The other file may be laid out like the original or plainly, as `decompress` writes it."""
     like = replace(options, bit_depth=None, fill=None)
@@ -66,6 +70,8 @@ def _read_like(file: Path, original: Scene, options: ReadOptions) -> Scene:
             if scene.pixels.shape == original.pixels.shape:
                 return scene
     scene = read_scene(file)
+    if options.drop_bits:
+        _log.warning("%s is taken to hold counts, whose lowest bits are already dropped", file)
     if scene.pixels.shape != original.pixels.shape:
         theirs, ours = (" x ".join(map(str, each.pixels.shape)) for each in (scene, original))
         raise UsageError(f"{file} is {theirs} (bands x height x width), and the original {ours}")

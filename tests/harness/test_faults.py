@@ -47,7 +47,7 @@ def test_a_forked_child_never_answers_for_its_parent(plugin, scenes, honest, sta
     assert rows[["stream_hash", "psnr"]].equals(honest[["stream_hash", "psnr"]])
 
 
-@pytest.mark.parametrize("suffix", [".npy", ".img"])
+@pytest.mark.parametrize("suffix", [".npy", ".tif"])
 def test_a_name_that_is_not_utf_8_is_spelt_out(cli, plugin, scenes, tmp_path, suffix):
     folder = scenes.rename(tmp_path / os.fsdecode(b"donn\xe9es"))
     write_image(tmp_path / f"extra{suffix}", np.load(folder / "scene1.npy") + 1)

@@ -325,6 +325,19 @@ def test_each_control_changes_each_part_or_the_part_says_that_it_does_not(board)
     for fold in board.locator("main summary:visible").all():
         fold.click()
     before = parts()
+    assert len(before) == 10
+    for control, value, word in [
+        ("filter", "net", "codecs"),
+        ("use", "on-board", "codecs"),
+        ("rate", "0.5", "rate"),
+        ("metric", "ssim_db", "metric"),
+        ("metric", "max_error", "metric"),
+        ("scene", "1", "scene"),
+    ]:
+        (board.fill if control == "filter" else board.select_option)(f"#{control}", value)
+        for (section, old, _), (_, new, said) in zip(before, parts(), strict=True):
+            assert (word in said) != (old != new), (control, section)
+        board.go_back()
 
 
 def test_one_scenes_table_has_that_scenes_figures(board):

@@ -62,9 +62,10 @@ def png(draft: Path, image: Image) -> Iterator[WriteWindow]:
 
 @contextmanager
 def _verified(
-    draft: Path, driver: str, image: Image, **profile: Any
+    file: Path, driver: str, image: Image, **profile: Any
 ) -> Iterator[tuple[Any, WriteWindow]]:
     """GDAL may fail to write and say nothing, so each window is read back from the closed file."""
+    draft = Path(nameable(file.parent), "unverified")
     written: list[tuple[Window, int]] = []
     masks: list[tuple[Window, int]] = []
     nodata = image.fill if _can_be(image.fill, image.dtype) else None
@@ -92,15 +93,16 @@ def _verified(
         yield dataset, write
     if driver == "GTiff" and image.metadata != Metadata():
         # Last, since rasterio would take an alpha band or a nodata colour for the mask to write.
-        with _in_gdal(draft) as rasterio, rasterio.open(nameable(draft), "r+", driver) as dataset:
+        with _in_gdal(draft) as rasterio, rasterio.open(draft, "r+", driver) as dataset:
             _describe(dataset, image.metadata)
         _check_room(draft)
-    with _in_gdal(draft) as rasterio, rasterio.open(nameable(draft), driver=driver) as back:
+    with _in_gdal(draft) as rasterio, rasterio.open(draft, driver=driver) as back:
         is_whole = all(zlib.crc32(back.read(window=_bounds(at)).data) == s for at, s in written)
         if not is_whole or any(
             zlib.crc32((back.read_masks(1, window=_bounds(at)) > 0).data) != s for at, s in masks
         ):
             raise OSError(EIO, "what was written does not read back")
+    draft.replace(file)
 
 
 def envi_georeferencing(metadata: Metadata) -> list[str]:
@@ -118,7 +120,7 @@ def _created(path: Path, driver: str, image: Image, **profile: Any) -> Iterator[
     with (
         _in_gdal(path) as rasterio,
         rasterio.open(
-            nameable(path), "w+" if driver == "GTiff" else "w", driver, dtype=image.dtype, **profile
+            path, "w+" if driver == "GTiff" else "w", driver, dtype=image.dtype, **profile
         ) as dataset,
     ):
         yield dataset
