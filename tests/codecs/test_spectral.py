@@ -214,7 +214,7 @@ def test_a_stored_stream_decodes(spectral):
     assert rms(spectral.decode(stream, Layout.of(pixels)), pixels) < 1.5
 
 
-def test_a_stream_of_version_2_decodes_with_no_bound_on_habits(spectral):
+def test_a_stream_of_version_2_decodes_with_no_bound_on_adaptive_weights(spectral):
     at = np.arange(192).reshape(3, 8, 8)
     pixels = (at**3 * 16 % 251 // 200 * 200 + at**2 % 5).astype("uint8")
     stream = bytes.fromhex(
@@ -241,7 +241,7 @@ def test_a_stored_stream_with_trimmed_steps_decodes(spectral):
 
 
 def test_prediction_stays_stable_over_hundreds_of_components(spectral, shared, monkeypatch):
-    """Unbounded habits ran away on this cube, whose weak components then cost five times more."""
+    """Unbounded weights ran away on this cube, whose weak components then cost five times more."""
     monkeypatch.setenv("HARNESS_DATA", str(shared / "data"))
     cube = open_dataset("aviris", split="train").sources[5].read().pixels
     components = blocks.write_side(channel := Channel(), blocks.Block.of(cube), 1.9)

@@ -87,7 +87,7 @@ def chain_options(stages: Sequence[Spec], options: Sequence[Mapping[str, str]]) 
     table: dict[str, str] = {}
     for index, (name, own) in enumerate(zip(names, options, strict=True)):
         prefix = f"{name}.{index + 1}." if names.count(name) > 1 else f"{name}."
-        table |= {prefix * (len(names) > 1) + key: value for key, value in own.items()}
+        table |= {prefix + key if names[1:] else key: value for key, value in own.items()}
     return table
 
 

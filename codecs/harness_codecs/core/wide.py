@@ -145,7 +145,7 @@ class WideCoder:
         floats = values.astype(_float_type(values.dtype))
         with suppress(RuntimeError):  # a library may refuse a tolerance far below the range
             # Whole numbers are rounded when they are decoded, which leaves half a count more.
-            for tolerance in self.library.tolerances(limit + 0.49 * is_whole):
+            for tolerance in self.library.tolerances(limit + 0.49 if is_whole else limit):
                 body = envelope.wrap(self.library.compress_floats(floats, tolerance), layout)
                 yield partial(bytes, body), _from_library(self.library, body, layout)
 

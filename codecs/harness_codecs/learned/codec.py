@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar, Generic, Protocol, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar, cast
 
 import numpy as np
 
@@ -87,18 +87,11 @@ class LearnedCodec(Learned, Codec):
             )
 
 
-class Decoder(Protocol):
-    def decode(self, data: bytes, layout: Layout) -> np.ndarray: ...
-
-    def networks(self, height: int, width: int) -> Networks: ...
-
-
 Coder = TypeVar("Coder")
-WholeCoder = TypeVar("WholeCoder", bound=Decoder)
 
 
 class CodecWithCoders(LearnedCodec, Generic[Coder]):
-    """A codec that builds a coder from each weights file on first use, since that is slow.
+    """A codec that holds a coder for each weights file, built on first use since that is slow.
 
     It encodes with its `models`, of which `weights` is the first. It also decodes the streams of
     its retired weights.
@@ -132,12 +125,11 @@ class CodecWithCoders(LearnedCodec, Generic[Coder]):
     def files(self) -> Sequence[Path]:
         return [each.file for each in self.models]
 
-
-class OneModelCodec(CodecWithCoders[WholeCoder]):
-    """A codec whose streams are the stamp, and then what its coder writes."""
-
     def decode(self, data: bytes, layout: Layout) -> np.ndarray:
-        return self.coder_named(data[:STAMP_SIZE]).decode(data[STAMP_SIZE:], layout)
+        """By default a stream is the stamp, and then what the coder wrote."""
+        coder: Any = self.coder_named(data[:STAMP_SIZE])
+        return np.asarray(coder.decode(data[STAMP_SIZE:], layout, version=data[0]))
 
     def networks(self, height: int, width: int) -> Networks:
-        return self.coder.networks(height, width)
+        coder: Any = self.coder
+        return cast(Networks, coder.networks(height, width))

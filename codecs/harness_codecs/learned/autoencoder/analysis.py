@@ -4,7 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from harness_codecs.core.contract import Layout
+from harness_codecs.core.contract import Layout, Quality
+from harness_codecs.core.search import search_rate
 from harness_codecs.learned.autoencoder.bands import CODES_PER_NAT, BandRanges, SpreadAt
 from harness_codecs.learned.autoencoder.coder import Coder
 from harness_codecs.learned.autoencoder.header import Header
@@ -14,20 +15,42 @@ from harness_codecs.learned.exact import ONE
 from harness_codecs.learned.latent_coder import Side
 from harness_codecs.learned.means import differenced, scaled
 
+_LOG_GAINS = Quality(worst=-1, best=7.5)  # of the widest sheet, at quality 0 and 100
 _SURVEYED = 2**15  # latent values behind a guess at the rate
 
 
 class Analysis:
     def __init__(self, coder: Coder, pixels: np.ndarray, spread_at: SpreadAt | None = None) -> None:
-        self.coder, self.samples = coder, pixels.size
+        self.coder, self.layout, self.samples = coder, Layout.of(pixels), pixels.size
         self.ranges = BandRanges.measure(pixels, spread_at)
-        self.sheets = lay_out(self.ranges, Layout.of(pixels))
+        self.sheets = lay_out(self.ranges, self.layout)
         self.latents: dict[Sheet, Tensor] = {}
         for batch in batches(self.sheets):
             x = torch.from_numpy(np.stack([sheet.lay(pixels) for sheet in batch]))[:, None]
             self.latents.update(zip(batch, coder.analysis(x).contiguous(), strict=True))
         self._top: int | None = None  # the log gain at which the prior last ran
         self._sides: list[Side] = []  # what it gave, by batch
+
+    def at_quality(self, quality: float) -> bytes:
+        return self.code(_LOG_GAINS.at(quality / 100))
+
+    def at_rate(self, bps: float, stamp: bytes) -> bytes:
+        """The stream nearest to this rate, which counts the `stamp` that it starts with."""
+        shares = np.linspace(0, 1, 35)
+        header_bps = 8 * (len(stamp) + Header.size(self.layout)) / self.samples
+        rates = self.guessed_rates(np.array([_LOG_GAINS.at(share) for share in shares]))
+        log_rates = np.log(rates + header_bps)
+        start = float(np.interp(np.log(bps), log_rates, shares))
+        # Every encoding needs this once, so its time must not be discarded with a trial's.
+        self.run_prior(_LOG_GAINS.at(start))
+        return search_rate(
+            lambda log_gain: stamp + self.code(log_gain),
+            _LOG_GAINS.at,
+            bps=bps,
+            samples=self.samples,
+            start=start,
+            log_span=float(np.interp(start, shares, np.gradient(log_rates, shares))),
+        )
 
     def code(self, log_gain: float) -> bytes:
         """The stream with the widest sheet at this log gain."""

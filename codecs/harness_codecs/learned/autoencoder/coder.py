@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from harness_codecs.core.contract import Layout, Networks
+from harness_codecs.learned.autoencoder import REFINED_ABOVE
 from harness_codecs.learned.autoencoder.header import Header
 from harness_codecs.learned.autoencoder.measured_scales import MeasuredScales
 from harness_codecs.learned.autoencoder.network import STRIDE, Network
@@ -26,7 +27,10 @@ _REFINED_ABOVE_V1 = (2.0,)  # so that streams of that version decode as they alw
 
 class Coder:
     def __init__(
-        self, weights: Weights, device: str | torch.device, refined_above: tuple[float, ...]
+        self,
+        weights: Weights,
+        device: str | torch.device,
+        refined_above: tuple[float, ...] = REFINED_ABOVE,
     ) -> None:
         self.device, self.refined_above = torch.device(device), refined_above
         self.network = network = for_inference(Network.load(weights), device)

@@ -65,7 +65,7 @@ class Network(Hyperprior):
             up = upsampling(coarse, fine) if depth else UpToOne(coarse)
             self.synthesis.insert(0, start_as_haar(up, 4**depth))
         self.add_hyperprior(
-            widths.latent, [widths.hyper] * (layers - 1) + [widths.side] * bool(layers)
+            widths.latent, [*[widths.hyper] * (layers - 1), widths.side] if layers else []
         )
         self.modulator = _modulator(widths.latent) if architecture.is_modulated else None
         self.side_log_scale = nn.Parameter(torch.zeros(widths.side))  # stored even if unused

@@ -6,20 +6,25 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from harness_codecs.core.contract import About
-from harness_codecs.learned.autoencoder.codec import Modulated
+from harness_codecs.core.contract import About, Layout, Quality
+from harness_codecs.learned.autoencoder import REFINED_ABOVE, STREAM_VERSION
+from harness_codecs.learned.codec import CodecWithCoders
 from harness_codecs.learned.recipe import Recipe, Start
 from harness_codecs.learned.weights import Weights, shipped
 from harness_codecs.methods.denoising.noise import NoiseModel
 
 if TYPE_CHECKING:
     from harness_codecs.learned.autoencoder.analysis import Analysis
+    from harness_codecs.learned.autoencoder.coder import Coder
     from harness_codecs.learned.autoencoder.network import Architecture
 
 TRAINED_LOG_GAINS = 2.7, 4.9  # the noise is as strong as the quantiser's error at 3.8
 
 
-class NoisyCodec(Modulated):
+class NoisyCodec(CodecWithCoders["Coder"]):
+    quality = Quality(worst=0, best=100)
+    stream_version = STREAM_VERSION
+    refined_above = REFINED_ABOVE
     hyper_layers: ClassVar[int] = 2
     denoises: ClassVar[bool] = False
 
@@ -29,10 +34,21 @@ class NoisyCodec(Modulated):
         super().__init__(weights or shipped(f"{self.method}-v1"))
         self.noise = NoiseModel.of(self.weights, a, b)
 
-    def analyse(self, pixels: np.ndarray, weights: Weights) -> "Analysis":
+    def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:
+        return self.stamp + self._analysed(pixels).at_quality(quality)
+
+    def encode_at_rate(self, pixels: np.ndarray, layout: Layout, bps: float) -> bytes:
+        return self._analysed(pixels).at_rate(bps, self.stamp)
+
+    def load_coder(self, weights: Weights) -> "Coder":
+        from harness_codecs.learned.autoencoder.coder import Coder
+
+        return Coder(weights, self.device, self.refined_above)
+
+    def _analysed(self, pixels: np.ndarray) -> "Analysis":
         from harness_codecs.learned.autoencoder.analysis import Analysis
 
-        return Analysis(self.coder_of(weights), pixels, self.noise.spread)
+        return Analysis(self.coder, pixels, self.noise.spread)
 
     @classmethod
     def architectures(cls) -> dict[str, "Architecture"]:

@@ -1,12 +1,17 @@
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from harness_codecs.core.contract import About, Layout
-from harness_codecs.learned.autoencoder.codec import Modulated
+from harness_codecs.core.contract import About, Layout, Quality
+from harness_codecs.learned.autoencoder import STREAM_VERSION
+from harness_codecs.learned.codec import CodecWithCoders
 from harness_codecs.learned.recipe import Recipe, Start
 from harness_codecs.learned.weights import Weights, shipped
+
+if TYPE_CHECKING:
+    from harness_codecs.learned.autoencoder.analysis import Analysis
+    from harness_codecs.learned.autoencoder.coder import Coder
 
 Loss = Literal["mse", "ssim"]
 
@@ -15,7 +20,7 @@ SSIM_WEIGHTS = shipped("multirate-ssim-v1")
 DARK_SSIM_WEIGHTS = shipped("multirate-dark-ssim-v1")
 
 
-class Multirate(Modulated):
+class Multirate(CodecWithCoders["Coder"]):
     """A learned codec for on-board use that meets any rate with one model (Mijares i Verdú 2023).
 
     It is a scale-hyperprior autoencoder, whose latent is scaled by a small network to set the rate.
@@ -51,6 +56,8 @@ class Multirate(Modulated):
 
     about = About("Multirate", "on board", "Mijares et al. 2023, doi:10.1109/LGRS.2023.3325477")
     method = "multirate"
+    quality = Quality(worst=0, best=100)
+    stream_version = STREAM_VERSION
 
     def __init__(self, weights: Path | None = None, loss: Loss = "mse") -> None:
         if weights:
@@ -60,8 +67,18 @@ class Multirate(Modulated):
         else:
             super().__init__(MSE_WEIGHTS)
 
-    def weights_for(self, pixels: np.ndarray, layout: Layout) -> Weights:
-        return self.models[-1] if self.models[1:] and _is_dark(pixels, layout) else self.weights
+    def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:
+        stamp, analysis = self._analysed(pixels, layout)
+        return stamp + analysis.at_quality(quality)
+
+    def encode_at_rate(self, pixels: np.ndarray, layout: Layout, bps: float) -> bytes:
+        stamp, analysis = self._analysed(pixels, layout)
+        return analysis.at_rate(bps, stamp)
+
+    def load_coder(self, weights: Weights) -> "Coder":
+        from harness_codecs.learned.autoencoder.coder import Coder
+
+        return Coder(weights, self.device)
 
     @classmethod
     def recipe(
@@ -75,6 +92,13 @@ class Multirate(Modulated):
         return AutoencoderRecipe(
             start.network(Network), loss or card.get("loss", "mse"), augments=augment
         )
+
+    def _analysed(self, pixels: np.ndarray, layout: Layout) -> tuple[bytes, "Analysis"]:
+        """The stamp of the model that suits the image, and that model's analysis of it."""
+        from harness_codecs.learned.autoencoder.analysis import Analysis
+
+        weights = self.models[-1] if self.models[1:] and _is_dark(pixels, layout) else self.weights
+        return self.stamp_of(weights), Analysis(self.coder_of(weights), pixels)
 
 
 def _is_dark(pixels: np.ndarray, layout: Layout) -> bool:

@@ -7,17 +7,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from harness_codecs.core.contract import About, Accepts, CodecError, Layout, Quality
-from harness_codecs.learned.autoencoder.codec import Autoencoder
+from harness_codecs.learned.autoencoder import STREAM_VERSION
+from harness_codecs.learned.codec import CodecWithCoders
 from harness_codecs.learned.recipe import Recipe, Start
-from harness_codecs.learned.weights import shipped
+from harness_codecs.learned.weights import Weights, shipped
 
 if TYPE_CHECKING:
+    from harness_codecs.learned.autoencoder.coder import Coder
     from harness_codecs.learned.autoencoder.network import Architecture
 
 LOG_GAINS = 1.5, 2.375, 3.25  # of the shipped models
 
 
-class FixedRate(Autoencoder):
+class FixedRate(CodecWithCoders["Coder"]):
+    stream_version = STREAM_VERSION
     accepts = Accepts(bands=(1,))
 
     def __init__(self, weights: Path | None = None) -> None:
@@ -35,6 +38,11 @@ class FixedRate(Autoencoder):
         coder = self.coder_of(weights)
         log_gain, _ = coder.network.architecture.log_gains
         return self.stamp_of(weights) + Analysis(coder, pixels).code(log_gain)
+
+    def load_coder(self, weights: Weights) -> "Coder":
+        from harness_codecs.learned.autoencoder.coder import Coder
+
+        return Coder(weights, self.device)
 
     @classmethod
     def recipe(cls, start: Start, *, level: float | None = None, grown: bool = True) -> Recipe[Any]:

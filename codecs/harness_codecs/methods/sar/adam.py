@@ -6,7 +6,7 @@ import numpy as np
 
 from harness_codecs.core.contract import About, Accepts, Layout, Quality
 from harness_codecs.core.search import search_rate
-from harness_codecs.learned.codec import OneModelCodec
+from harness_codecs.learned.codec import CodecWithCoders
 from harness_codecs.learned.recipe import Recipe, Start
 from harness_codecs.learned.weights import Weights, shipped
 from harness_codecs.methods.sar.preparation import require_complex
@@ -18,7 +18,7 @@ SHIPPED_WEIGHTS, UNLISTED_WEIGHTS = shipped("adam-v2"), shipped("adam-unlisted-v
 LOG_GAINS = Quality(worst=-3, best=4)  # at quality 0 and 100
 
 
-class Adam(OneModelCodec["Coder"]):
+class Adam(CodecWithCoders["Coder"]):
     """Despeckles and compresses single-look complex SAR in one network (Amao-Oliva et al. 2025).
 
     The real and the imaginary part go through one autoencoder with no skip connection, and their

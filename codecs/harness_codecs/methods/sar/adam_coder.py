@@ -64,7 +64,7 @@ class Coder:
 
         return code
 
-    def decode(self, data: bytes, layout: Layout) -> np.ndarray:
+    def decode(self, data: bytes, layout: Layout, version: int) -> np.ndarray:
         (bands, height, width), header = layout.shape, _header(layout.bands)
         if len(data) < header.size:
             raise CodecError("the stream is truncated")

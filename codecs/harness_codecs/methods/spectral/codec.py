@@ -114,7 +114,7 @@ class Spectral(CodecWithCoders["Model"]):
         from harness_codecs.methods.spectral.coder import Encoder
         from harness_codecs.methods.spectral.components import RESTORED
 
-        return Encoder(self.coder, pixels, RESTORED * self.restore)
+        return Encoder(self.coder, pixels, RESTORED if self.restore else 0)
 
     def _sealed(self, body: bytes) -> bytes:
         """The stamp's first byte is the envelope's version."""

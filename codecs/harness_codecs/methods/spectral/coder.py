@@ -25,7 +25,7 @@ from harness_codecs.methods.spectral.versions import Features
 # components to restore.
 _HEADER, _STEP_ALONE = struct.Struct("<HB"), struct.Struct("<H")
 _UNBOUNDED = 2**62
-_THRIFT = 1.1  # the codec needs fewer bits than the forecast
+_FORECAST_BIAS = 1.1  # the codec needs fewer bits than the forecast
 _MOST_TRIALS, _TRUSTED = 3, 0.45  # a trial that moves the log of the step further is made again
 _TOLERANCE_BPS, _TOLERANCE_SHARE = 0.004, 0.02
 
@@ -71,7 +71,7 @@ class Encoder:
     def _estimated_step(self, budget: float) -> tuple[float, list[Expected]]:
         """The step that should spend `budget` bits, and the bits that each block then needs."""
         forecast = Forecast.of((block.samples, block.spectrum) for block in self._blocks())
-        step = forecast.step(_THRIFT * budget / self.pixels.size)
+        step = forecast.step(_FORECAST_BIAS * budget / self.pixels.size)
         for _ in range(_MOST_TRIALS):
             expected = [expected_bits(self.model, block, step) for block in self._blocks()]
             change = log_change_of_step(expected, sum(each.total + 1 for each in expected) / budget)
@@ -89,8 +89,8 @@ def decode(model: Model, body: bytes, layout: Layout, version: int) -> np.ndarra
     if len(body) < (header := _HEADER if has.restored_count else _STEP_ALONE).size:
         raise CodecError("the stream is truncated")
     code, restored, *_ = *header.unpack_from(body), 0
-    if not has.bounded_habits:
-        model = replace(model, max_habit=_UNBOUNDED)
+    if not has.bounded_weights:
+        model = replace(model, max_adaptive_weight=_UNBOUNDED)
 
     def restore(index: int, values: np.ndarray, surprises: np.ndarray) -> np.ndarray:
         if not model.restorer or index >= restored:

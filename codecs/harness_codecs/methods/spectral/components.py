@@ -40,15 +40,15 @@ class _Level:
     shape: tuple[int, int]
     passes: list[Pass]
     records: np.ndarray
-    habits: list[np.ndarray]
+    adaptive_weights: list[np.ndarray]
     errors: list[int]  # each pass's mean error size, when it last ran
 
     @classmethod
     def of(cls, labels: np.ndarray) -> "_Level":
         found = passes(labels)
         records = np.zeros((labels.size, context.SLOW + 1), np.int32)
-        habits = [np.zeros(each.neighbours.shape, np.int32) for each in found]
-        return cls((len(labels), labels.shape[1]), found, records, habits, [0] * PASSES)
+        adaptive_weights = [np.zeros(each.neighbours.shape, np.int32) for each in found]
+        return cls((len(labels), labels.shape[1]), found, records, adaptive_weights, [0] * PASSES)
 
 
 def describe(image: np.ndarray, index: int, wavelet_below: float) -> np.ndarray:
@@ -118,7 +118,7 @@ class ComponentCoder:
         self.count, self._step = self.count + 1, STEP
         if self.is_wavelet != was_wavelet:
             for level in self.levels:
-                level.habits = [np.zeros_like(each) for each in level.habits]
+                level.adaptive_weights = [np.zeros_like(each) for each in level.adaptive_weights]
 
     def _code_pyramid(
         self, truths: list[np.ndarray] | None, trimming: Trimming | None
@@ -133,11 +133,13 @@ class ComponentCoder:
             errors = level.records.reshape(*level.shape, -1)[..., context.NOW]
             errors[::2, ::2] = sizes
             truth = None if truths is None else truths[depth].ravel()
-            for each, habits in zip(level.passes, level.habits, strict=True):
+            for each, adaptive_weights in zip(level.passes, level.adaptive_weights, strict=True):
                 shared = self._shared_features(depth, error, level.errors[each.number])
                 if (stage := STAGES - (depth + 1) * PASSES + each.number) > 0:
                     self._code_step(stage, len(each.positions), trimming)
-                error = self._code_pass(each, values.ravel(), level.records, habits, shared, truth)
+                error = self._code_pass(
+                    each, values.ravel(), level.records, adaptive_weights, shared, truth
+                )
                 level.errors[each.number] = error
             sizes = errors.copy()
             context.age(level.records, self.count)
@@ -169,7 +171,7 @@ class ComponentCoder:
         each: Pass,
         values: np.ndarray,
         records: np.ndarray,
-        habits: np.ndarray,
+        adaptive_weights: np.ndarray,
         shared: np.ndarray,
         truth: np.ndarray | None,
     ) -> int:
@@ -179,7 +181,7 @@ class ComponentCoder:
         taps = np.empty((size, context.TAPS), np.int32)
         means, classes = np.empty((2, size), np.int64)
         is_pixel = each.is_coarse.astype(np.int64) if is_wavelet else np.ones(NEIGHBOURS, np.int64)
-        known = values, records, habits, each.positions
+        known = values, records, adaptive_weights, each.positions
         context.gather(*known, each.neighbours, is_pixel, shared, features, taps, means)
         if is_wavelet:
             means[:] = 0
@@ -201,4 +203,4 @@ class ComponentCoder:
         values[positions] = predicted + self._step * steps
         if not is_wavelet:
             values[each.repeats] = values[each.sources]
-        return context.learn(*known, taps, means, self.model.max_habit)
+        return context.learn(*known, taps, means, self.model.max_adaptive_weight)

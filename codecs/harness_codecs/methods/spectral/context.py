@@ -26,8 +26,8 @@ OUTPUT_BITS, TAP_WEIGHT_BITS = 14, 16  # binary places
 # slow mean of that size over earlier components, relative to the whole level's.
 NOW, LAST, BEFORE_LAST, FAST, SLOW = range(5)
 MAX_SIZE = 2**24
-_HABIT_BITS = 16
-MAX_HABIT = 1 << _HABIT_BITS
+_ADAPTIVE_BITS = 16
+MAX_ADAPTIVE_WEIGHT = 1 << _ADAPTIVE_BITS
 
 
 @jit(error_model="numpy")
@@ -41,7 +41,7 @@ def log_size(size: int | np.int64) -> int:
 def gather(
     values: np.ndarray,
     records: np.ndarray,
-    habits: np.ndarray,
+    adaptive_weights: np.ndarray,
     positions: np.ndarray,
     neighbours: np.ndarray,
     is_pixel: np.ndarray,
@@ -57,11 +57,11 @@ def gather(
         for each in range(4):
             base += is_pixel[each] * values[neighbours[at, each]]
         bases[at] = base = base >> near_pixels // 2  # there are two or four
-        habitual = 0
+        adapted = 0
         for each in range(NEIGHBOURS):
             tap = values[neighbours[at, each]] - is_pixel[each] * base
             taps[at, each] = tap = min(max(tap, -MAX_SIZE), MAX_SIZE)
-            habitual += habits[at, each] * tap
+            adapted += adaptive_weights[at, each] * tap
         inner = middle = outer = near = far = last = fast = slow = 0
         for each in range(4):
             inner += abs(taps[at, each])
@@ -76,13 +76,13 @@ def gather(
             slow += records[other, SLOW]
             features[at, 17 + each] = log_size(np.int64(records[other, NOW]))
         spread = (inner + middle + outer) >> 2
-        taps[at, NEIGHBOURS] = min(max(habitual >> _HABIT_BITS, -MAX_SIZE), MAX_SIZE)
+        taps[at, NEIGHBOURS] = min(max(adapted >> _ADAPTIVE_BITS, -MAX_SIZE), MAX_SIZE)
         taps[at, NEIGHBOURS + 1] = min(max(base, -spread), spread)
         here = positions[at]
         # Features 0 to 12 are these, 13 to 16 its own record, and 17 to 24 were set above.
         sizes = (
             *(near >> 3, far >> 3, last >> 3, fast >> 3, slow >> 3),
-            *(inner >> 2, middle >> 2, outer >> 3, abs(base), abs(habitual) >> _HABIT_BITS),
+            *(inner >> 2, middle >> 2, outer >> 3, abs(base), abs(adapted) >> _ADAPTIVE_BITS),
             abs(np.int64(taps[at, 0] - taps[at, 3])),
             abs(np.int64(taps[at, 1] - taps[at, 2])),
             abs(np.int64(taps[at, 0] + taps[at, 3] - taps[at, 1] - taps[at, 2])),
@@ -121,17 +121,17 @@ def predict(
 def learn(
     values: np.ndarray,
     records: np.ndarray,
-    habits: np.ndarray,
+    adaptive_weights: np.ndarray,
     positions: np.ndarray,
     taps: np.ndarray,
     means: np.ndarray,
-    max_habit: int,
+    max_weight: int,
 ) -> int:
     """Record a pass's errors, and return their mean size.
 
-    A pixel tends to lean on the same neighbours in every component. Its habits are those weights,
+    A pixel tends to lean on the same neighbours in every component. Its weights on them are
     learned from component to component by leaky normalised least mean squares. Where the network
-    weighs them negatively they feed on their own error, and only `max_habit` stops their growth.
+    weighs them negatively they feed on their own error, and only `max_weight` stops their growth.
     """
     total = 0
     for at in range(len(positions)):
@@ -141,10 +141,11 @@ def learn(
         energy = 16 * STEP**2
         for each in range(NEIGHBOURS):
             energy += np.int64(taps[at, each]) * taps[at, each]
-        gain = (error << _HABIT_BITS + 19) // energy
+        gain = (error << _ADAPTIVE_BITS + 19) // energy
         for each in range(NEIGHBOURS):
-            habit = habits[at, each] + (gain * taps[at, each] >> 20) - (habits[at, each] >> 4)
-            habits[at, each] = min(max(habit, -max_habit), max_habit)
+            weight = adaptive_weights[at, each]
+            moved = weight + (gain * taps[at, each] >> 20) - (weight >> 4)
+            adaptive_weights[at, each] = min(max(moved, -max_weight), max_weight)
     return total // len(positions)
 
 

@@ -13,7 +13,7 @@ from harness_codecs.core.compiled import jit
 from harness_codecs.core.contract import CodecError
 from harness_codecs.core.range_coder import TABLE_SIZE
 from harness_codecs.learned.weights import Weights
-from harness_codecs.methods.spectral.context import FEATURES, MAX_HABIT, OUTPUTS
+from harness_codecs.methods.spectral.context import FEATURES, MAX_ADAPTIVE_WEIGHT, OUTPUTS
 from harness_codecs.methods.spectral.lattice import PASSES
 from harness_codecs.methods.spectral.restoration import Restorer
 from harness_codecs.methods.spectral.trellis import CLASSES
@@ -35,7 +35,7 @@ class Model:
     biases: list[np.ndarray]
     counts: np.ndarray  # that the range coder's tables start from
     restorer: Restorer | None = None
-    max_habit: int = MAX_HABIT
+    max_adaptive_weight: int = MAX_ADAPTIVE_WEIGHT
 
     @classmethod
     def of(cls, arrays: dict[str, np.ndarray]) -> "Model":

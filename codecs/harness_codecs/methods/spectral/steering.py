@@ -31,7 +31,7 @@ _THINNING, _TILE = 10, 112
 _DOUBT = 50  # bits: a stage with fewer in the trial tells little
 # With all of their context, the coarsest levels need fewer bits than in the trial's tiles, and the
 # later components fewer than those that the trial codes far apart.
-_TILE_THRIFT, _COMPONENT_THRIFT = 0.8, 0.91
+_TILE_BIAS, _COMPONENT_BIAS = 0.8, 0.91
 _MOST_SHIFT = SHIFTS_PER_NAT // 3
 _SLACK = 0.007  # a miss of this share of the budget is left alone
 # The share of a component's values that each stage codes.
@@ -86,8 +86,8 @@ def expected_bits(model: Model, block: Block, step: float) -> Expected:
     usual = (bits.sum(1, keepdims=True) + _DOUBT) / (guesses.sum(1, keepdims=True) + _DOUBT)
     ratios = (bits + _DOUBT * usual) / (guesses + _DOUBT)
     ratios = np.array([np.interp(np.arange(count), numbers, each) for each in ratios.T]).T
-    ratios[:, 0] *= _TILE_THRIFT if len(tiles) > 1 else 1
-    ratios[1:] *= _COMPONENT_THRIFT if len(numbers) < count else 1
+    ratios[:, 0] *= _TILE_BIAS if len(tiles) > 1 else 1
+    ratios[1:] *= _COMPONENT_BIAS if len(numbers) < count else 1
     stages = ratios * [*map(_guessed_bits, components.images)]
     return Expected(8 * side.size, stages, math.prod(shape))
 

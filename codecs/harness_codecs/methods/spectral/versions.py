@@ -8,7 +8,7 @@ from typing import Self
 class Features:
     restored_count: bool
     shifts: bool
-    bounded_habits: bool
+    bounded_weights: bool
     trims: bool
     restores_both_ways: bool
 
@@ -17,7 +17,7 @@ class Features:
         return cls(
             restored_count=version >= 2,
             shifts=version >= 3,
-            bounded_habits=version >= 3,
+            bounded_weights=version >= 3,
             trims=version >= 4,
             restores_both_ways=version >= 4,
         )

@@ -82,7 +82,7 @@ class Av1(VideoCodec):
             "" if is_draft else "--enable-cdef=1 --enable-restoration=1",
         ]
         # aomenc reads 4:2:0 chroma even for a monochrome stream.
-        chroma = np.full(2 * -(-height // 2) * -(-width // 2) * (planes == 1), GREY, "<u2")
+        chroma = np.full(2 * -(-height // 2) * -(-width // 2) if planes == 1 else 0, GREY, "<u2")
         raw = b"".join(frame.tobytes() + chroma.tobytes() for frame in frames)
         command = " ".join([_ENCODE, *options, "--output=stream.obu frames.yuv"]).split()
         return convert(command, raw, "frames.yuv", "stream.obu")

@@ -98,7 +98,7 @@ class BoundedCodec(ArrayCodec):
     def decode_counts(self, data: bytes, layout: Layout) -> np.ndarray:
         body = envelope.unwrap(data, layout)
         means = np.frombuffer(
-            body, layout.dtype.newbyteorder("<"), self.removes_means * layout.bands
+            body, layout.dtype.newbyteorder("<"), layout.bands if self.removes_means else 0
         )
         stream = padded(body[means.nbytes :])
         values = self.decompress(stream, array_shape(layout), np.float32).reshape(layout.shape)

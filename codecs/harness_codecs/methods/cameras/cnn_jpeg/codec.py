@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from harness_codecs.core.contract import About, Accepts, Layout, Networks
+from harness_codecs.core.contract import About, Accepts, Layout
 from harness_codecs.core.fitting import Setting, decode_image, encode_image
 from harness_codecs.core.registry import load_codec
 from harness_codecs.learned.codec import STAMP_SIZE, CodecWithCoders
@@ -62,9 +62,6 @@ class CnnJpeg(CodecWithCoders["Resampler"]):
     def prepare(self) -> None:
         super().prepare()
         self.inner.prepare()
-
-    def networks(self, height: int, width: int) -> Networks:
-        return self.coder.networks(height, width)
 
     def load_coder(self, weights: Weights) -> "Resampler":
         from harness_codecs.methods.cameras.cnn_jpeg.resampler import Resampler

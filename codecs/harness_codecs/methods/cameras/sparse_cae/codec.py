@@ -6,7 +6,7 @@ import numpy as np
 
 from harness_codecs.core.contract import About, Accepts, CodecError, Layout, Quality
 from harness_codecs.core.search import search_rate
-from harness_codecs.learned.codec import OneModelCodec
+from harness_codecs.learned.codec import CodecWithCoders
 from harness_codecs.learned.recipe import Recipe, Start
 from harness_codecs.learned.weights import Weights, shipped
 
@@ -20,7 +20,7 @@ COARSEST_STEP, FINEST_STEP = 256, 2  # in grey levels, at quality 0 and 100
 DEFAULT_SPARSITY = 0.83
 
 
-class SparseCae(OneModelCodec["Coder"]):
+class SparseCae(CodecWithCoders["Coder"]):
     """A convolutional autoencoder whose encoder can be made sparse (Gille et al. 2022).
 
     `constraint` picks the shipped model: `none` is dense (the default); `l1` and `l11` have 83 %

@@ -55,7 +55,7 @@ class Coder:
 
         return code
 
-    def decode(self, data: bytes, layout: Layout) -> np.ndarray:
+    def decode(self, data: bytes, layout: Layout, version: int) -> np.ndarray:
         symbols, gain = self.read_latent(data, layout)
         latent = self.planes.merge(symbols)[None] / gain
         x = run_in_tiles(self.decoder, latent, cell_in=CELL // STRIDE, cell_out=CELL)
