@@ -4,32 +4,13 @@ import atexit
 import gc
 import logging
 import sys
-from collections.abc import Callable
+from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
 
-from harness.cli import (
-    audit,
-    check,
-    choose,
-    complexity,
-    compress,
-    data,
-    decompress,
-    evaluate,
-    export,
-    gate,
-    inspect,
-    leaderboard,
-    listing,
-    plot,
-    score,
-    table,
-    track,
-    train,
-)
+from harness.cli import data
 from harness.cli.console import escape_what_cannot_be_shown, stderr
 from harness.cli.options import with_option_groups
 from harness.cli.resuming import unwind_when_terminated
@@ -44,31 +25,14 @@ _PACKAGES = (
     "harness_leaderboard",
 )
 
-_COMMANDS: dict[str, Callable[..., None]] = {
-    "eval": evaluate.evaluate,
-    "choose": choose.choose,
-    "list": listing.list_installed,
-    "inspect": inspect.inspect,
-    "compress": compress.compress,
-    "decompress": decompress.decompress,
-    "score": score.score,
-    "train": train.train,
-    "complexity": complexity.complexity,
-    "export": export.export,
-    "check": check.check,
-    "gate": gate.gate,
-    "audit": audit.audit,
-    "table": table.table,
-    "plot": plot.plot,
-    "leaderboard": leaderboard.leaderboard,
-    "track": track.track,
-}
 _HELP_GROUPS = {
     "Measure codecs": ("eval", "choose", "score", "list"),
     "Report results": ("table", "plot", "leaderboard", "audit", "track"),
     "Work with imagery": ("inspect", "data", "compress", "decompress"),
     "Develop a codec": ("check", "gate", "train", "complexity", "export"),
 }
+_COMMANDS = [name for names in _HELP_GROUPS.values() for name in names if name != "data"]
+_MODULES = {"eval": "evaluate", "list": "listing"}  # the others are named as their commands are
 
 
 class _GroupedHelp(TyperGroup):
@@ -109,7 +73,9 @@ def root(
     """Evaluate and rank codecs for remote-sensing imagery."""
 
 
-for name, command in _COMMANDS.items():
+for name in _COMMANDS:
+    module = _MODULES.get(name, name)
+    command = getattr(import_module(f"harness.cli.{module}"), module)
     app.command(name)(with_option_groups(command))
 app.add_typer(data.data_app, name="data")
 

@@ -16,7 +16,7 @@ class Kind(StrEnum):
     metrics = "metrics"
 
 
-def list_installed(
+def listing(
     kind: Annotated[
         Kind | None, typer.Argument(case_sensitive=False, help="What to list. Default: all three.")
     ] = None,
