@@ -5,18 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harness_datasets.errors import DatasetError, Message
-from harness_datasets.options import ReadOptions
-from harness_datasets.raster import Raster, Window
-from harness_datasets.survey import (
+from harness_datasets.census import (
     HUGE,
-    Survey,
+    SampleCensus,
     band_warnings,
+    census_windows,
     depth_warnings,
     fill_warning,
     padding_warnings,
-    windows_to_survey,
 )
+from harness_datasets.errors import DatasetError, Message
+from harness_datasets.options import ReadOptions
+from harness_datasets.raster import Raster, Window
 
 _Span = tuple[int, int]
 _INTEGER_TYPES = tuple(map(np.dtype, ("uint8", "uint16", "int16", "uint32", "int32")))
@@ -187,16 +187,16 @@ def _doubts(
             )
     if dtype.kind == "c":
         return None, warnings
-    survey = Survey()
-    for window in windows_to_survey(raster):
-        survey.add(*_with_validity(raster, window, fill))
-    suspect = survey.likely_fill(dtype) if seek_fill else None
+    census = SampleCensus()
+    for window in census_windows(raster):
+        census.add(*_with_validity(raster, window, fill))
+    suspect = census.likely_fill(dtype) if seek_fill else None
     if suspect is not None and (fill in (None, raster.default_fill) or suspect != 0):
         warnings.append(fill_warning(suspect))
     if depth:
-        warnings += depth_warnings(survey.bits_used(dtype), depth)
+        warnings += depth_warnings(census.bits_used(dtype), depth)
     if dtype.kind in "iu":
-        warnings += padding_warnings(survey.padded_bits(dtype))
+        warnings += padding_warnings(census.padded_bits(dtype))
     return suspect, warnings
 
 

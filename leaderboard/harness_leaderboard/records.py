@@ -27,7 +27,7 @@ from harness_files.writing import write_atomically
 from harness_leaderboard.json_stream import Line, json_pieces
 from harness_leaderboard.spool import MOST_HELD
 from harness_metrics import Metric
-from harness_metrics.targets import Reflector, Region, Targets
+from harness_metrics.targets import Reflector, Region, SarTargets
 
 FORMAT: Final = "rs-codec-harness/result"
 VERSION: Final = 1
@@ -86,8 +86,8 @@ class SarRecord(Record):
     profile: list[Number]
 
     @property
-    def targets(self) -> Targets:
-        return Targets(self.regions, self.reflectors)
+    def targets(self) -> SarTargets:
+        return SarTargets(self.regions, self.reflectors)
 
 
 class ScienceRecord(Record):
@@ -122,7 +122,7 @@ class SceneRecord(Record):
     """What the reader guessed, or could not honour."""
 
     @property
-    def given_targets(self) -> Targets | None:
+    def given_targets(self) -> SarTargets | None:
         """The targets from a side file. Found ones follow from the pixels, so only these can
         make the conditions of two results differ."""
         return self.sar.targets if self.sar and self.sar.given else None

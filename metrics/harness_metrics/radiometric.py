@@ -14,7 +14,7 @@ import numpy as np
 from harness_metrics.arrays import Images, one_image
 from harness_metrics.declaration import LOOSE_TOLERANCE, Metric, Tolerance
 from harness_metrics.samples import decibels, mean_or_nan
-from harness_metrics.targets import REACH, Reflector, Region, Targets, intensity
+from harness_metrics.targets import REACH, Reflector, Region, SarTargets, intensity
 
 _of_regions = partial(Metric, better="neither", digits=2)
 _contrast = partial(Metric, unit="dB", digits=2, tolerance=Tolerance(absolute=0.1))
@@ -61,7 +61,7 @@ MAX_RATIO = 1000  # far beyond any speckle; one black pixel must not make a mean
 _ROUNDING = 1e-20  # a relative variance below this is rounding error in a flat region
 
 
-def radiometry(speckled: Images, result: Images, targets: Targets) -> dict[str, float]:
+def radiometry(speckled: Images, result: Images, targets: SarTargets) -> dict[str, float]:
     """Each figure over all the targets; NaN where there is no target of its kind."""
     speckled, result = one_image(speckled), one_image(result)
     if result.shape != speckled.shape:

@@ -59,7 +59,7 @@ class Reflector:
 
 
 @dataclass(frozen=True)
-class Targets:
+class SarTargets:
     regions: tuple[Region, ...] = ()
     reflectors: tuple[Reflector, ...] = ()
 
@@ -70,7 +70,7 @@ def intensity(samples: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(power), power, 0.0)
 
 
-def find_targets(speckled: np.ndarray, valid: np.ndarray | None = None) -> Targets:
+def find_targets(speckled: np.ndarray, valid: np.ndarray | None = None) -> SarTargets:
     """The most homogeneous regions and the clearest reflectors of complex or amplitude bands."""
     regions: list[Region] = []
     reflectors: list[Reflector] = []
@@ -79,7 +79,7 @@ def find_targets(speckled: np.ndarray, valid: np.ndarray | None = None) -> Targe
         found = (_regions(power, side, band) for side in REGION_SIDES)
         regions += next(filter(None, found), [])
         reflectors += _reflectors(power, band)
-    return Targets(tuple(regions), tuple(reflectors))
+    return SarTargets(tuple(regions), tuple(reflectors))
 
 
 def _regions(power: np.ndarray, side: int, band: int) -> list[Region]:

@@ -21,11 +21,11 @@ from harness.tools.score import score_files
 from harness_datasets import ReadOptions, open_dataset
 from harness_leaderboard import read_results
 from harness_leaderboard.ranking.curves import mean_figures
-from harness_metrics.targets import Reflector, Region, Targets
+from harness_metrics.targets import Reflector, Region, SarTargets
 
 MANUAL = (Path(__file__).parents[2] / "docs/sar-metrics.md").read_text()
 SIDE_FILE = re.search(r"```toml\n(.*?)```", MANUAL, re.DOTALL)[1]
-LISTED = Targets((Region(0, 0, 20, 50),), (Reflector(50, 25, 0, Region(0, 0, 20, 50)),))
+LISTED = SarTargets((Region(0, 0, 20, 50),), (Reflector(50, 25, 0, Region(0, 0, 20, 50)),))
 TRUTH = np.full((1, 96, 96), 2.5, np.float32)
 SPECKLED = (
     TRUTH * (np.random.default_rng(0).normal(size=(1, 96, 96, 2)) @ [1, 1j]) / 2**0.5
@@ -137,7 +137,7 @@ def test_a_bad_side_file_is_refused(files, before, after, message):
 def test_a_region_goes_to_the_one_tile_that_holds_it(row, column, side):
     region = Region(row, column, side, side)
     sources = open_dataset(SPECKLED, options=ReadOptions(tile=48)).sources
-    sar_targets = SarTargetRule(given={sources[0].scene: Targets((region,))})
+    sar_targets = SarTargetRule(given={sources[0].scene: SarTargets((region,))})
     tiles = [(source, source.read()) for source in sources]
     found = [r.of(t.pixels) for source, t in tiles for r in sar_targets.targets(source, t).regions]
     assert len(found) == all(start // 48 == (start + side - 1) // 48 for start in (row, column))

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from harness_metrics.radiometric import c_bg, c_nn, enl, radiometry, range_profile
-from harness_metrics.targets import Reflector, Region, Targets, find_targets
+from harness_metrics.targets import Reflector, Region, SarTargets, find_targets
 
 WHOLE = Region(0, 0, 256, 256)
 
@@ -41,7 +41,7 @@ def test_the_true_reflectivity_leaves_pure_speckle_in_the_regions_found(bandwidt
 
 
 def test_ratios_meet_their_closed_forms():
-    noisy, targets = speckle(), Targets((WHOLE,))
+    noisy, targets = speckle(), SarTargets((WHOLE,))
     same = radiometry(noisy, np.abs(noisy), targets)
     assert (same["mor"], same["vor"]) == pytest.approx((1, 0))
     for amplitude, mean in ((1, 1), (2, 0.25)):
@@ -54,7 +54,7 @@ def test_contrasts_meet_their_closed_forms():
     before[0, 19:22, 19:22], before[0, 20, 20] = 100, 1000
     after = np.where(before == 1000, 100, before)
     scores = radiometry(before, after, find_targets(before))
-    assert find_targets(before) == Targets((), (Reflector(20, 20),))
+    assert find_targets(before) == SarTargets((), (Reflector(20, 20),))
     assert [scores[key] for key in ("c_nn", "c_bg", "delta_c_nn", "delta_c_bg")] == pytest.approx(
         [0, 40, 20, 20]
     )

@@ -13,7 +13,7 @@ from harness_datasets.options import ReadOptions
 from harness_datasets.raster import Raster
 from harness_datasets.readers import archives, dimap, formats, headers, sources
 from harness_datasets.readers.palette import in_colour
-from harness_datasets.readers.process import call, open_apart
+from harness_datasets.readers.process import call, open_in_subprocess
 
 _ALWAYS_IMAGES = (".img", ".raw", ".bsq", ".bil", ".bip", ".dim")
 _LABELS = (".lbl", ".ers")
@@ -100,7 +100,7 @@ def bare_name(path: Path) -> str:
 
 def _open_single(path: Path, options: ReadOptions) -> Raster:
     if archive := archives.archive_of(path):
-        return open_apart("members:open_member", path, archive.absolute(), options)
+        return open_in_subprocess("members:open_member", path, archive.absolute(), options)
     return formats.open_file(path, options)
 
 
@@ -108,7 +108,7 @@ def _open_archive(archive: Path, options: ReadOptions) -> Raster:
     formats.first_bytes(archive)
     images = images_in(archive)
     if images == [archive]:
-        return open_apart("members:open_member", archive, archive.absolute(), options)
+        return open_in_subprocess("members:open_member", archive, archive.absolute(), options)
     named = {image.relative_to(archive).as_posix(): image for image in images}
     if options.variable in named:
         chosen, options = named[options.variable], replace(options, variable=None)

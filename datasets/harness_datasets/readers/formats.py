@@ -10,7 +10,7 @@ from harness_datasets.options import ReadOptions
 from harness_datasets.raster import Raster
 from harness_datasets.readers import archives, ccsds, envi, esri, fits, headers, lan, npy, pnm
 from harness_datasets.readers.iq import with_fixed_axes
-from harness_datasets.readers.process import open_apart
+from harness_datasets.readers.process import open_in_subprocess
 
 ZARR_MARKERS = (".zgroup", ".zarray", "zarr.json")
 
@@ -31,7 +31,7 @@ class Format:
 
     def open(self, path: Path, options: ReadOptions) -> Raster:
         if isinstance(self.reader, str):
-            return open_apart(self.reader, path, options)
+            return open_in_subprocess(self.reader, path, options)
         with reading(path, self.name):
             return self.reader(path, options)
 
@@ -83,7 +83,7 @@ BY_SUFFIX = {suffix: format for format in _FORMATS for suffix in format.suffixes
 
 def open_file(path: Path, options: ReadOptions) -> Raster:
     if is_zarr(path):
-        return open_apart("zarr:open_zarr", path, options)
+        return open_in_subprocess("zarr:open_zarr", path, options)
     if headers.is_header(path):
         header, path = path, _binary_of(path)
     else:

@@ -16,7 +16,7 @@ from harness_datasets.readers.arrays import Shape, is_numeric
 from harness_datasets.readers.attributes import FILL_ATTRIBUTE, netcdf_fill
 from harness_datasets.readers.cf import Variable, open_variable, variable_raster
 from harness_datasets.readers.cf.bands import with_global_attributes
-from harness_datasets.readers.process import open_apart
+from harness_datasets.readers.process import open_in_subprocess
 from harness_files.text import decoded
 
 _NISAR_IMAGE = re.compile(r"science/[LS]SAR/\w+/(swaths|grids)/frequency[AB]/([HVLR][HV]){1,2}")
@@ -36,13 +36,13 @@ def open_hdf5(path: Path, options: ReadOptions) -> Raster:
         with path.open("rb") as file:
             signature = file.read(4)
         if signature in (b"CDF\x01", b"CDF\x02"):
-            return open_apart("netcdf3:open_netcdf3", path, options)
+            return open_in_subprocess("netcdf3:open_netcdf3", path, options)
         if signature in _UNSUPPORTED:
             name, remedy = _UNSUPPORTED[signature]
             unknown = Message(f"{path}: is {name}, which is not supported", remedy)
         else:
             unknown = Message(f"{path}: is not HDF5 data, so it is mislabelled or damaged")
-        return open_apart("gdal:open_other", path, options, unknown)
+        return open_in_subprocess("gdal:open_other", path, options, unknown)
     with h5py.File(path, "r", locking=False) as file:
         attributes = dict(_attributes(file))
     return with_global_attributes(_chosen_image(path, options), attributes)

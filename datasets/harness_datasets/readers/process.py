@@ -51,7 +51,7 @@ def call(function: str, path: Path, *arguments: Any) -> Any:
     return _run(path, _invoke, function, path.absolute(), *arguments)
 
 
-def open_apart(function: str, path: Path, *arguments: Any) -> Raster:
+def open_in_subprocess(function: str, path: Path, *arguments: Any) -> Raster:
     """`call` a function that opens a raster, and read that from here."""
     if _is_reader:
         return cast(Raster, _invoke(function, path, *arguments))

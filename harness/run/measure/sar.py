@@ -14,7 +14,7 @@ from harness.toml import Table, Versioned, read_toml
 from harness_datasets import Scene, Source
 from harness_leaderboard.results import SarRecord
 from harness_metrics.radiometric import OF_REGIONS, radiometry, range_profile
-from harness_metrics.targets import Reflector, Region, Targets, find_targets
+from harness_metrics.targets import Reflector, Region, SarTargets, find_targets
 
 AUTO = "auto"
 MOST = 1000  # of each kind in a file
@@ -26,16 +26,16 @@ class SarTargetRule:
 
     amplitudes: bool = False
     """Real samples are SAR amplitudes too."""
-    given: Mapping[str, Targets] | None = None
+    given: Mapping[str, SarTargets] | None = None
     """By the name of a scene, or of a tile and then in that tile's own rows and columns."""
 
-    def targets(self, source: Source, scene: Scene) -> Targets | None:
+    def targets(self, source: Source, scene: Scene) -> SarTargets | None:
         if self.given is None:
             is_sar = self.amplitudes or scene.pixels.dtype.kind == "c"
             return find_targets(scene.pixels, scene.valid) if is_sar else None
         shape = scene.pixels.shape
         if source.name not in self.given:
-            return _within(self.given.get(source.scene, Targets()), source.corner, shape)
+            return _within(self.given.get(source.scene, SarTargets()), source.corner, shape)
         targets = self.given[source.name]
         places: list[Region | Reflector] = [*targets.regions, *targets.reflectors]
         for each in places:
@@ -77,7 +77,7 @@ def sar_columns(scene: Scene, reconstruction: np.ndarray, record: SarRecord) -> 
 
 
 def _measure(
-    scene: Scene, result: np.ndarray, targets: Targets
+    scene: Scene, result: np.ndarray, targets: SarTargets
 ) -> tuple[dict[str, float], list[float | None]]:
     speckled = scene.pixels if scene.valid is None else np.where(scene.valid, scene.pixels, 0)
     levels = range_profile(speckled, result, targets.reflectors)
@@ -142,14 +142,14 @@ class _File(Versioned):
     regions: list[_Region] = Field(default=[], max_length=MOST)
     reflectors: list[_Reflector] = Field(default=[], max_length=MOST)
 
-    def of(self, scene: str) -> Targets:
-        return Targets(
+    def of(self, scene: str) -> SarTargets:
+        return SarTargets(
             tuple(each.in_band(each.band) for each in self.regions if each.scene in (None, scene)),
             tuple(each.placed() for each in self.reflectors if each.scene in (None, scene)),
         )
 
 
-def _within(targets: Targets, corner: tuple[int, int], shape: tuple[int, ...]) -> Targets:
+def _within(targets: SarTargets, corner: tuple[int, int], shape: tuple[int, ...]) -> SarTargets:
     """Those that lie wholly in a tile, counted from its corner."""
     top, left = corner
 
@@ -160,7 +160,7 @@ def _within(targets: Targets, corner: tuple[int, int], shape: tuple[int, ...]) -
         Reflector(r.row - top, r.column - left, r.band, r.background and moved(r.background))
         for r in targets.reflectors
     )
-    return Targets(
+    return SarTargets(
         tuple(each for each in map(moved, targets.regions) if _fits(each, shape)),
         tuple(each for each in reflectors if _fits(each, shape)),
     )

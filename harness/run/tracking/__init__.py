@@ -13,7 +13,7 @@ from typing import Any
 
 from harness.errors import UsageError
 from harness.run.tracking.client import (
-    Measurement,
+    MetricPoint,
     TrackingError,
     connect,
     log,
@@ -86,9 +86,9 @@ class Tracker:
         self.page = _runs_page(experiment)
         return run
 
-    def log_training(self, run: str, measurements: Sequence[Measurement]) -> None:
+    def log_training(self, run: str, points: Sequence[MetricPoint]) -> None:
         with self._client() as client:
-            log(client, run, {}, measurements)
+            log(client, run, {}, points)
 
     def end_training(self, run: str, weights: Path | None) -> None:
         with self._client() as client:

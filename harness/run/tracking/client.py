@@ -25,7 +25,7 @@ _DEFAULTS = {
 _KIND = {"mlflow.experimentKind": "custom_model_development"}
 _LONGEST_CAUSE, LONGEST_VALUE = 1000, 5000
 
-Measurement = tuple[str, float, int]  # key, value, step
+MetricPoint = tuple[str, float, int]  # key, value, step
 
 
 class TrackingError(UsageError):
@@ -64,14 +64,14 @@ def _free_name(client: Any, deleted: Any) -> None:
 
 
 def log(
-    client: Any, run: str, parameters: Mapping[str, object], measurements: Iterable[Measurement]
+    client: Any, run: str, parameters: Mapping[str, object], points: Iterable[MetricPoint]
 ) -> None:
     from mlflow.entities import Metric, Param
 
     now = round(1000 * time.time())
     client.log_batch(
         run,
-        [Metric(as_key(key), value, now, step) for key, value, step in measurements],
+        [Metric(as_key(key), value, now, step) for key, value, step in points],
         [Param(as_key(key), str(value)[:LONGEST_VALUE]) for key, value in parameters.items()],
     )
 

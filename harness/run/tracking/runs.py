@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from harness.run.tracking.client import LONGEST_VALUE, Measurement, as_key, log
+from harness.run.tracking.client import LONGEST_VALUE, MetricPoint, as_key, log
 from harness_leaderboard import Result, read_result
 from harness_leaderboard.columns import RATE_AND_COST
 from harness_leaderboard.kinds import make_boards
@@ -70,7 +70,7 @@ class ResultRun:
         tags = {as_key(key): value[:LONGEST_VALUE] for key, value in tags.items()}
         name = f"{codec.spec} on {dataset.name}"
         run: str = client.create_run(experiment, tags=tags, run_name=name[:250]).info.run_id
-        log(client, run, _parameters(result), list(_measurements(result)))
+        log(client, run, _parameters(result), list(_points(result)))
         _log_dataset(client, run, result)
         client.log_artifact(run, str(self.file), "results")
         previews = {row.preview for row in result.rows} | {each.preview for each in dataset.scenes}
@@ -114,7 +114,7 @@ def _parameters(result: Result) -> dict[str, object]:
     }
 
 
-def _measurements(result: Result) -> Iterator[Measurement]:
+def _points(result: Result) -> Iterator[MetricPoint]:
     """Means over scenes. The step is 1000 times the target rate, or the knob."""
     for mean in mean_figures(result):
         step = round(1000 * (mean.target_bps or mean.quality or 0))
@@ -126,7 +126,7 @@ def _measurements(result: Result) -> Iterator[Measurement]:
     yield from ((f"networks/{key}", value, 0) for key, value in (result.codec.cost or {}).items())
 
 
-def _gains(board: Board, result: Result) -> list[Measurement]:
+def _gains(board: Board, result: Result) -> list[MetricPoint]:
     entry = next(each for each in board.entries if each.result is result)
     gain = board.gain(entry) if entry.rank else None
     figures = {

@@ -24,7 +24,7 @@ HUGE = 1e15
 """No measurement is as large as this, and fills such as -3.4e38 and 9.97e36 are."""
 
 
-def windows_to_survey(raster: Raster) -> Iterator[Window]:
+def census_windows(raster: Raster) -> Iterator[Window]:
     """All of a scene of moderate size, or strips spread from top to bottom of a larger one."""
     bands, height, width = raster.shape
     if bands * height * width <= _WHOLE_SAMPLES:
@@ -37,7 +37,7 @@ def windows_to_survey(raster: Raster) -> Iterator[Window]:
         yield slice(top, top + rows), slice(left, left + columns)
 
 
-class Survey:
+class SampleCensus:
     """The extremes of the valid samples seen, and how many pixels are one value in every band."""
 
     def __init__(self) -> None:
