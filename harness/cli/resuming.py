@@ -28,8 +28,9 @@ def unwind_when_terminated() -> None:
 
 @contextmanager
 def resumable() -> Iterator[None]:
-    # Dask would put two tracebacks before our one line.
+    # Dask would put tracebacks before our one line: of reconnecting, and of an unsent heartbeat.
     logging.getLogger("distributed.client").addFilter(lambda record: record.levelno < logging.ERROR)
+    logging.getLogger("distributed.batched").setLevel(logging.WARNING)
     try:
         yield
     except (KeyboardInterrupt, Terminated):

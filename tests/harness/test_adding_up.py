@@ -4,6 +4,7 @@ import json
 import signal
 import subprocess
 import sys
+import time
 
 import pytest
 from typer.testing import CliRunner
@@ -83,6 +84,7 @@ def test_ctrl_c_says_in_one_line_that_the_command_resumes(start):
 
 
 def test_so_does_the_loss_of_the_scheduler(start, tmp_path, wait_until):
+    """Even if a heartbeat falls due before the client has noticed, as on a busy machine."""
     pytest.importorskip("distributed")
     file = tmp_path / "address"
     program = (
@@ -97,7 +99,10 @@ def test_so_does_the_loss_of_the_scheduler(start, tmp_path, wait_until):
             run = start(
                 "eval", "--quality", "3", "--scheduler", address := file.read_text().strip()
             )
+            run.send_signal(signal.SIGSTOP)
         finally:
             cluster.kill()
+    time.sleep(5.5)  # Dask sets the heartbeat to 5 s
+    run.send_signal(signal.SIGCONT)
     assert last_words(run) == [f"error: lost the Dask scheduler at {address}; {RESUMES}"]
     assert run.returncode == 1

@@ -2,15 +2,30 @@ import json
 import socket
 import subprocess
 import sys
-import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from pathlib import Path
 
+import psutil
 import pytest
 
 import harness
 
 distributed = pytest.importorskip("distributed")
+
+HELD = """
+import os, time
+from pathlib import Path
+from harness_codecs.methods.standard.lerc import Lerc
+
+class Held(Lerc):
+    def encode(self, pixels, layout, quality):
+        here = Path(__file__).parent
+        if quality == 4 and not (here / "released").exists():
+            (here / f"{os.getpid()}.pid").touch()
+            while not (here / "released").exists():
+                time.sleep(0.01)
+        return super().encode(pixels, layout, quality)
+"""
 
 
 @pytest.fixture
@@ -37,7 +52,7 @@ def cluster(tmp_path, wait_until):
 
 
 def test_any_workers_give_the_same_rows_even_if_one_is_killed(
-    cluster, plugin, scenes, tmp_path, measured, wait_until
+    cluster, scenes, tmp_path, measured, wait_until
 ):
     address, workers = cluster
 
@@ -49,19 +64,25 @@ def test_any_workers_give_the_same_rows_even_if_one_is_killed(
     alone = rows("jpeg2000", workers=1)
     assert alone == rows("jpeg2000", workers=2) == rows("jpeg2000", scheduler=address)
 
-    out, slow = Path(tmp_path, "out"), plugin("Padded:pause=0.2")
-    stored_at_kill = []
+    (tmp_path / "held.py").write_text(HELD)
+    held = f"{tmp_path}/held.py:Held"
 
-    def kill_a_worker():
-        wait_until(lambda: len(list(out.glob("cache/*/*.json"))) >= 3)
-        workers[0].kill()
-        stored_at_kill.extend(out.glob("cache/*/*.json"))
+    def kill_a_worker_in_a_case():
+        try:
+            wait_until(lambda: any(tmp_path.glob("*.pid")))
+            parents = psutil.Process(int(next(tmp_path.glob("*.pid")).stem)).parents()
+            [busy] = [each for each in workers if each.pid in {p.pid for p in parents}]
+            busy.kill()
+            busy.wait()
+        finally:
+            (tmp_path / "released").touch()
 
-    (killer := threading.Thread(target=kill_a_worker)).start()
-    survived = rows(slow, quality=[0, 2, 4, 6], scheduler=address, out=out, track=False)
-    killer.join()
-    assert 3 <= len(stored_at_kill) < 12
-    assert survived == rows(slow, quality=[0, 2, 4, 6])
+    with ThreadPoolExecutor(1) as thread:
+        killing = thread.submit(kill_a_worker_in_a_case)
+        survived = rows(held, quality=[0, 2, 4, 6], scheduler=address)
+    killing.result()
+    assert {row["status"] for row in survived} == {"ok"}
+    assert survived == rows(held, quality=[0, 2, 4, 6])
 
 
 def test_an_absent_scheduler_is_named(monkeypatch, scenes):

@@ -13,7 +13,9 @@ import pytest
 from harness.run.tracking import EXPERIMENT, Tracker, TrackingError, download_results
 from harness.run.tracking.client import connect
 from harness.run.tracking.database import Database
+from harness.run.tracking.rates import at_standard_rates
 from harness_leaderboard import read_results
+from harness_leaderboard.results import ChannelRecord
 from tests.leaderboard.generated import RATES, make_result, psnr_at
 
 
@@ -63,15 +65,63 @@ def test_a_run_holds_its_curve_its_gain_and_its_dataset(out, tmp_path):
         "jpeg2000",
     )
     assert {key for key in run.data.metrics if "/" not in key} == {
-        *("bd_psnr", "bd_rate", "psnr", "bps")
+        *("bd_psnr", "bd_rate", "psnr", "bps"),
+        *(f"psnr_at_{rate}bps" for rate in (0.25, 0.5, 1, 2)),
     }
-    assert min(run.data.metrics).startswith("at a glance/")
+    assert min(run.data.metrics).startswith("at a fixed rate/psnr_at_")
     history = {each.step: each.value for each in client.get_metric_history(run.info.run_id, "psnr")}
     assert history == pytest.approx({1000 * rate: psnr_at(rate) + 2 for rate in RATES})
     assert run.inputs.dataset_inputs[0].dataset.name.startswith("fields")
     artifacts = {each.path for each in client.list_artifacts(run.info.run_id)}
     assert artifacts == {"results", "rate-distortion.png", "comparison.png"}
     assert read_results([download_results(uri, tmp_path / "back")]) == read_results([out])
+
+
+def changed(result, change):
+    return result.holding(result.dataset.scenes, [*filter(None, map(change, result.rows))])
+
+
+def test_the_winner_leads_in_every_key_though_the_anchor_ran_further(out, no_plots):
+    def marked(row):
+        return row.model_copy(update={"extra_rate": row.target_bps == 2})
+
+    changed(make_result("jpeg2000"), marked).write(out / "results/anchor.json")
+    make_result("better", 2**-0.25, rates=RATES[:-1]).write(out / "results/better.json")
+    Tracker(out).send(files(out))
+    better, anchor = (runs(Tracker(out).uri)[0][c].data.metrics for c in ("better", "jpeg2000"))
+    for key in "psnr", "at a glance/psnr", "psnr_at_0.25bps", "psnr_at_1bps":
+        assert better[key] - anchor[key] == pytest.approx(1)
+    assert "psnr_at_2bps" not in better
+    assert anchor["psnr_at_2bps"] == anchor["with extra rates/psnr"] == psnr_at(2, scene=1)
+
+
+@pytest.mark.parametrize("most_held", [2, 2000])
+def test_a_rate_has_a_figure_only_if_every_scene_reaches_it(monkeypatch, most_held):
+    monkeypatch.setattr("harness.run.tracking.rates.MOST_HELD", most_held)
+    result = make_result(rates=[0.2, 0.4, 0.8, 1.6, 3.2])
+    result = changed(result, lambda row: (row.scene, row.target_bps) != ("scene 0", 3.2) and row)
+    expected = {f"psnr_at_{rate}bps": psnr_at(rate, scene=1) for rate in (0.25, 0.5, 1)}
+    assert at_standard_rates(result) == pytest.approx(expected)
+    lossless = make_result(rates=[5], lossless=True, psnr=None)
+    assert at_standard_rates(lossless) == {"lossless_bps": 5}
+
+
+def test_runs_under_other_conditions_have_other_names(out, no_plots):
+    result = make_result()
+    for index, (part, change) in enumerate(
+        [
+            *(("protocol", {key: 32}) for key in ("tile", "strip")),
+            ("protocol", {"track": "per-band"}),
+            ("protocol", {"channel": ChannelRecord(bit_errors=1e-5)}),
+            ("dataset", {"split": "train"}),
+            *(("dataset", {"options": {key: "8"}}) for key in ("bands", "bit_depth")),
+        ]
+    ):
+        other = result.model_copy(update={part: getattr(result, part).model_copy(update=change)})
+        other.write(out / f"results/{index}.json")
+    Tracker(out).send(files(out))
+    names = [run.info.run_name for run in connect(Tracker(out).uri).search_runs(["1"])]
+    assert len(set(names)) == len(names) == 9
 
 
 def test_what_a_database_has_is_not_sent_again(out, no_plots):
