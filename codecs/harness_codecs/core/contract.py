@@ -210,6 +210,8 @@ class Codec(Stage, ABC):
     """Subclass this. Constructor keywords are the codec's options; the docstring is its card."""
 
     quality: Quality | None = None  # None: the codec has a single operating point
+    lossless_options: str = ""
+    """Options such as `"wavelet=integer"`, if only they make its best quality lossless."""
 
     @abstractmethod
     def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:

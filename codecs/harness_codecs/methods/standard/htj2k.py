@@ -3,8 +3,14 @@ import math
 import numpy as np
 
 from harness_codecs.core.contract import About, Codec, Layout, Quality
-from harness_codecs.methods.standard.codestream import MAX_COMPONENTS, without_comments
-from harness_codecs.methods.standard.samples import from_unsigned, require_at_most, to_unsigned
+from harness_codecs.methods.standard.codestream import MAX_COMPONENTS, is_whole, without_comments
+from harness_codecs.methods.standard.openjpeg import decode_codestream
+from harness_codecs.methods.standard.samples import (
+    from_unsigned,
+    planar,
+    require_at_most,
+    to_unsigned,
+)
 
 MAX_LEVELS = 5
 
@@ -20,7 +26,7 @@ class Htj2k(Codec):
     - There is no rate control, so a target rate is searched for.
     - The comment that OpenJPH writes in the header is left out.
     - OpenJPEG decodes the stream, since OpenJPH's Python binding wraps samples that overshoot their
-      range.
+      range. A stream that was cut short decodes at the resolutions that it still holds.
     """
 
     about = About("HTJ2K")
@@ -45,4 +51,6 @@ class Htj2k(Codec):
     def decode(self, data: bytes, layout: Layout) -> np.ndarray:
         import imagecodecs
 
+        if not is_whole(data):
+            return from_unsigned(planar(decode_codestream(data), layout), layout)
         return from_unsigned(imagecodecs.jpeg2k_decode(data, planar=True, numthreads=1), layout)

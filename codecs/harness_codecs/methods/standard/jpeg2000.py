@@ -1,23 +1,20 @@
 import math
 import struct
-import tempfile
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
-from harness_codecs.core.contract import About, Codec, Layout, Quality
+from harness_codecs.core.contract import About, Codec, CodecError, Layout, Quality
 from harness_codecs.methods.standard.codestream import (
     COMMENT_OVERHEAD,
     MAX_COMPONENTS,
     without_comments,
 )
-from harness_codecs.methods.standard.openjpeg import load_glymur
+from harness_codecs.methods.standard.openjpeg import decode_codestream, load_glymur, scratch_file
 from harness_codecs.methods.standard.samples import interleaved, planar, require_at_most
 
-MAX_RESOLUTIONS = 6
+MAX_RESOLUTIONS, MAX_LAYERS, LOSSLESS = 6, 100, 16
+_RESET, _RESTART, _ERTERM, _SEGMARK = 2, 4, 16, 32  # the bits of the code-block style
 _SHIFT = struct.Struct("<h")
 
 
@@ -30,6 +27,16 @@ class Jpeg2000(Codec):
 
     - `--quality` is the rate in bits per sample. OpenJPEG's own rate control meets it, and can
       fall a few per cent short on a small image.
+    - `wavelet=integer` takes the reversible 5/3 wavelet, with which Sentinel-2 is delivered. Its
+      qualities run up to 16, which is lossless.
+    - `layers` divides the rate into quality layers of equal size, so that any start of the stream
+      is nearly the best image for its length. With one layer, a stream that was cut short decodes
+      at the resolutions that it still holds.
+    - The switches for error resilience are `sop` and `eph`, which mark the start of each packet
+      and the end of its header; `reset` and `restart`, which reset the contexts and end the
+      arithmetic coder after each pass; `erterm`, which ends it predictably; and `segmark`, which
+      ends each bit plane with a known symbol. OpenJPEG writes them all, but its decoder does not
+      use them to conceal an error, so on a link they show their cost and little of their benefit.
     - The headers take about 96 bytes, which matters for small images coded band by band. The
       comment that OpenJPEG writes in the header is left out.
     - Signed samples are shifted by their minimum, which is sent in two bytes.
@@ -37,6 +44,26 @@ class Jpeg2000(Codec):
 
     about = About("JPEG 2000", "on board", "Its use on Hera: doi:10.3390/rs17050899")
     quality = Quality(worst=0.01, best=8)
+    lossless_options = "wavelet=integer"
+
+    def __init__(
+        self,
+        wavelet: Literal["float", "integer"] = "float",
+        layers: int = 1,
+        *,
+        sop: bool = False,
+        eph: bool = False,
+        reset: bool = False,
+        restart: bool = False,
+        erterm: bool = False,
+        segmark: bool = False,
+    ) -> None:
+        if not 1 <= layers <= MAX_LAYERS:
+            raise CodecError(f"jpeg2000 takes 1 to {MAX_LAYERS} layers, not {layers}")
+        self.is_integer, self.layers, self.sop, self.eph = wavelet == "integer", layers, sop, eph
+        self.style = _RESET * reset | _RESTART * restart | _ERTERM * erterm | _SEGMARK * segmark
+        if self.is_integer:
+            self.quality = Quality(worst=0.01, best=LOSSLESS)
 
     def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:
         require_at_most(MAX_COMPONENTS, "bands", layout.bands, "JPEG 2000")
@@ -48,12 +75,16 @@ class Jpeg2000(Codec):
         comment = f"Created by OpenJPEG version {load_glymur().version.openjpeg_version}"
         spare = COMMENT_OVERHEAD + len(comment) - len(header)
         bps = max(quality + 8 * spare / layout.samples, 1e-3)
-        with _scratch_file() as file:
+        ratio = max(8 * pixels.itemsize / bps, 1)  # OpenJPEG takes 1 to mean every bit
+        with scratch_file() as file:
             load_glymur().Jp2k(
                 file,
                 data=interleaved(pixels),
-                cratios=[max(8 * pixels.itemsize / bps, 1)],
-                irreversible=True,
+                cratios=[ratio * (self.layers / (layer + 1)) for layer in range(self.layers)],
+                irreversible=not self.is_integer,
+                sop=self.sop,
+                eph=self.eph,
+                modesw=self.style,
                 mct=layout.bands == 3,
                 numres=min(MAX_RESOLUTIONS, int(math.log2(min(layout.height, layout.width))) + 1),
             )
@@ -64,16 +95,10 @@ class Jpeg2000(Codec):
 
     def decode(self, data: bytes, layout: Layout) -> np.ndarray:
         is_signed = layout.dtype.kind == "i"
-        with _scratch_file() as file:
-            file.write_bytes(data[_SHIFT.size :] if is_signed else data)
-            pixels = planar(load_glymur().Jp2k(file)[:], layout)
+        pixels = planar(decode_codestream(data[_SHIFT.size :] if is_signed else data), layout)
         if is_signed:
             pixels = pixels + np.float32(_SHIFT.unpack_from(data)[0])
         return layout.clipped(layout.cast(pixels))
 
-
-@contextmanager
-def _scratch_file() -> Iterator[Path]:
-    """glymur reads and writes only files, and warns of rates too low for the headers."""
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-        yield Path(folder, "image.j2k")
+    def error_bound(self, layout: Layout, quality: float) -> float | None:
+        return 0 if self.is_integer and quality >= LOSSLESS else None
