@@ -22,7 +22,8 @@ def at_standard_rates(result: Result) -> dict[str, float]:
     none, since a mean over fewer scenes could not be set beside another codec's."""
     if result.codec.filter_only:
         return {}
-    kind, psnr, scores = kind_of([result]), find_metric("psnr", []), defaultdict(list)
+    kind, psnr = kind_of([result]), find_metric("psnr", [])
+    scores = defaultdict[str, list[float]](list)
     for part in _in_parts(result):
         curves = Curves(part, psnr)
         for rate, name in AT_RATES.items():
