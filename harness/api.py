@@ -37,11 +37,13 @@ def evaluate(
     *,
     ratios: Iterable[float] | None = None,
     quality: Iterable[float] | None = None,
+    lossless: bool = False,
     per_band: bool = False,
     strip: int | None = None,
     bit_errors: float | None = None,
     packet_loss: float | None = None,
     packet_size: int | None = None,
+    known_losses: bool = False,
     trials: int | None = None,
     seed: int | None = None,
     metric: Iterable[str] | str | None = None,
@@ -81,11 +83,13 @@ def evaluate(
         rates: Target rates in bits per sample. The default is five, from 0.1 to 2.
         ratios: Target compression ratios, each the bit depth over the rate.
         quality: The codec's own quality settings, in place of targets.
+        lossless: Run each codec at its lossless setting. Those with none are named and left out.
         per_band: Code each band as an image of its own.
         strip: Code independent strips of this many lines.
         bit_errors: The share of bits that a simulated link flips.
         packet_loss: The share of packets that the link loses.
         packet_size: The bytes in a packet, 1024 by default.
+        known_losses: Give the decoder each stream only up to its first lost packet.
         trials: How many times each stream goes through the link, 10 by default.
         seed: The seed of the link's errors.
         metric: Science metrics, or your own as `"file.py:function"`.
@@ -147,14 +151,14 @@ def choose(
         require: Bounds such as `"psnr>=50"`.
         codec: The codecs to try. The default is a few that suit the scenes.
         report: An HTML file to write for a design review.
-        **options: The keywords of `evaluate`, except `quality` and `anchor`.
+        **options: The keywords of `evaluate`, except `quality`, `lossless` and `anchor`.
 
     Returns:
         A row for each codec, best first, with the keys of `harness choose --json` as columns.
     """
     import pandas as pd
 
-    keywords = inspect.signature(evaluate).parameters.keys() - {"quality", "anchor"}
+    keywords = inspect.signature(evaluate).parameters.keys() - {"quality", "lossless", "anchor"}
     for unknown in options.keys() - keywords:
         raise TypeError(f"choose() got an unexpected keyword argument {unknown!r}")
     if report_file := Path(report).expanduser() if report else None:

@@ -43,6 +43,7 @@ def choose(
             rates="Choose among these rates only. Default: any rate.",
             ratios="Choose among these ratios only.",
             quality=None,
+            lossless=None,
         ),
     ],
     workers: shared.Workers = None,

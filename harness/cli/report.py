@@ -128,10 +128,11 @@ def _damage(results: Sequence[Result]) -> list[str]:
             sum(row.number(name) or 0 for row in result.rows)
             for name in ("strips", "strips_hit", "strips_detected", "strips_silent")
         )
-        lines.append(
-            f"{result.codec.spec}: {hit} of {sent * channel.trials} streams were hit; the decoder"
-            f" failed on {detected}, and gave wrong samples silently on {silent}"
-        )
+        fate = f"the decoder failed on {detected}, and gave wrong samples silently on {silent}"
+        if channel.known_losses:
+            fate = f"the damage was detected in {detected}, and silent in {silent}"
+        spec, total = result.codec.spec, sent * channel.trials
+        lines.append(f"{spec}: {hit} of {total} streams were hit; {fate}")
     return lines
 
 

@@ -9,8 +9,10 @@ from importlib.metadata import PackageNotFoundError, distribution, packages_dist
 from itertools import chain, product
 from pathlib import Path
 
+import numpy as np
+
 from harness.isolation.portable import PortableCodec
-from harness_codecs import About, Accepts, Codec, CodecError, Quality
+from harness_codecs import About, Accepts, Codec, CodecError, Layout, Quality
 from harness_codecs.core.about import about_stages
 from harness_codecs.core.chain import Chain, stages_of
 from harness_codecs.core.contract import files_of, home_of
@@ -52,6 +54,8 @@ class Description:
     training_scenes: frozenset[str]
     has_filters: bool
     has_rate: bool  # False for filters with no codec
+    promises_lossless: bool  # at its best quality
+    lossless_options: str
 
     @property
     def identity(self) -> list[object]:
@@ -79,7 +83,16 @@ def describe(codec: Codec, ref: PortableCodec) -> Description:
         training_scenes=frozenset(codec.training_scenes()),
         has_filters=isinstance(codec, Chain),
         has_rate=not isinstance(codec, Chain) or codec.has_rate,
+        promises_lossless=_promises_lossless(codec),
+        lossless_options=codec.lossless_options,
     )
+
+
+def _promises_lossless(codec: Codec) -> bool:
+    layout = Layout((min(codec.accepts.bands or [1]), 64, 64), np.dtype(np.uint8), 8)
+    with suppress(Exception):  # a codec that is set up for other images may refuse this one
+        return codec.error_bound(layout, codec.quality.best if codec.quality else 0) == 0
+    return False
 
 
 def declared_files(codec: Codec, ref: PortableCodec) -> set[Path]:

@@ -2,7 +2,7 @@
 
 import pickle
 import sys
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
@@ -42,6 +42,15 @@ class PortableCodec:
             )
         name = "+".join(type(stage).__name__ for stage in stages_of(codec))
         return cls(name, (Spec(name, {}),), _pickled(codec), device)
+
+    def with_options(self, options: str) -> "PortableCodec | None":
+        """None if it is no spec of a single stage, or has set one of these options itself."""
+        stage, added = self.stages[0], Spec.parse(f":{options}").options
+        if self.pickled or self.stages[1:] or not added or added.keys() & stage.options:
+            return None
+        label = f"{self.label}{',' if stage.options else ':'}{options}"
+        stage = replace(stage, options=stage.options | added)
+        return replace(self, label=label, stages=(stage,), options=self.options | added)
 
     def build(self) -> Codec:
         built = pickle.loads(self.pickled) if self.pickled else build_chain(self.stages)

@@ -24,8 +24,9 @@ Place: TypeAlias = Any
 """A path. From Python, imagery may also be an array."""
 
 MAX_RATE, MOST_TRIALS = 128, 1000
-SETTINGS = "rates", "ratios", "quality"  # one of these overrides all three
-LINK = "bit_errors", "packet_loss", "packet_size", "trials", "seed"
+_LISTS = "rates", "ratios", "quality"
+SETTINGS = *_LISTS, "lossless"  # one of these overrides them all
+LINK = "bit_errors", "packet_loss", "packet_size", "known_losses", "trials", "seed"
 _IN_PROTOCOL = "per_band", "strip", *LINK
 _IN_SCENES = "peak", "targets", "metric", "labels", "ndvi_bands"
 _NOT_DATASET_OPTIONS = *SETTINGS, *_IN_PROTOCOL, "split", "data", "reference", "labels", "metric"
@@ -81,6 +82,9 @@ class Conditions:
     quality: Sequence[float] | None = _setting(
         "The codec's own quality settings, in place of rates."
     )
+    lossless: bool = option(
+        "setting", None, "Run each codec at its lossless setting, and name those that have none."
+    )
     strip: int | None = option(
         "coding", "LINES", "Code independent strips of this many lines, each at the target rate."
     )
@@ -92,6 +96,9 @@ class Conditions:
     )
     packet_size: int | None = option(
         "coding", "BYTES", "The size of a packet, for --packet-loss. Default: 1024."
+    )
+    known_losses: bool = option(
+        "coding", None, "Give the decoder each stream only up to its first lost packet."
     )
     trials: int | None = option(
         "coding", "N", "How many times each stream goes through the link. Default: 10."
@@ -176,17 +183,17 @@ class Conditions:
         metrics = [self.metric] if isinstance(self.metric, str) else self.metric or ()
         vars(self).update(
             vars(self.read_options),
-            **{name: numbers(vars(self)[name], flag(name)) for name in SETTINGS},
+            **{name: numbers(vars(self)[name], flag(name)) for name in _LISTS},
             metric=tuple(metrics) or None,
             ndvi_bands=_two_bands(self.ndvi_bands),
-            per_band=bool(self.per_band),
+            **{name: bool(vars(self)[name]) for name in OPTIONS if not OPTIONS[name].metavar},
         )
         self._check_settings()
         self._check_link()
         require_whole("--strip", self.strip, 1)
         require_positive("--peak", self.peak)
         if channel := self.channel:
-            vars(self).update(dict.fromkeys(LINK) | channel.options)
+            vars(self).update({name: getattr(Conditions, name) for name in LINK} | channel.options)
 
     @property
     def read_options(self) -> "ReadOptions":
@@ -295,6 +302,8 @@ class Conditions:
     def _check_settings(self) -> None:
         if (self.rates is not None or self.ratios is not None) and self.quality is not None:
             raise UsageError("give target rates or qualities, not both")
+        if self.lossless and any(vars(self)[name] is not None for name in _LISTS):
+            raise UsageError("--lossless is a setting of its own; leave out rates and qualities")
         if () in (self.rates, self.ratios, self.quality):
             raise UsageError("give at least one rate or quality")
         for ratio in self.ratios or ():
@@ -305,8 +314,9 @@ class Conditions:
                 raise UsageError(f"a rate must be above zero and at most {MAX_RATE}, not {rate:g}")
 
     def _check_link(self) -> None:
-        if self.packet_size is not None and self.packet_loss is None:
-            raise UsageError("--packet-size goes with --packet-loss")
+        for name in "packet_size", "known_losses":
+            if name in self.given() and self.packet_loss is None:
+                raise UsageError(f"{flag(name)} goes with --packet-loss")
         shares = {n: v for n, v in self.given().items() if n in ("bit_errors", "packet_loss")}
         if not shares and (self.trials, self.seed) != (None, None):
             raise UsageError("--trials and --seed go with --bit-errors or --packet-loss")

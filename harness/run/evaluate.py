@@ -1,5 +1,6 @@
 """The one entry to an evaluation, for the command, Python, the gate and `choose`."""
 
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -13,6 +14,9 @@ from harness.run.pool import open_pool
 from harness.run.runner import LoadedCodec, Runner, Setup
 from harness_leaderboard import Result
 from harness_leaderboard.ranking.boards import DEFAULT_ANCHOR
+from harness_leaderboard.ranking.link import too_few_hits
+
+_log = logging.getLogger(__name__)
 
 USUAL_ANCHOR = "*"
 """The default anchor if it is among the codecs, or else the first of them that has a rate."""
@@ -67,8 +71,13 @@ def evaluating(
 def _load(runner: Runner, evaluation: Evaluation) -> tuple[list[LoadedCodec], LoadedCodec | None]:
     """The codecs, and the anchor."""
     conditions, anchor = evaluation.conditions, evaluation.anchor
-    distinct = {(codec.label, codec.pickled): codec for codec in evaluation.codecs}.values()
-    codecs = [runner.load(codec, conditions) for codec in distinct]
+    loaded = (runner.load(codec, conditions) for codec in evaluation.codecs)
+    distinct = {(codec.label, codec.job.codec.pickled): codec for codec in loaded}.values()
+    codecs = [codec for codec in distinct if codec.points]
+    if lossy := ", ".join(codec.label for codec in distinct if not codec.points):
+        if not codecs:
+            raise UsageError(f"there is no lossless setting in {lossy}")
+        _log.warning("left out, for want of a lossless setting: %s", lossy)
     if isinstance(anchor, str):
         label = DEFAULT_ANCHOR if anchor == USUAL_ANCHOR else anchor
         return codecs, min(codecs, key=lambda c: (c.label != label, not c.description.has_rate))
@@ -90,4 +99,6 @@ def _run(
             files[store.save(result)] = result
         on_result(result)
     of_anchor, reused = results[anchor] if anchor else None, runner.reused - reused_before
+    if warning := too_few_hits(results.values()):
+        _log.warning("%s", warning)
     return Findings([results[each] for each in codecs], of_anchor, files, reused)

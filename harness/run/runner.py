@@ -104,8 +104,12 @@ class Runner:
             yield anchor, self._anchor_result(anchor, survey, others)
 
     def load(self, codec: PortableCodec, conditions: Conditions) -> LoadedCodec:
+        """Under lossless conditions, it takes the options that it needs to be so."""
         job = worker.Job(self.pool.run, codec, self.setup.limits)
         description, machine = self.pool.call(worker.describe, job)
+        if conditions.lossless and (exact := codec.with_options(description.lossless_options)):
+            _log.info("%s runs as %s, to be lossless", codec.label, exact.label)
+            return self.load(exact, conditions)
         cache = Cache(self.setup.cache, description.folders)
         points = operating_points(conditions, codec.label, description)
         return LoadedCodec(job, description, machine, points, cache)

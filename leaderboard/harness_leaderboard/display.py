@@ -69,7 +69,10 @@ def describe_downlink(protocol: ProtocolRecord) -> list[str]:
     if channel.bit_errors or not channel.packet_loss:
         words.append(f"bit error rate {channel.bit_errors:g}")
     if channel.packet_loss:
-        words.append(f"{100 * channel.packet_loss:g} % of {channel.packet_size}-byte packets lost")
+        fate = "known to be lost" if channel.known_losses else "lost"
+        words.append(
+            f"{100 * channel.packet_loss:g} % of {channel.packet_size}-byte packets {fate}"
+        )
     return words
 
 

@@ -23,6 +23,7 @@ from harness_leaderboard.display import describe
 from harness_leaderboard.legends import INCHES_A_LETTER, add_legends, legend_inches
 from harness_leaderboard.ranking.boards import curve_results
 from harness_leaderboard.ranking.curves import mean, mean_curve, mean_points
+from harness_leaderboard.ranking.link import hits_in_words, too_few_hits
 from harness_leaderboard.results import Result, ResultError
 from harness_leaderboard.selection import Selection
 from harness_leaderboard.styles import QUOTED_COLOUR, Style, assign_styles
@@ -147,7 +148,7 @@ def draw_curves(
         low, high = frame.xlim or (0, math.inf)
         if any(p.missed and low <= p.bps <= high for each in group for p in mean_curve(each)):
             lines += axes.plot([], [], "o", color="grey", mfc="white", label="missed target rate")
-        _label(axes, shown[0], scale, width / columns, height / rows)
+        _label(axes, shown, scale, width / columns, height / rows)
         _limit(axes, frame)
         drawn.append(lines)
     add_legends(figure, drawn, width / columns)
@@ -214,9 +215,12 @@ def _draw_quoted(
     return lines
 
 
-def _label(axes: Axes, result: Result, metric: Metric, width: float, height: float) -> None:
+def _label(axes: Axes, group: list[Result], metric: Metric, width: float, height: float) -> None:
+    result = group[0]
     scenes = len(result.dataset.scenes)
     over = "1 scene" if scenes == 1 else f"{metric.over_scenes} of {scenes} scenes"
+    if hits := hits_in_words(group):
+        over += f"; {hits}, which is too few" if too_few_hits(group) else f"; {hits}"
     title = f"{describe(result, brief=True)}: {over}"
     axes.set_title(_fitted(title, ": ", width - 0.6), loc="left")
     axes.set_xlabel(_fitted("Rate (bits per sample)", " ", width - 0.3))

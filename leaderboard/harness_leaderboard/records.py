@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import operator
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -168,6 +169,7 @@ class ChannelRecord(Record):
     bit_errors: Amount = 0.0
     packet_loss: Amount = 0.0
     packet_size: int = 1024
+    known_losses: bool = Field(default=False, exclude_if=operator.not_)
     trials: int = 10
     seed: int = 0
 
@@ -176,7 +178,12 @@ class ChannelRecord(Record):
         """The options that reproduce this link."""
         if self.packet_loss:
             return self.model_dump(exclude=None if self.bit_errors else {"bit_errors"})
-        return self.model_dump(exclude={"packet_loss", "packet_size"})
+        return self.model_dump(exclude={"packet_loss", "packet_size", "known_losses"})
+
+    @property
+    def hides_damage(self) -> bool:
+        """Some damage reaches the decoder, which is not told of it."""
+        return bool(self.bit_errors or (self.packet_loss and not self.known_losses))
 
 
 class ProtocolRecord(Record):

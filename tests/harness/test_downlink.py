@@ -19,7 +19,7 @@ from harness.gate.policy import Policy
 from harness.gate.reproduction import conditions_of
 from harness.run.benchmark import read_benchmark, recorded_options
 from harness.run.conditions import Conditions
-from harness.run.measure.link import fill_lost_lines, transmit
+from harness.run.measure.link import _is_usable, fill_lost_lines, transmit
 from harness.run.measure.protocol import protocol_record
 from harness.run.measure.strips import strip_lines
 from harness.synthetic import terrain
@@ -147,6 +147,32 @@ def test_a_decoder_that_breaks_down_on_damage_only_loses_its_strip(plugin, monke
     assert row["max_error"] == CUBE.max()
 
 
+def test_a_stream_ends_at_its_first_known_loss():
+    stream, link = bytes([255]) * 4000, {"packet_loss": 0.1, "packet_size": 50}
+    for key in range(20):
+        with_gaps = transmit(stream, ChannelRecord(**link), [key])
+        cut = transmit(stream, ChannelRecord(**link, known_losses=True), [key])
+        assert cut == with_gaps.partition(b"\0")[0]
+
+
+def test_embedded_coders_gain_from_known_losses(caplog):
+    band = terrain(Layout((1, 64, 256), np.dtype("uint16"), 12))
+    link = {"packet_loss": 0.1, "packet_size": 256, "known_losses": True, "strip": 32, "trials": 5}
+    codecs = ["ccsds122", "jpeg2000:layers=6", "jpegxl"]
+    rows = harness.evaluate(codecs, band, [2], bit_depth=12, workers=1, **link)
+    assert list(rows.strips_hit) == list(rows.strips_detected)
+    assert rows.lost[2] == pytest.approx(rows.strips_hit[2] / 10)
+    assert rows.lost[:2].max() < rows.lost[2] / 2
+    assert rows.psnr[:2].min() > rows.psnr[2] + 2
+    assert "Raise --trials" in caplog.text
+
+
+def test_a_cut_stream_that_decodes_to_rubbish_is_discarded():
+    assert _is_usable(CUBE + 3, CUBE, is_cut=True)
+    assert not _is_usable(CUBE * 0, CUBE, is_cut=True)
+    assert _is_usable(CUBE * 0, CUBE, is_cut=False)
+
+
 def test_lost_lines_take_the_mean_of_their_band():
     pixels = np.array([[[1, 3], [9, 9], [5, 7]], [[4, 4], [4, 4], [4, 4]]], np.uint8)
     fill_lost_lines(pixels, np.array([[False, True, False], [True, True, True]]))
@@ -205,6 +231,7 @@ def test_files_take_the_same_options_as_python(tmp_path):
         ({"bit_errors": 2}, "a share from 0 to 1"),
         ({"packet_loss": math.nan}, "a share from 0 to 1"),
         ({"bit_errors": 0, "packet_size": 8}, "goes with --packet-loss"),
+        ({"bit_errors": 0, "known_losses": True}, "goes with --packet-loss"),
         ({"trials": 3}, "go with --bit-errors"),
         ({"bit_errors": 0, "trials": 10**6}, "from 1 to 1000"),
     ],

@@ -4,6 +4,7 @@ import csv
 
 import pytest
 
+import harness
 from harness_leaderboard import ResultError, compare
 from harness_leaderboard.answers import make_tables
 from harness_leaderboard.columns import find_metric
@@ -22,16 +23,18 @@ from tests.leaderboard.generated import (
     write_results,
 )
 
+KNOWN = {"packet_loss": 0.01, "known_losses": True}
+
 
 def cells(table):
     return {entry.spec: [cell.text for cell in row] for entry, row in table.rows}
 
 
 def test_a_noisy_link_ranks_at_the_rates_that_were_run_even_where_quality_falls():
-    anchor = noisy_result("jpeg2000", 0, rates=[0.5, 1, 2], bit_errors=1e-5)
-    brittle = noisy_result("brittle", -3, rates=[0.5, 1, 2], bit_errors=1e-5)
+    anchor = noisy_result("jpeg2000", 0, rates=[0.5, 1, 2], **KNOWN)
+    brittle = noisy_result("brittle", -3, rates=[0.5, 1, 2], **KNOWN)
     brittle = edit_rows(brittle, lambda row: row.bps == 2, psnr=25.0, lost=0.6)
-    short = noisy_result("short", -9, rates=[0.5, 1], bit_errors=1e-5)
+    short = noisy_result("short", -9, rates=[0.5, 1], **KNOWN)
     [board] = make_boards([anchor, brittle, short])
     assert [(e.spec, e.rank) for e in board.entries] == [
         ("jpeg2000", 1),
@@ -49,7 +52,7 @@ def test_a_noisy_link_ranks_at_the_rates_that_were_run_even_where_quality_falls(
 
 def test_a_noisy_link_whose_anchor_missed_a_target_has_ranks_but_no_gains(tmp_path):
     anchor, *rivals = (
-        noisy_result(spec, loss, bit_errors=1e-5) for loss, spec in enumerate(["jpeg2000", *"ab"])
+        noisy_result(spec, loss, **KNOWN) for loss, spec in enumerate(["jpeg2000", *"ab"])
     )
     results = [edit_rows(anchor, lambda row: row.scene == "scene 0", missed=True), *rivals]
     [table] = make_tables(results, Selection(has_display_names=False))
@@ -69,8 +72,35 @@ def test_a_noisy_link_whose_anchor_missed_a_target_has_ranks_but_no_gains(tmp_pa
     assert ('id="head-to-head"' in page, 'id="scenes"' in page) == (True, False)
 
 
+@pytest.mark.parametrize(
+    "link", [{"bit_errors": 1e-5}, {"packet_loss": 0.01}, {"bit_errors": 1e-5, **KNOWN}]
+)
+def test_damage_that_the_decoder_is_not_told_of_gives_figures_but_no_ranks(link):
+    [board] = make_boards([noisy_result("jpeg2000", 0, **link), noisy_result("b", -3, **link)])
+    table = board.ranking()
+    assert [(entry.rank, row[0].text) for entry, row in table.rows] == [
+        (None, "+3.00"),
+        (None, "0.00"),
+    ]
+    assert not any(cell.best for column in table.columns for cell in column.cells)
+    assert "Only known losses are ranked" in table.caption
+
+
+@pytest.mark.parametrize(("hit", "is_too_few"), [(4, True), (100, False)])
+def test_every_output_on_a_link_counts_the_streams_hit(hit, is_too_few):
+    result = edit_rows(noisy_result("a", 0, **KNOWN), lambda row: True, strips=20, strips_hit=hit)
+    [board], scenes = make_boards([result]), len(result.rows)
+    tables = board.ranking(), quality_table(board, board.metrics, [1])
+    title = " ".join(harness.plot([result]).axes[0].get_title("left").split())
+    for text in *(table.caption for table in tables), title:
+        assert f"{scenes * hit} of {scenes * 200} streams hit" in text
+        assert ("few" in text) == is_too_few
+    [row] = csv.DictReader(to_csv(tables[:1]).splitlines())
+    assert row["streams_hit"] == str(scenes * hit)
+
+
 def test_a_noisy_links_means_are_not_called_a_worst_case():
-    [board] = make_boards([noisy_result("jpeg2000", 0, bit_errors=1e-5)], metrics=["max_error"])
+    [board] = make_boards([noisy_result("jpeg2000", 0, **KNOWN)], metrics=["max_error"])
     assert "not a mean" not in board.ranking().caption
 
 

@@ -34,7 +34,7 @@ class Trial:
     hit: int
     """Strips that arrived changed."""
     detected: int
-    """Those of them on which the decoder failed."""
+    """Those of them that were known to lack a packet, or on which the decoder failed."""
     silent: int
     """Those of them that decoded, but to other samples."""
     lost: float
@@ -42,7 +42,8 @@ class Trial:
 
 
 def transmit(stream: bytes, channel: ChannelRecord, key: Sequence[int]) -> bytes:
-    """What arrives: bits flip independently, and the bytes of a lost packet are zeros.
+    """What arrives: bits flip independently, and the bytes of a lost packet are zeros. If losses
+    are known, the stream ends where the first one begins.
 
     Where the errors fall depends on the seed and `key` alone, so every codec meets the same ones.
     """
@@ -52,6 +53,8 @@ def transmit(stream: bytes, channel: ChannelRecord, key: Sequence[int]) -> bytes
     size = channel.packet_size
     for packets in _events(channel.packet_loss, -(-len(data) // size), [channel.seed, *key, 1]):
         for packet in packets:
+            if channel.known_losses:
+                return data[: packet * size].tobytes()
             data[packet * size : (packet + 1) * size] = 0
     return data.tobytes()
 
@@ -81,13 +84,15 @@ def trials(
             if arrived == segment.stream:
                 continue
             hit, intact = hit + 1, clean[segment.window]
-            decoded = _decode(decoder, arrived, segment, coded)
-            if decoded is None or (_is_number(intact) & ~_is_number(decoded)).any():
+            is_cut = len(arrived) < len(segment.stream)
+            decoded = _decode(decoder, arrived, segment, coded) if arrived else None
+            if decoded is None or not _is_usable(decoded, intact, is_cut):
                 detected += 1
                 is_lost[segment.window] = True
-            elif not np.array_equal(decoded, intact, equal_nan=True):
-                silent += 1
-                pixels[segment.window] = decoded
+                continue
+            detected += is_cut
+            silent += not (is_cut or np.array_equal(decoded, intact, equal_nan=True))
+            pixels[segment.window] = decoded
         fill_lost_lines(pixels, is_lost)
         yield Trial(pixels, hit, detected, silent, float(is_lost.mean()))
 
@@ -99,6 +104,21 @@ def fill_lost_lines(pixels: np.ndarray, is_lost: np.ndarray) -> None:
             known = (kept := band[~lost])[_is_number(kept)]
             mean = known.mean(dtype=np.result_type(known, np.float64)) if known.size else 0.0
             band[lost] = Layout.of(pixels).cast(np.array([mean]))
+
+
+def _is_usable(decoded: np.ndarray, intact: np.ndarray, is_cut: bool) -> bool:
+    """A stream that is known to be cut is looked at, and discarded if it is worse than flat."""
+    known = _is_number(intact)
+    if (known & ~_is_number(decoded)).any():
+        return False
+    if not is_cut:
+        return True
+    precise = np.result_type(intact, np.float64)
+    bands = [
+        (a[at].astype(precise), b[at]) for a, b, at in zip(intact, decoded, known, strict=True)
+    ]
+    error = sum(np.sum(np.abs(whole - cut) ** 2) for whole, cut in bands)
+    return bool(error <= sum(whole.size * whole.var() for whole, _ in bands if whole.size))
 
 
 def _is_number(pixels: np.ndarray) -> np.ndarray:

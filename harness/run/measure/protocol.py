@@ -39,8 +39,12 @@ class OperatingPoint:
 def operating_points(
     conditions: Conditions, label: str, codec: Description
 ) -> list[OperatingPoint]:
-    """A codec that has one operating point runs once, whatever the rates, as a filter does."""
+    """A codec that has one operating point runs once, whatever the rates, as a filter does.
+    One that cannot be lossless has no points under lossless conditions."""
     knob, ratios = codec.quality, sorted(set(conditions.ratios or ()), reverse=True)
+    if conditions.lossless:
+        may_be_lossless = codec.promises_lossless or (codec.has_rate and knob is None)
+        return [OperatingPoint(quality=knob.best if knob else None)] if may_be_lossless else []
     if not codec.has_rate or (knob is None and conditions.quality is None):
         return [OperatingPoint()]
     if conditions.quality is None:

@@ -34,5 +34,7 @@ def make_boards(
 def kind_of(group: Sequence[Result]) -> type[CurvesBoard]:
     for module in pkgutil.iter_modules(__path__):
         import_module(f"{__name__}.{module.name}")
-    fitting = [kind for kind in CurvesBoard.__subclasses__() if kind.fits(group)]
-    return max(fitting, key=lambda kind: kind.precedence, default=CurvesBoard)
+    kind = CurvesBoard
+    while fitting := [each for each in kind.__subclasses__() if each.fits(group)]:
+        kind = max(fitting, key=lambda each: each.precedence)
+    return kind

@@ -8,7 +8,7 @@ from harness_leaderboard.kinds.curves import CurvesBoard
 from harness_leaderboard.ranking.boards import Board
 from harness_leaderboard.ranking.curves import Curves, mean, mean_points, measured_rows
 from harness_leaderboard.ranking.entries import Entry
-from harness_leaderboard.ranking.link import LinkScoring
+from harness_leaderboard.ranking.link import LinkScoring, hits_in_words, too_few_hits
 from harness_leaderboard.ranking.marks import Mark
 from harness_leaderboard.ranking.rate_range import RateRange
 from harness_leaderboard.ranking.series import Series
@@ -20,8 +20,12 @@ from harness_metrics import Metric
 
 _DAMAGE = (
     "Samples are lost, and filled in, if their stream does not decode. Damage to a stream is"
-    " detected if the decoder fails on it, and silent if the decoder gives wrong samples with no"
-    " warning."
+    " detected if a packet is known to be missing or the decoder fails, and silent if the decoder"
+    " gives wrong samples with no warning."
+)
+_NO_RANKS = (
+    "The decoders were not told of the damage, so these figures mostly show which of them gives"
+    " up, and not which format withstands it. Only known losses are ranked."
 )
 
 
@@ -42,7 +46,16 @@ class Link(CurvesBoard):
         columns = [gain_column(self), *_damage_columns(self)]
         columns = [with_best_marked(self.entries, column, only_ranked=True) for column in columns]
         notes = metric_notes(self, [replace(self.metrics[0], over_scenes="mean")])  # as these are
-        return Table(self, f"{ranking_in_words(self)} {_DAMAGE}{notes}", columns, sets_apart=True)
+        words = [ranking_in_words(self), *([] if self.has_ranks else [_NO_RANKS]), _DAMAGE]
+        return Table(self, " ".join(words) + notes, columns, sets_apart=True)
+
+
+class HiddenDamage(Link):
+    has_ranks = False
+
+    @classmethod
+    def fits(cls, group: Sequence[Result]) -> bool:
+        return (channel := group[0].protocol.channel) is not None and channel.hides_damage
 
 
 def _damage_columns(board: Board) -> list[Column]:
@@ -87,13 +100,18 @@ def series_rates(series: Series) -> list[float]:
 
 def series_table(board: Board, series: Series, metric: Metric, rate: float) -> Table:
     """The board's codecs at one target rate, with a column for each error rate."""
-    columns = []
+    columns, notes = [], []
     for level, other in series.boards.items():
         found = {entry.spec: entry for entry in other.entries}
         cells = [_at(found.get(entry.spec), metric, rate) for entry in board.entries]
         column = Column(series.title, series.label(level), metric.sign, cells)
-        columns.append(with_best_marked(board.entries, column))
-    return Table(board, f"{metric.title} at {rate:g} bps, over all trials.", columns)
+        columns.append(with_best_marked(board.entries, column) if other.has_ranks else column)
+        if hits := hits_in_words(other.results):
+            caveat = ", which is too few" if too_few_hits(other.results) else ""
+            notes.append(f" At {column.title}: {hits}{caveat}.")
+    return Table(
+        board, f"{metric.title} at {rate:g} bps, over all trials.{''.join(notes)}", columns
+    )
 
 
 def _at(entry: Entry | None, metric: Metric, rate: float) -> Cell:

@@ -5,15 +5,56 @@ rates that they were run at.
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
-from harness_leaderboard.ranking.curves import Curves, rows_by_scene, whole_scene
+from harness_leaderboard.ranking.curves import Curves, rows_by_scene, rows_by_setting, whole_scene
 from harness_leaderboard.ranking.gains import Scores, Scoring
 from harness_leaderboard.ranking.marks import Mark
 from harness_leaderboard.ranking.rate_range import RateRange, own_targets
 from harness_leaderboard.results import Result, Row
+
+ENOUGH_HITS = 100  # at each setting. A count of 100 varies by a tenth from seed to seed
+
+
+def streams_hit(result: Result) -> int:
+    return sum(row.strips_hit or 0 for row in result.rows)
+
+
+def hits_in_words(results: Sequence[Result]) -> str:
+    """Such as "12 to 15 of 400 streams hit", over all settings and trials. Nothing off a link."""
+    if not (noisy := _on_noisy_link(results)):
+        return ""
+    hit = [streams_hit(result) for result, _ in noisy]
+    sent = [trials * sum(row.strips or 0 for row in result.rows) for result, trials in noisy]
+    return f"{_span(hit)} of {_span(sent)} streams hit"
+
+
+def too_few_hits(results: Iterable[Result]) -> str:
+    """A warning, or nothing."""
+    settings = (
+        rows for each, _ in _on_noisy_link(results) for rows in rows_by_setting(each).values()
+    )
+    hits = [
+        sum(r.strips_hit or 0 for r in rows) for rows in settings if any(r.strips for r in rows)
+    ]
+    if not hits or min(hits) >= ENOUGH_HITS:
+        return ""
+    return (
+        f"The link hit as few as {min(hits)} streams at one setting, so another seed may give other"
+        f" figures. Raise --trials until it hits {ENOUGH_HITS}."
+    )
+
+
+def _on_noisy_link(results: Iterable[Result]) -> list[tuple[Result, int]]:
+    """With its number of trials, each result whose streams could be hit."""
+    links = ((each, each.protocol.channel) for each in results if not each.codec.filter_only)
+    return [(each, it.trials) for each, it in links if it and (it.bit_errors or it.packet_loss)]
+
+
+def _span(counts: Sequence[int]) -> str:
+    return " to ".join(f"{count:,}" for count in sorted({min(counts), max(counts)}))
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from itertools import groupby
 from harness_leaderboard.display import describe
 from harness_leaderboard.ranking.boards import Board
 from harness_leaderboard.ranking.entries import Entry
+from harness_leaderboard.ranking.link import streams_hit
 from harness_leaderboard.ranking.marks import Mark
 from harness_metrics import Metric
 
@@ -97,6 +98,8 @@ class Table:
             "strip": board.protocol.strip,
             "bit_errors": link and link.bit_errors,
             "packet_loss": link and link.packet_loss,
+            "known_losses": link and link.known_losses,
+            "streams_hit": link and streams_hit(entry.result),
             "simulated": board.simulated,
             "fingerprint": board.protocol.fingerprint,
             "anchor": board.anchor_entry.label,

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from harness_leaderboard.ranking.boards import Board
 from harness_leaderboard.ranking.entries import Entry
+from harness_leaderboard.ranking.link import hits_in_words, too_few_hits
 from harness_leaderboard.ranking.marks import Mark
 from harness_leaderboard.tables.grid import Table
 from harness_metrics import Metric
@@ -47,6 +48,8 @@ def metric_notes(board: Board, metrics: Sequence[Metric]) -> str:
         if m.is_worst_case
     ]
     notes += [metric.summary for metric in metrics if metric.name not in built_in_metrics()]
+    if hits := hits_in_words(board.results):
+        notes += [f"Each codec had {hits}.", too_few_hits(board.results)]
     if board.rewards_speckle:
         notes.append(
             "There is no clean reference, so errors are measured against the speckled input, which"
