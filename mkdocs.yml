@@ -55,6 +55,7 @@ nav:
       - Leaderboard: ../index.html
   - Guides:
       - Choosing a codec: choosing.md
+      - Choosing COG and Zarr options: archives.md
       - Adding your own codec: plugins.md
       - Training a codec: training.md
       - Publishing a table: publishing.md

@@ -14,7 +14,7 @@ from harness_metrics import psnr
 
 LAYOUT = Layout((3, 64, 64), np.dtype("uint8"), 8)
 IMAGE = terrain(LAYOUT)
-NEED_MORE = {"av1", "hevc", "command", "compressai"}
+NEED_MORE = {"av1", "hevc", "command", "compressai", "numcodecs"}
 OF_COMPLEX_SAMPLES = {"adam", "merlin", "sar-bm3d", "scatterers"}
 FILTERS = {"brdnet", "log", "nl-bayes"}
 

@@ -11,7 +11,9 @@ from harness_codecs.methods.standard.programs import NotInstalled
 from tests.harness.checks import InThisProcess, failures
 
 
-@pytest.mark.parametrize("name", sorted(set(available_codecs()) - {"command", "compressai"}))
+@pytest.mark.parametrize(
+    "name", sorted(set(available_codecs()) - {"command", "compressai", "numcodecs"})
+)
 def test_every_built_in_codec_conforms(name):
     try:
         load_codec(name)

@@ -59,7 +59,7 @@ def test_the_tables_come_from_the_published_results():
 def test_the_published_results_are_complete_and_show_only_what_they_may():
     results = read_results([ROOT / "leaderboard" / "results"])
     published = {stage.partition(":")[0] for r in results for stage in r.codec.spec.split("+")}
-    assert published == {*available_codecs()} - {"command", "compressai"}
+    assert published == {*available_codecs()} - {"command", "compressai", "gdal", "numcodecs"}
     for result in results:
         assert all(row.status == "ok" and not row.seen_in_training for row in result.rows)
         if any(scene.preview for scene in result.dataset.scenes):

@@ -29,9 +29,13 @@ from harness_datasets.readers.process import memory_limited
 _DEEPEST = 8
 _CACHE_BYTES = 128 << 20
 _WORTH_CACHING = 1 << 18  # bytes in a chunk
+_OURS = "rs-codec-harness"  # it builds only installed codecs, with plain options
+_OUR_WORKING_BYTES = 2 << 30  # for the libraries that they load, such as torch
+_OUR_WORKING_CHUNKS = 64
 _SAFE_CODECS = {
+    _OURS,
     *("bytes", "transpose", "sharding_indexed", "vlen-utf8", "vlen-bytes"),
-    *("blosc", "bz2", "gzip", "lz4", "lzma", "zlib", "zstd"),
+    *("blosc", "bz2", "gzip", "lz4", "lzma", "pcodec", "zlib", "zstd"),
     *("astype", "bitround", "delta", "fixedscaleoffset", "packbits", "quantize", "shuffle"),
     *("adler32", "crc32", "crc32c", "fletcher32", "jenkins_lookup3"),
 }
@@ -66,7 +70,7 @@ def _arrays(folder: Path, depth: int = 0) -> Iterator[tuple[Path, Variable]]:
 
 def _variable(folder: Path, header: _Json) -> Variable:
     """An array of numbers is opened when it is read, so one that cannot be spoils no other."""
-    opened = cache(lambda: _slicer(folder, _array(folder, header)))
+    opened = cache(lambda: _slicer(folder, header))
 
     def slicer(index: tuple[slice, ...]) -> np.ndarray:
         with reading(folder, "Zarr"):
@@ -116,14 +120,17 @@ def _codec_names(header: _Json) -> Iterator[str]:
             yield from _codec_names(settings)
 
 
-def _slicer(folder: Path, array: Any) -> Slicer:
+def _slicer(folder: Path, header: _Json) -> Slicer:
+    array = _array(folder, header)
     check_size(str(folder), array.chunks, "save it in smaller chunks")
     chunk_bytes: int = math.prod(array.chunks) * array.dtype.itemsize
+    is_ours = _OURS in _codec_names(header)
+    working = _OUR_WORKING_BYTES + _OUR_WORKING_CHUNKS * chunk_bytes if is_ours else 0
 
     def decoded(index: tuple[slice, ...]) -> np.ndarray:
         # The library's codecs unpack a chunk to whatever size it claims.
         wanted = math.prod(part.stop - part.start for part in index) * array.dtype.itemsize
-        with memory_limited(folder, 4 * (chunk_bytes + wanted)):
+        with memory_limited(folder, 4 * (chunk_bytes + wanted) + working):
             return np.asarray(array[index])
 
     if chunk_bytes < _WORTH_CACHING:
