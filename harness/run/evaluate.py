@@ -78,6 +78,9 @@ def _load(runner: Runner, evaluation: Evaluation) -> tuple[list[LoadedCodec], Lo
         if not codecs:
             raise UsageError(f"there is no lossless setting in {lossy}")
         _log.warning("left out, for want of a lossless setting: %s", lossy)
+    fixed = [c for c in codecs if c.description.has_rate and c.description.quality is None]
+    if conditions.quality and fixed and not any(codec.description.quality for codec in codecs):
+        raise UsageError(f"{fixed[0].label} has no quality setting; leave --quality out")
     if isinstance(anchor, str):
         label = DEFAULT_ANCHOR if anchor == USUAL_ANCHOR else anchor
         return codecs, min(codecs, key=lambda c: (c.label != label, not c.description.has_rate))

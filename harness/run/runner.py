@@ -138,6 +138,8 @@ class Runner:
         if any(row.extra_rate for row in rows):
             rates = sorted({r.target_bps for r in rows if r.target_bps and not r.target_ratio})
             conditions = conditions.at(rates=rates, ratios=conditions.ratios)
+        if conditions.quality and description.quality is None:  # it was for the other codecs
+            conditions = conditions.at()
         own_metrics = {f"metric {m.name}": m.code_hash for m in inputs.metrics if m.code_hash}
         return Result(
             created=datetime.now(UTC).isoformat(timespec="milliseconds"),

@@ -39,19 +39,17 @@ class OperatingPoint:
 def operating_points(
     conditions: Conditions, label: str, codec: Description
 ) -> list[OperatingPoint]:
-    """A codec that has one operating point runs once, whatever the rates, as a filter does.
+    """A codec that has one operating point runs once, whatever the settings, as a filter does.
     One that cannot be lossless has no points under lossless conditions."""
     knob, ratios = codec.quality, sorted(set(conditions.ratios or ()), reverse=True)
     if conditions.lossless:
         may_be_lossless = codec.promises_lossless or (codec.has_rate and knob is None)
         return [OperatingPoint(quality=knob.best if knob else None)] if may_be_lossless else []
-    if not codec.has_rate or (knob is None and conditions.quality is None):
+    if not codec.has_rate or knob is None:
         return [OperatingPoint()]
     if conditions.quality is None:
         rates = sorted(set(conditions.rates or (() if ratios else DEFAULT_RATES)))
         return [OperatingPoint(ratio=ratio) for ratio in ratios] + [*map(OperatingPoint, rates)]
-    if knob is None:
-        raise UsageError(f"{label} has no quality setting; leave --quality out")
     for quality in conditions.quality:
         if quality not in knob:
             span = f"{knob.worst:g} (worst) to {knob.best:g} (best)"
