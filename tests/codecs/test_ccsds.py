@@ -1,5 +1,6 @@
 import contextlib
 import hashlib
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -9,11 +10,10 @@ from hypothesis import strategies as st
 from harness.synthetic import terrain
 from harness_codecs import CodecError, Layout, Unsupported, load_codec
 from harness_codecs.core import block_wavelet
+from harness_codecs.core.error_limits import ListedLimits
 from harness_codecs.methods.ccsds.ccsds122.codec import Ccsds122
 from harness_codecs.methods.ccsds.ccsds123 import low_entropy
-from harness_codecs.methods.ccsds.ccsds123 import stream as stream123
 from harness_codecs.methods.ccsds.ccsds123.codec import Ccsds123
-from harness_codecs.methods.ccsds.ccsds123.header import Parameters
 
 
 def generated(shape, dtype, depth, noise=None):
@@ -78,6 +78,27 @@ def test_ccsds122_follows_the_nebraska_encoder_where_detail_dwarfs_the_mean():
     ground, _ = generated((1, 32, 32), "i2", 4)
     pixels = (ground + 9000 * (-1) ** np.indices(ground.shape).sum(axis=0)).astype("i2")
     assert digest(Ccsds122("integer").encode(pixels, Layout.of(pixels), 0)) == "24cf81d48bd0bfef"
+
+
+# What GICI's TER wrote of a generated 12-bit image: wavelet, and the last bit plane.
+TER = [
+    ("float", 3, "0f790d8b1c9b2762"),
+    ("float", 6, "7c79f2c5b40222be"),
+    ("float", 9, "df75284d57a50764"),
+    ("integer", 3, "61c56c0c007ef7df"),
+    ("integer", 6, "ad838b555f4f3149"),
+    ("integer", 9, "20b5a511d1d5fbef"),
+]
+
+
+@pytest.mark.parametrize(("kind", "stop", "expected"), TER)
+def test_ccsds122_stops_at_a_bit_plane_as_ter_does(shared_file, kind, stop, expected):
+    pixels = np.load(shared_file("reference/ccsds122/image.npy"))
+    data = Ccsds122(kind).encode(pixels, layout := Layout.of(pixels, 12), stop)
+    assert digest(data) == expected
+    decoded, stated = Ccsds122().decode_bare(data)
+    assert stated == layout
+    assert error(pixels, decoded).mean() < 2**stop / 2
 
 
 def test_the_float_wavelet_inverts_but_for_its_rounding():
@@ -193,19 +214,138 @@ def test_ccsds123_writes_the_streams_of_ntnus_model(image, options, limit, adapt
         assert error(pixels, codec.decode(data, layout)).max() <= limit
 
 
-# Every field that no option reaches is away from its default; the register overflows.
-UNUSUAL = Parameters(16, 0, 0, 2, 0, 0, 0, 1, 2, 2, 32, 14, 4, -6, 9, 8, 11, 8, 0, 8)
+# Every parameter is away from its default, and the register overflows.
+UNUSUAL = (
+    "ccsds123:limits=0,900,5,77,prediction_bands=2,damping=1,offset=2,resolution=2,"
+    "register_bits=32,weight_bits=14,interval_log=4,first_exponent=-6,last_exponent=9,"
+    "unary_limit=8,counter_bits=11,first_count_log=8,word_bytes=8"
+)
 
 
 @pytest.mark.parametrize(
-    ("changes", "expected"),
-    [({"first_k": 14}, "8f2ac19ab2985c24"), ({"is_hybrid": 1}, "a2e37928d74ff915")],
+    ("more", "expected"),
+    [("coder=sample-adaptive,first_k=14", "8f2ac19ab2985c24"), ("order=bsq", "a2e37928d74ff915")],
 )
-def test_ccsds123_reads_all_its_parameters_from_the_header(changes, expected):
-    (pixels, layout), limits = generated((4, 48, 48), "u2", 16), np.array([0, 900, 5, 77])
-    data = stream123.encode(pixels, UNUSUAL._replace(**changes), limits)
+def test_ccsds123_reads_all_its_parameters_from_the_header(more, expected):
+    pixels, layout = generated((4, 48, 48), "u2", 16)
+    data = load_codec(f"{UNUSUAL},{more}").encode(pixels, layout, 0)
     assert digest(data) == expected  # NTNU's again
-    assert (error(pixels, Ccsds123().decode(data, layout)).max(axis=(1, 2)) <= limits).all()
+    decoded, stated = Ccsds123().decode_bare(data)
+    assert stated == layout
+    assert error(pixels, decoded).max(axis=(1, 2)).tolist() == [0, 900, 5, 77]
+
+
+# All parameters were drawn at random, and the digests are NTNU's.
+DRAWN = [
+    (
+        ((6, 12, 13), "u2", 11, 9),
+        "coder=hybrid,prediction_bands=3,mode=reduced,local_sum=wide-neighbour,order=bil,"
+        "resolution=2,weight_bits=6,interval_log=4,first_exponent=4,unary_limit=10,"
+        "first_count_log=4,word_bytes=2,last_exponent=8,register_bits=53,counter_bits=8,limits=72,"
+        "1,100,54,55,78,relative_limits=485,128,236,178,137,259,damping=3,offset=2",
+        "aac6b29e9e26aa68",
+    ),
+    (
+        ((5, 14, 12), "u2", 13, 9),
+        "coder=hybrid,prediction_bands=4,mode=full,local_sum=wide-neighbour,order=bip,resolution=0,"
+        "weight_bits=7,interval_log=10,first_exponent=5,unary_limit=26,first_count_log=4,"
+        "word_bytes=4,last_exponent=8,register_bits=59,counter_bits=11,relative_limits=114,"
+        "damping=0,offset=0,first_total=79098",
+        "f422025112fce5ef",
+    ),
+    (
+        ((5, 11, 13), "u2", 12, None),
+        "coder=hybrid,prediction_bands=13,mode=full,local_sum=wide-neighbour,order=2,resolution=4,"
+        "weight_bits=4,interval_log=4,first_exponent=8,unary_limit=9,first_count_log=4,"
+        "word_bytes=7,last_exponent=8,register_bits=57,counter_bits=8,limits=35,208,173,278,323,"
+        "damping=9,offset=8,first_total=54896",
+        "2697ca0cbbf2a7dc",
+    ),
+    (
+        ((6, 9, 13), "i2", 10, 2),
+        "coder=sample-adaptive,prediction_bands=3,mode=reduced,local_sum=wide-column,order=bil,"
+        "resolution=4,weight_bits=15,interval_log=7,first_exponent=-5,unary_limit=27,"
+        "first_count_log=1,word_bytes=7,last_exponent=-2,register_bits=45,counter_bits=6,"
+        "damping=11,first_k=5",
+        "ca514e41f4798c76",
+    ),
+    (
+        ((4, 14, 10), "u2", 13, 2),
+        "coder=sample-adaptive,prediction_bands=13,mode=full,local_sum=wide-column,order=bip,"
+        "resolution=1,weight_bits=12,interval_log=9,first_exponent=7,unary_limit=25,"
+        "first_count_log=5,word_bytes=2,last_exponent=7,register_bits=33,counter_bits=8,"
+        "limits=3363,3475,2519,2111,relative_limits=60,175,185,238,damping=1,offset=0,"
+        "first_k=1",
+        "43375acdad8ba54f",
+    ),
+    (
+        ((5, 14, 12), "u2", 11, 9),
+        "coder=sample-adaptive,prediction_bands=4,mode=reduced,local_sum=wide-column,order=2,"
+        "resolution=3,weight_bits=5,interval_log=4,first_exponent=-3,unary_limit=23,"
+        "first_count_log=6,word_bytes=8,last_exponent=5,register_bits=48,counter_bits=9,"
+        "relative_limits=105,98,47,116,77,damping=5,offset=5,first_k=4",
+        "621ddae0f030933e",
+    ),
+    (
+        ((6, 13, 14), "u2", 15, 9),
+        "coder=hybrid,prediction_bands=2,mode=full,local_sum=wide-neighbour,order=bsq,resolution=4,"
+        "weight_bits=6,interval_log=4,first_exponent=4,unary_limit=10,first_count_log=5,"
+        "word_bytes=1,last_exponent=7,register_bits=52,counter_bits=6,limits=127,"
+        "relative_limits=14276,damping=14,offset=15,first_total=548053",
+        "475e6a9a4313accf",
+    ),
+]
+
+
+@pytest.mark.parametrize(("image", "options", "expected"), DRAWN)
+def test_ccsds123_follows_ntnus_model_in_any_order_and_with_any_limits(image, options, expected):
+    (pixels, layout), codec = generated(*image), load_codec(f"ccsds123:{options}")
+    assert digest(data := codec.encode(pixels, layout, 0)) == expected
+    assert error(pixels, Ccsds123().decode(data, layout)).max() <= codec.error_bound(layout, 0)
+
+
+@pytest.mark.parametrize("coder", ["hybrid", "sample-adaptive"])
+@given(image=images(), order=st.sampled_from(["bil", "bip", 2, 3]), data=st.data())
+def test_each_band_keeps_its_own_limit_in_any_order(coder, image, order, data):
+    pixels, layout = image
+    by_band = st.lists(st.integers(0, 40), min_size=layout.bands, max_size=layout.bands)
+    limits, relative = data.draw(by_band), data.draw(st.none() | by_band)
+    ordered, plain = (
+        codec.decode(codec.encode(pixels, layout, 0), layout)
+        for codec in (
+            Ccsds123(coder, limits=limits, relative_limits=relative, order=each)
+            for each in (order, "bsq")
+        )
+    )
+    assert np.array_equal(ordered, plain)
+    assert (error(pixels, ordered).max(axis=(1, 2)) <= limits).all()
+
+
+def test_a_relative_limit_goes_by_the_size_of_a_negative_prediction():
+    noise = np.random.default_rng(0).integers(-40, 41, (2, 30, 30))
+    pixels = (noise + np.array([-16000, 4000])[:, None, None]).astype("i2")
+    codec, layout = load_codec("ccsds123:relative_limits=43,prediction_bands=0"), Layout.of(pixels)
+    decoded = codec.decode(codec.encode(pixels, layout, 0), layout)
+    assert error(pixels, decoded).max(axis=(1, 2)).tolist() == [43 * 16000 >> 16, 43 * 4000 >> 16]
+
+
+@given(st.lists(st.integers(0, 3) | st.integers(0, 32767), min_size=1))
+def test_listed_limits_read_back_from_their_text(values):
+    assert ListedLimits.of(str(ListedLimits.of(values))).values == tuple(values)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("limits=1x2", "for 2 bands, not 3"),
+        ("register_bits=32", "register_bits of 33 or more"),
+        ("coder=sample-adaptive,first_k=11", "first_k of 10 or less"),
+        ("first_total=8192", "first_total from 0 to below 2\\^13"),
+    ],
+)
+def test_options_that_do_not_suit_the_image_are_named(options, cause):
+    with pytest.raises(Unsupported, match=cause):
+        load_codec(f"ccsds123:{options}").encode(*generated((3, 8, 8), "u2", 12), 0)
 
 
 @pytest.mark.parametrize(
@@ -271,6 +411,9 @@ def test_a_damaged_stream_gives_an_image_or_a_clear_error(codec, limit, damage):
         data[place % len(data)] = byte
     with contextlib.suppress(CodecError):
         assert codec.decode(bytes(data), layout).shape == layout.shape
+    with contextlib.suppress(CodecError), patch("harness_codecs.core.bare.MAX_SAMPLES", 2**20):
+        decoded, stated = codec.decode_bare(bytes(data))
+        assert decoded.shape == stated.shape
 
 
 @both
@@ -289,7 +432,7 @@ def test_a_stream_that_does_not_fit_is_refused(codec):
 
 @pytest.mark.parametrize(
     ("spec", "place", "bit", "feature"),
-    [("ccsds122", 16, 0x80, "custom weights"), ("ccsds123", 11, 0x80, "relative error limits")],
+    [("ccsds122", 16, 0x80, "custom weights"), ("ccsds123", 10, 0x04, "block adaptive")],
 )
 def test_a_feature_that_is_not_implemented_is_named(spec, place, bit, feature):
     (pixels, layout), codec = generated((1, 20, 20), "u1", 8), load_codec(spec)
@@ -312,6 +455,12 @@ def test_an_image_too_wide_for_the_header_is_refused(codec):
         ("ccsds122:segment=15", "16 to 524288 blocks"),
         ("ccsds122:wavelet=haar", "'float' or 'integer'"),
         ("ccsds123:damping=16", "between 0 and 15"),
+        ("ccsds123:limits=1,-2", "whole numbers"),
+        ("ccsds123:limits=1x99999", "more than 65536 bands"),
+        ("ccsds123:limits=1,2,relative_limits=1x3", "different numbers of bands"),
+        ("ccsds123:order=0", "bsq, bil, bip"),
+        ("ccsds123:first_k=3", "no first_k with the hybrid coder"),
+        ("ccsds123:resolution=2,damping=4", "below 2.resolution"),
         ("ccsds123:coder=block-adaptive", "'hybrid' or 'sample-adaptive'"),
     ],
 )

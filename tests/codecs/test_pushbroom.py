@@ -124,5 +124,16 @@ def test_damage_and_a_later_version_are_named(codec):
     data = codec.encode(CUBE, layout := Layout.of(CUBE), 4)
     with pytest.raises(CodecError, match="damaged or truncated"):
         codec.decode(data[:-9], layout)
-    with pytest.raises(CodecError, match="format 2; for that, upgrade"):
-        codec.decode(b"\2" + data[1:], layout)
+    with pytest.raises(CodecError, match="format 3; for that, upgrade"):
+        codec.decode(b"\3" + data[1:], layout)
+
+
+def test_each_band_keeps_its_own_limit():
+    pixels = terrain(layout := Layout((5, 24, 32), "u2", 12))
+    codec = load_codec("pushbroom:limits=3x2,0,9,1")
+    data = codec.encode(pixels, layout, 0)
+    errors = np.abs(load_codec("pushbroom").decode(data, layout).astype(int) - pixels)
+    assert errors.max(axis=(1, 2)).tolist() == [3, 3, 0, 9, 1]
+    assert (codec.quality, codec.error_bound(layout, 0)) == (None, 9)
+    alike, plain = load_codec("pushbroom:limits=3x5"), load_codec("pushbroom")
+    assert alike.encode(pixels, layout, 0) == plain.encode(pixels, layout, 3)

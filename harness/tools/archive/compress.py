@@ -1,5 +1,6 @@
 """An image to a container, tile by tile."""
 
+import logging
 import math
 import os
 from collections.abc import Callable, Iterator
@@ -12,6 +13,7 @@ import numpy as np
 from harness.destination import check_destination
 from harness.errors import UsageError
 from harness.isolation import child
+from harness.isolation.description import Description
 from harness.isolation.pair import Pair, broken_bound
 from harness.isolation.portable import PortableCodec
 from harness.isolation.process import Limits
@@ -33,6 +35,7 @@ from harness_codecs.core.exact_samples import beyond
 from harness_codecs.core.fitting import Fit, Setting, amplitude, fit_of
 from harness_datasets import Scene, Sensor
 from harness_datasets.opening import find_product
+from harness_datasets.product import Product
 from harness_datasets.scene import make_scene
 from harness_datasets.source import LazyScene, open_lazily
 from harness_datasets.writers.gdal import BLOCK_SIDE
@@ -42,6 +45,8 @@ from harness_metrics import max_error
 LARGEST_WHOLE, TILE_SAMPLES = 2**24, 2**23
 _LONGEST_SIDE = 127 * BLOCK_SIDE  # the most that every built-in codec takes
 _CONVERTED_IN_READING = "float16", "complex128"
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -64,20 +69,11 @@ def compress(
     workers: int | None,
     progress: Callable[[int, int], None],
 ) -> Compressed:
-    options = conditions.read_options
-    product = find_product(path, options)
-    of_codec = [file for stage in codec.stages for file in stage.files()]
-    check_destination(out, [path, *product.paths, *of_codec])
-    image = open_lazily(product, options, Sensor())
+    options, (product, image) = conditions.read_options, open_image(path, out, codec, conditions)
     layout = Layout(image.shape, image.samples.dtype, image.samples.bit_depth)
     with Pair(codec, limits) as pair:
         description = pair.encoder.describe()
-        if not description.has_rate:
-            raise UsageError(f"{codec.label} makes no stream; add a codec, as in +jpeg2000")
-        point, *more = operating_points(conditions, codec.label, description)
-        if more:
-            raise UsageError(f"{codec.label} needs a setting; give --rate or --quality")
-        setting = point.setting()
+        setting = one_setting(conditions, codec, description)
         fit: Fit = pair.encoder.load(fit_of, layout, setting).value
         if fit.error_bound == 0 and (indices := palette_indices(image, product, options)):
             image, kind = indices, indices.samples
@@ -111,6 +107,35 @@ def compress(
             write_container(file, header, tiles())
             file_bytes = file.seek(0, os.SEEK_END)
     return Compressed(layout.samples, sum(sizes), file_bytes)
+
+
+def open_image(
+    path: Path, out: Path, codec: PortableCodec, conditions: Conditions
+) -> tuple[Product, LazyScene]:
+    """The input, once `out` is known to replace no part of it or of the codec."""
+    product = find_product(path, conditions.read_options)
+    of_codec = [file for stage in codec.stages for file in stage.files()]
+    check_destination(out, [path, *product.paths, *of_codec])
+    return product, open_lazily(product, conditions.read_options, Sensor())
+
+
+def one_setting(conditions: Conditions, codec: PortableCodec, description: Description) -> Setting:
+    if not description.has_rate:
+        raise UsageError(f"{codec.label} makes no stream; add a codec, as in +jpeg2000")
+    if conditions.lossless and not description.promises_lossless:
+        raise UsageError(f"there is no lossless setting in {codec.label}")
+    point, *more = operating_points(conditions, codec.label, description)
+    if more:
+        raise UsageError(f"{codec.label} needs a setting; give --rate or --quality")
+    return point.setting()
+
+
+def lossless_form(codec: PortableCodec, limits: Limits) -> PortableCodec:
+    with Pair(codec, limits) as pair:
+        exact = codec.with_options(pair.encoder.describe().lossless_options)
+    if exact:
+        _log.info("%s runs as %s, to be lossless", codec.label, exact.label)
+    return exact or codec
 
 
 def _tile_size(shape: tuple[int, int, int], side: int | None) -> tuple[int, int]:

@@ -1,7 +1,13 @@
 import numpy as np
 
-from harness_codecs.core.contract import About, Codec, Layout
-from harness_codecs.core.error_limits import ERROR_LIMITS, MAX_LIMIT, error_limit
+from harness_codecs.core.contract import About, Accepts, Codec, Layout, Quality
+from harness_codecs.core.error_limits import (
+    ERROR_LIMITS,
+    MAX_LIMIT,
+    Listed,
+    ListedLimits,
+    error_limit,
+)
 
 
 class Pushbroom(Codec):
@@ -12,7 +18,7 @@ class Pushbroom(Codec):
     range-coded, with a model of its size that also adapts to the image. Nothing is trained.
 
     - `--quality` is the absolute error limit, 0 for lossless, and is capped at an eighth of the
-      samples' range.
+      samples' range. `limits=4x8,0x4` gives each band its own, and takes the place of `--quality`.
     - It keeps four lines of each band, so its memory does not grow with the image's height.
     - It meets a target rate in one pass, by changing the limit from line to line. It then promises
       no bound, and a target above the lossless rate is missed.
@@ -23,20 +29,22 @@ class Pushbroom(Codec):
     """
 
     about = About("Pushbroom", "on board", "This project's manual", lines=4)
-    quality = ERROR_LIMITS
+    quality: Quality | None = ERROR_LIMITS
 
-    def __init__(self, repeats: bool = True) -> None:
-        self.repeats = repeats
+    def __init__(self, repeats: bool = True, limits: Listed | None = None) -> None:
+        self.repeats, self.limits = repeats, None if limits is None else ListedLimits.of(limits)
+        if self.limits:
+            self.quality, self.accepts = None, Accepts(self.limits.bands)
 
     def prepare(self) -> None:
         pixels = np.zeros((4, 1, 2), np.uint8)
-        self.encode(pixels, Layout.of(pixels), 0)
+        Pushbroom(self.repeats).encode(pixels, Layout.of(pixels), 0)
 
     def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:
         return self._encode(pixels, layout, quality, None)
 
     def encode_at_rate(self, pixels: np.ndarray, layout: Layout, bps: float) -> bytes:
-        return self._encode(pixels, layout, MAX_LIMIT, bps)
+        return self._encode(pixels, layout, MAX_LIMIT, None if self.limits else bps)
 
     def decode(self, data: bytes, layout: Layout) -> np.ndarray:
         from harness_codecs.methods.pushbroom import stream
@@ -44,10 +52,11 @@ class Pushbroom(Codec):
         return stream.decode(data, layout)
 
     def error_bound(self, layout: Layout, quality: float) -> float:
-        return error_limit(layout, quality)
+        return error_limit(layout, max(self.limits.values) if self.limits else quality)
 
     def _encode(self, pixels: np.ndarray, layout: Layout, limit: float, bps: float | None) -> bytes:
         from harness_codecs.methods.pushbroom import stream
 
-        limit = error_limit(layout, limit)
-        return stream.encode(pixels, layout, limit, bps, finds_repeats=self.repeats)
+        most = int(self.error_bound(layout, limit))
+        limits = (self.limits or ListedLimits((most,))).for_bands(layout.bands, most)
+        return stream.encode(pixels, layout, limits, bps, finds_repeats=self.repeats)

@@ -46,6 +46,13 @@ class LineCoder:
         self.total_limit, self.limits = 0, np.zeros(layout.bands, np.int64)
         self.extremes = float(np.iinfo(layout.dtype).min), float(np.iinfo(layout.dtype).max)
 
+    def code_limits(self, limits: np.ndarray) -> None:
+        """Send or receive a limit for each band. They hold until a line changes their sum."""
+        self.limits = self.channel.series("limits", np.diff(limits, prepend=0)).cumsum()
+        self.total_limit = int(self.limits.sum())
+        if not 0 <= self.limits.min() <= self.limits.max() <= 1 << 16:
+            raise CodecError("the stream is damaged")
+
     def code(self, line: np.ndarray, total_limit: int, sources: np.ndarray) -> np.ndarray:
         """Send or receive a (bands, width) line, and return it as it decodes. `total_limit` is
         the sum of the bands' error limits, and `sources` is as `repeats.find` gives it."""

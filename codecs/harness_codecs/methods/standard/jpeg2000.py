@@ -4,7 +4,8 @@ from typing import Literal
 
 import numpy as np
 
-from harness_codecs.core.contract import About, Codec, CodecError, Layout, Quality
+from harness_codecs.core.contract import About, CodecError, Layout, Quality
+from harness_codecs.methods.standard.bare_codestream import BareCodestream
 from harness_codecs.methods.standard.codestream import (
     COMMENT_OVERHEAD,
     MAX_COMPONENTS,
@@ -18,7 +19,7 @@ _RESET, _RESTART, _ERTERM, _SEGMARK = 2, 4, 16, 32  # the bits of the code-block
 _SHIFT = struct.Struct("<h")
 
 
-class Jpeg2000(Codec):
+class Jpeg2000(BareCodestream):
     """JPEG 2000 Part 1 through OpenJPEG: the default anchor.
 
     A raw codestream with the 9/7 wavelet and up to six resolutions. All bands are components

@@ -2,20 +2,21 @@ from typing import Literal
 
 import numpy as np
 
-from harness_codecs.core.contract import About, Codec, CodecError, Layout, Quality
+from harness_codecs.core.bare import Standard
+from harness_codecs.core.contract import About, CodecError, Layout, Quality, Unsupported
+from harness_codecs.core.fitting import Setting
 
 MIN_SEGMENT = 16
 MAX_SEGMENT = 2**19  # half the standard's, so that no lossless segment meets its limit of 128 MiB
 
 
-class Ccsds122(Codec):
+class Ccsds122(Standard):
     """CCSDS 122.0-B-2, the wavelet and bit-plane coder for spacecraft, band by band.
 
     Written from the standard. Each band is one standard image, and the stream is those images
     one after another. It was checked against the University of Nebraska's BPE: with the integer
     wavelet the streams are the same byte for byte; with the float one they differ only where a
-    coefficient rounds the other way. BPE does not follow the standard's bit-plane stop, so
-    qualities above 0 are checked only by round trip.
+    coefficient rounds the other way. At bit-plane stops, it gives the bytes of GICI's TER.
 
     - `--quality` is the last bit plane coded. At 0, `wavelet=integer` is lossless. The default,
       `wavelet=float`, is better at lossy rates.
@@ -32,6 +33,7 @@ class Ccsds122(Codec):
 
     about = About("CCSDS 122", "flight standard", "CCSDS 122.0-B-2", lines=64)
     quality = Quality(worst=16, best=0, step=1)
+    lossless_options = "wavelet=integer"
 
     def __init__(
         self,
@@ -70,6 +72,18 @@ class Ccsds122(Codec):
         from harness_codecs.methods.ccsds.ccsds122 import stream
 
         return stream.decode(data, layout)
+
+    def encode_bare(self, pixels: np.ndarray, layout: Layout, setting: Setting) -> bytes:
+        from harness_codecs.methods.ccsds.ccsds122.stream import MIN_SIDE
+
+        if min(layout.height, layout.width) < MIN_SIDE:
+            raise Unsupported(f"a bare CCSDS 122 stream has at least {MIN_SIDE} rows and columns")
+        return super().encode_bare(pixels, layout, setting)
+
+    def decode_bare(self, data: bytes) -> tuple[np.ndarray, Layout]:
+        from harness_codecs.methods.ccsds.ccsds122 import stream
+
+        return stream.decode_bare(data)
 
     def error_bound(self, layout: Layout, quality: float) -> float | None:
         return 0 if self.is_integer and quality < 1 else None

@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness_codecs.core import block_wavelet
+from harness_codecs.core import bare, block_wavelet
 from harness_codecs.core.contract import CodecError, Layout, Unsupported
 from harness_codecs.methods.ccsds.ccsds122 import segment
 from harness_codecs.methods.ccsds.ccsds122.header import MAX_BYTES, MAX_WIDTH, Header, read_header
 from harness_codecs.methods.ccsds.headers import depth_of
 
 MIN_SIDE = 17
+_MISFIT = "the stream is damaged, or its image has another size or sample type"
 
 Segment = tuple[Header, np.ndarray]  # with its blocks
 
@@ -83,39 +84,50 @@ def block_count(layout: Layout) -> int:
 
 def decode(data: bytes, layout: Layout) -> np.ndarray:
     pixels, rest = np.empty(layout.shape, layout.dtype), memoryview(data)
+    expected = (1, *(max(side, MIN_SIDE) for side in layout.shape[1:])), layout.dtype.kind
     for band in pixels:
-        band[:], rest = _decode_image(rest, layout)
+        image, stated, rest = _decode_image(rest, math.prod(_padded_shape(layout)))
+        if (stated.shape, stated.dtype.kind) != expected:
+            raise CodecError(_MISFIT)
+        band[:] = layout.cast(image[: layout.height, : layout.width])
     if rest:
         raise CodecError(f"the stream is damaged: {len(rest)} bytes follow the last segment")
     return pixels
 
 
-def _decode_image(data: memoryview, layout: Layout) -> tuple[np.ndarray, memoryview]:
-    height, width = _padded_shape(layout)
-    header, parts, left = None, [], height * width // 64
+def decode_bare(data: bytes) -> tuple[np.ndarray, Layout]:
+    """Each image in the stream becomes a band."""
+    bands, layouts, rest = list[np.ndarray](), set[Layout](), memoryview(data)
+    while rest or not bands:
+        image, stated, rest = _decode_image(rest, bare.MAX_SAMPLES)
+        layouts.add(stated)
+        if len(layouts) > 1:
+            raise CodecError("the stream holds images of several sizes or bit depths")
+        bands.append(stated.cast(image))
+        bare.require_room(len(bands) * image.size)
+    return np.stack(bands), replace(stated, shape=(len(bands), stated.height, stated.width))
+
+
+def _decode_image(data: memoryview, most_samples: int) -> tuple[np.ndarray, Layout, memoryview]:
+    """One image, its layout as the headers state it, and the rest of the stream."""
+    header, parts, count = None, [], 0
     while header is None or not header.is_last:
         header, rest = read_header(data, header)
-        left -= header.blocks
-        _check_fit(header, layout, left)
+        if 64 * (count := count + header.blocks) > most_samples:
+            raise CodecError(_MISFIT)
         if (room := header.byte_limit - (len(data) - len(rest))) < 0:
             raise CodecError("the stream is damaged: a byte limit is less than its header")
         blocks, used = segment.read_body(rest[:room], header)
         parts.append(blocks)
         data = rest[used:]
-    image = block_wavelet.from_blocks(np.concatenate(parts), width, bool(header.is_integer))
-    limits = replace(layout, bit_depth=header.bit_depth).limits
-    return layout.cast(image[: layout.height, : layout.width].clip(*limits)), data
-
-
-def _check_fit(header: Header, layout: Layout, blocks_left: int) -> None:
-    fits = (
-        header.width == max(layout.width, MIN_SIDE)
-        and header.is_signed == (layout.dtype.kind == "i")
-        and (blocks_left == 0 if header.is_last else blocks_left > 0)
-        and (not header.is_last or header.pad_rows == -max(layout.height, MIN_SIDE) % 8)
-    )
-    if not fits:
-        raise CodecError("the stream is damaged, or its image has another size or sample type")
+    across = (header.width + 7) // 8
+    height = 8 * (count // across) - header.pad_rows
+    if count % across or min(height, header.width) < MIN_SIDE:
+        raise CodecError("the stream is damaged: its blocks do not make up an image")
+    shape = 1, height, header.width
+    layout = bare.stated_layout(shape, header.bit_depth, is_signed=bool(header.is_signed))
+    image = block_wavelet.from_blocks(np.concatenate(parts), 8 * across, bool(header.is_integer))
+    return image[:height, : header.width].clip(*layout.limits), layout, data
 
 
 def _padded_shape(layout: Layout) -> tuple[int, int]:

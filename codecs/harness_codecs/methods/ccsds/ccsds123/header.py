@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness_codecs.core.contract import CodecError, Layout
+from harness_codecs.core.contract import CodecError
 from harness_codecs.methods.ccsds.headers import pack, unpack
 
 MAX_SIDE = 2**16
+UNUSED = 2**16  # a limit that is above all others
 
 
 class Parameters(NamedTuple):
@@ -16,6 +17,7 @@ class Parameters(NamedTuple):
 
     depth: int  # D
     is_signed: int
+    interleave: int  # M, or 0 for band-sequential order
     is_hybrid: int
     prediction_bands: int  # P
     is_reduced: int
@@ -23,24 +25,49 @@ class Parameters(NamedTuple):
     is_narrow: int
     damping: int  # phi
     offset: int  # psi
-    resolution: int = 4  # Theta
-    register_bits: int = 64  # R
-    weight_bits: int = 19  # Omega
-    interval_log: int = 6  # log2 of t_inc
-    first_exponent: int = -1  # nu_min
-    last_exponent: int = 4  # nu_max
-    unary_limit: int = 18  # U_max
-    counter_bits: int = 5  # gamma*
-    first_count_log: int = 1  # gamma_0
-    first_k: int = 0  # K
-    word_bytes: int = 1  # B
+    resolution: int  # Theta
+    register_bits: int  # R
+    weight_bits: int  # Omega
+    interval_log: int  # log2 of t_inc
+    first_exponent: int  # nu_min
+    last_exponent: int  # nu_max
+    unary_limit: int  # U_max
+    counter_bits: int  # gamma*
+    first_count_log: int  # gamma_0
+    first_k: int  # K
+    first_total: int  # the hybrid coder's first accumulator, which no decoder needs
+    word_bytes: int  # B
+
+
+RANGES = {
+    **dict.fromkeys(["prediction_bands", "damping", "offset"], (0, 15)),
+    **{"resolution": (0, 4), "register_bits": (32, 64), "weight_bits": (4, 19)},
+    **{"interval_log": (4, 11), "first_exponent": (-6, 9), "last_exponent": (-6, 9)},
+    **{"unary_limit": (8, 32), "counter_bits": (4, 11), "first_count_log": (1, 8)},
+    **{"first_k": (0, 14), "word_bytes": (1, 8)},
+}
+
+
+class Limits(NamedTuple):
+    """The error limits of each band. Coding is lossless if neither kind is used."""
+
+    absolute: np.ndarray | None = None
+    relative: np.ndarray | None = None
+
+    @property
+    def is_lossless(self) -> bool:
+        return self.absolute is None and self.relative is None
+
+    def of_band(self, band: int) -> tuple[int, int]:
+        absolute, relative = (UNUSED if each is None else int(each[band]) for each in self)
+        return 0 if self.is_lossless else absolute, relative
 
 
 _IMAGE = {
     **{"user_data": 8, "width": 16, "height": 16, "bands": 16, "is_signed": 1, "reserved_1": 1},
-    **{"SAMPLES_OVER_16_BITS": 1, "depth": 4, "is_sequential": 1, "INTERLEAVED_BANDS": 16},
+    **{"SAMPLES_OVER_16_BITS": 1, "depth": 4, "is_sequential": 1, "interleave": 16},
     **{"reserved_2": 2, "word_bytes": 3, "BLOCK_ADAPTIVE_CODING": 1, "is_hybrid": 1},
-    **{"reserved_3": 1, "RELATIVE_ERROR_LIMITS": 1, "has_limits": 1, "reserved_4": 2},
+    **{"reserved_3": 1, "has_relative": 1, "has_absolute": 1, "reserved_4": 2},
     "SUPPLEMENTARY_TABLES": 4,
 }
 _PREDICTOR = {
@@ -49,6 +76,7 @@ _PREDICTOR = {
     **{"weight_bits": 4, "interval_log": 4, "first_exponent": 4, "last_exponent": 4},
     "CUSTOM_WEIGHTS": 8,
 }
+_UPDATES = {"reserved_9": 1, "PERIODIC_ERROR_LIMITS": 7}
 _LIMITS = {"reserved_6": 1, "limits_vary": 1, "reserved_7": 2, "limit_bits": 4}
 _REPRESENTATIVES = {
     **{"reserved_8": 5, "resolution": 3, "DAMPING_BY_BAND": 4, "damping": 4},
@@ -65,44 +93,73 @@ _WRAPPING |= {"unary_limit", "first_count_log"}
 _read = partial(unpack, standard="CCSDS 123", wrapping=_WRAPPING)
 
 
-def write_header(shape: tuple[int, int, int], p: Parameters, limits: np.ndarray) -> bytes:
-    """`limits` holds the absolute error limit of each band."""
-    values = {name: value - _BIASES.get(name, 0) for name, value in p._asdict().items()}
-    values |= dict(zip(("bands", "height", "width"), shape, strict=True))
-    values |= {
-        "is_sequential": 1,
-        "has_limits": bool(limits.any()),
-        "limits_vary": bool(np.ptp(limits)),
-        "limit_bits": int(limits.max()).bit_length(),
-        "has_representatives": bool(p.damping or p.offset),
-    }
-    header = pack(_IMAGE, values) + pack(_PREDICTOR, values)
-    if values["has_limits"]:
-        listed = limits if values["limits_vary"] else limits[:1]
-        digits = (listed[:, None] >> np.arange(values["limit_bits"])[::-1]) & 1
-        header += pack(_LIMITS, values) + np.packbits(digits).tobytes()
-    if values["has_representatives"]:
-        header += pack(_REPRESENTATIVES, values)
-    return header + pack(_CODER, values)
+class Header(NamedTuple):
+    shape: tuple[int, int, int]
+    p: Parameters
+    limits: Limits
+
+    def to_bytes(self) -> bytes:
+        shape, p, limits = self
+        values = {name: value - _BIASES.get(name, 0) for name, value in p._asdict().items()}
+        values |= dict(zip(("bands", "height", "width"), shape, strict=True))
+        values |= {f"has_{kind}": each is not None for kind, each in limits._asdict().items()}
+        values["is_sequential"] = not p.interleave
+        values["has_representatives"] = bool(p.damping or p.offset)
+        header = pack(_IMAGE, values) + pack(_PREDICTOR, values)
+        if p.interleave and not limits.is_lossless:
+            header += pack(_UPDATES, {})
+        header += b"".join(_packed_limits(each) for each in limits if each is not None)
+        if values["has_representatives"]:
+            header += pack(_REPRESENTATIVES, values)
+        return header + pack(_CODER, values)
 
 
-def read_header(data: memoryview, layout: Layout) -> tuple[Parameters, np.ndarray, memoryview]:
-    """The parameters, the error limit of each band, and the body."""
+def read_header(data: memoryview) -> tuple[Header, memoryview]:
+    """The header, and the body that follows it."""
     values, data = _read(_IMAGE | _PREDICTOR, data)
     shape = values["bands"], values["height"], values["width"]
-    is_alike = values["is_signed"] == (layout.dtype.kind == "i")
-    if shape != layout.shape or not is_alike or values["depth"] > 8 * layout.dtype.itemsize:
-        raise CodecError("the stream is damaged, or its image has another size or sample type")
+    if values["is_sequential"] and values["interleave"]:
+        raise CodecError("the stream is damaged: it states two orders of its samples")
+    kinds, limits = [kind for kind in Limits._fields if values[f"has_{kind}"]], {}
     if not values["is_sequential"]:
-        raise CodecError("this CCSDS 123 decoder does not read streams with interleaved bands")
-    limits = np.zeros(layout.bands, np.int64)
-    if values["has_limits"]:
-        limits[:], data = _read_limits(data, layout.bands, values["depth"])
+        values["interleave"] = values["interleave"] or MAX_SIDE
+        data = _read(_UPDATES, data)[1] if kinds else data
+    for kind in kinds:
+        limits[kind], data = _read_limits(data, values["bands"], values["depth"])
     last, data = _read(_REPRESENTATIVES | _CODER if values["has_representatives"] else _CODER, data)
-    values = {"resolution": 0, "damping": 0, "offset": 0} | values | last
+    values = dict.fromkeys(["resolution", "damping", "offset", "first_total"], 0) | values | last
     p = Parameters(*(values[name] + _BIASES.get(name, 0) for name in Parameters._fields))
-    _check(p, layout.width)
-    return p, limits, data
+    if rule := broken_rule(p, shape):
+        raise CodecError(f"the stream is damaged: CCSDS 123 needs {rule}")
+    return Header(shape, p, Limits(**limits)), data
+
+
+def broken_rule(p: Parameters, shape: tuple[int, int, int]) -> str | None:
+    """The first of the standard's rules that these parameters break."""
+    (bands, _, width), values = shape, p._asdict()
+    least_register, total_bits = p.depth + p.weight_bits + 2, p.depth + p.first_count_log
+    rules = {
+        f"{name} between {low} and {high}": low <= values[name] <= high
+        for name, (low, high) in RANGES.items()
+    } | {
+        "samples of 2 bits or more": p.depth >= 2,
+        f"an order that interleaves 1 to {bands} bands": 0 <= p.interleave <= bands,
+        "reduced mode and column sums for one column": width > 1 or (p.is_reduced and p.by_column),
+        f"register_bits of {least_register} or more": p.register_bits >= least_register,
+        "first_exponent no greater than last_exponent": p.first_exponent <= p.last_exponent,
+        "damping and offset below 2^resolution": max(p.damping, p.offset) < 2**p.resolution,
+        "counter_bits above first_count_log": p.counter_bits > p.first_count_log,
+        "no first_k with the hybrid coder": not (p.is_hybrid and p.first_k),
+        f"first_k of {p.depth - 2} or less": p.first_k <= p.depth - 2,
+        f"first_total from 0 to below 2^{total_bits}": 0 <= p.first_total < 2**total_bits,
+    }
+    return next((rule for rule, holds in rules.items() if not holds), None)
+
+
+def _packed_limits(limits: np.ndarray) -> bytes:
+    vary, bits = bool(np.ptp(limits)), int(limits.max()).bit_length()
+    digits = ((limits if vary else limits[:1])[:, None] >> np.arange(bits)[::-1]) & 1
+    return pack(_LIMITS, {"limits_vary": vary, "limit_bits": bits}) + np.packbits(digits).tobytes()
 
 
 def _read_limits(data: memoryview, bands: int, depth: int) -> tuple[np.ndarray, memoryview]:
@@ -113,20 +170,5 @@ def _read_limits(data: memoryview, bands: int, depth: int) -> tuple[np.ndarray, 
     if len(data) < (size := (count * bits + 7) // 8):
         raise CodecError("the stream is truncated: its error limits are incomplete")
     digits = np.unpackbits(np.frombuffer(data[:size], np.uint8), count=count * bits)
-    return digits.reshape(count, bits) @ (1 << np.arange(bits)[::-1]), data[size:]
-
-
-def _check(p: Parameters, width: int) -> None:
-    allowed = {
-        "dynamic range": p.depth >= 2,
-        "prediction mode": width > 1 or (p.is_reduced and p.by_column),
-        "register size": p.register_bits >= max(32, p.depth + p.weight_bits + 2),
-        "weight update": p.interval_log <= 11 and p.first_exponent <= p.last_exponent,
-        "sample representative": p.resolution <= 4 and max(p.damping, p.offset) < 2**p.resolution,
-        "unary length limit": p.unary_limit >= 8,
-        "counter size": p.counter_bits > p.first_count_log,
-        "accumulator constant": p.first_k <= (0 if p.is_hybrid else p.depth - 2),
-    }
-    for name, is_allowed in allowed.items():
-        if not is_allowed:
-            raise CodecError(f"the stream is damaged: CCSDS 123 does not allow its {name}")
+    limits = digits.reshape(count, bits) @ (1 << np.arange(bits)[::-1])
+    return np.broadcast_to(limits, bands), data[size:]

@@ -20,34 +20,37 @@ from harness_codecs.methods.ccsds.ccsds123.low_entropy import (
     WORD,
     WORD_BITS,
 )
+from harness_codecs.methods.ccsds.ccsds123.order import Order, sub_frame, sub_frames
 
 
 @jit
-def write(words: np.ndarray, indices: np.ndarray, p: Parameters) -> int:
+def write(words: np.ndarray, indices: np.ndarray, order: Order, p: Parameters) -> int:
     """Write the indices into blank `words`, and return the number of bits written."""
-    at, prefixes, totals = 0, np.arange(CODES), np.zeros(len(indices), np.int64)
-    for z, band in enumerate(indices):
-        at = put(words, at, band[0], p.depth)
-        total = _first_total(p)
-        for t in range(1, len(band)):
-            index = band[t]
+    at, prefixes, totals = 0, np.arange(CODES), np.full(len(indices), p.first_total)
+    for number in range(sub_frames(order)):
+        start, stop, first_band, end_band = sub_frame(order, number)
+        for t in range(start, stop):
             count, is_halved = _counter(t, p)
-            total += 4 * index
-            if is_halved:
-                at = put(words, at, total, is_halved)
-                total = (total + 1) >> 1
-            code = _low_entropy_code(total, count)
-            if code < 0:
-                at = _write_golomb(words, at, index, _code_index(total, count, p.depth), p)
-                continue
-            escape = SYMBOL_LIMITS[code] + 1
-            if index >= escape:
-                at = _write_golomb(words, at, index - escape, 0, p)
-            node = prefixes[code] = CHILD[prefixes[code], min(index, escape)]
-            if IS_LEAF[node]:
-                at = put(words, at, WORD[node], WORD_BITS[node])
-                prefixes[code] = code
-        totals[z] = total
+            for z in range(first_band, end_band):
+                index = indices[z, t]
+                if t == 0:
+                    at = put(words, at, index, p.depth)
+                    continue
+                total = totals[z] + 4 * index
+                if is_halved:
+                    at = put(words, at, total, is_halved)
+                    total = (total + 1) >> 1
+                totals[z], code = total, _low_entropy_code(total, count)
+                if code < 0:
+                    at = _write_golomb(words, at, index, _code_index(total, count, p.depth), p)
+                    continue
+                escape = SYMBOL_LIMITS[code] + 1
+                if index >= escape:
+                    at = _write_golomb(words, at, index - escape, 0, p)
+                node = prefixes[code] = CHILD[prefixes[code], min(index, escape)]
+                if IS_LEAF[node]:
+                    at = put(words, at, WORD[node], WORD_BITS[node])
+                    prefixes[code] = code
     for prefix in prefixes:
         at = put(words, at, WORD[prefix], WORD_BITS[prefix])
     for z in range(len(totals)):
@@ -56,46 +59,46 @@ def write(words: np.ndarray, indices: np.ndarray, p: Parameters) -> int:
 
 
 @jit
-def read(words: np.ndarray, end: int, indices: np.ndarray, p: Parameters) -> bool:
+def read(words: np.ndarray, end: int, indices: np.ndarray, order: Order, p: Parameters) -> bool:
     """Fill `indices`. Return whether they are valid and use all `end` bits, padding aside."""
     at, total_bits = end - 1, _total_bits(p)
     while end - at < 8 * p.word_bytes and not get(words, at, 1):
         at -= 1
-    totals = at = at - len(indices) * total_bits
-    prefixes = np.zeros(CODES, np.int64)
+    totals, prefixes = np.zeros(len(indices), np.int64), np.zeros(CODES, np.int64)
+    for z in range(len(totals) - 1, -1, -1):
+        at -= total_bits
+        totals[z] = get(words, at, total_bits)
     for code in range(CODES - 1, -1, -1):
         prefixes[code], at = _read_word(words, at, CODES + code)
-    for z in range(len(indices) - 1, -1, -1):
-        total = get(words, totals + z * total_bits, total_bits)
-        for t in range(indices.shape[1] - 1, 0, -1):
+    for number in range(sub_frames(order) - 1, -1, -1):
+        start, stop, first_band, end_band = sub_frame(order, number)
+        for t in range(stop - 1, start - 1, -1):
             count, is_halved = _counter(t, p)
-            code = _low_entropy_code(total, count)
-            if code < 0:
-                index, at = _read_golomb(words, at, _code_index(total, count, p.depth), p)
-            else:
-                node = prefixes[code]
-                if node == code:
-                    node, at = _read_word(words, at, code)
-                index, prefixes[code] = SYMBOL[node], PARENT[node]
-                if index > SYMBOL_LIMITS[code]:
-                    excess, at = _read_golomb(words, at, 0, p)
-                    index += excess
-            if is_halved:
-                at -= 1
-                total = 2 * total - get(words, at, is_halved)
-            total -= 4 * index
-            if at < 0 or index >> p.depth or total >> total_bits:
-                return False
-            indices[z, t] = index
-        at -= p.depth
-        indices[z, 0] = get(words, at, p.depth)
+            for z in range(end_band - 1, first_band - 1, -1):
+                if t == 0:
+                    at -= p.depth
+                    indices[z, 0] = get(words, at, p.depth)
+                    continue
+                total = totals[z]
+                code = _low_entropy_code(total, count)
+                if code < 0:
+                    index, at = _read_golomb(words, at, _code_index(total, count, p.depth), p)
+                else:
+                    node = prefixes[code]
+                    if node == code:
+                        node, at = _read_word(words, at, code)
+                    index, prefixes[code] = SYMBOL[node], PARENT[node]
+                    if index > SYMBOL_LIMITS[code]:
+                        excess, at = _read_golomb(words, at, 0, p)
+                        index += excess
+                if is_halved:
+                    at -= 1
+                    total = 2 * total - get(words, at, is_halved)
+                total -= 4 * index
+                if at < 0 or index >> p.depth or total >> total_bits:
+                    return False
+                totals[z], indices[z, t] = total, index
     return at == 0 and prefixes.max() < CODES
-
-
-@jit
-def _first_total(p: Parameters) -> int:
-    """The standard leaves this to the encoder, and no decoder needs it. It is for a mean of 1."""
-    return min(4 << p.first_count_log, (1 << (p.depth + p.first_count_log)) - 1)
 
 
 @jit

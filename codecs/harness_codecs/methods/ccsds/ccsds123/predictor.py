@@ -4,7 +4,7 @@ import numpy as np
 
 from harness_codecs.core.compiled import jit
 from harness_codecs.methods.ccsds.bits import fold, unfold
-from harness_codecs.methods.ccsds.ccsds123.header import Parameters
+from harness_codecs.methods.ccsds.ccsds123.header import UNUSED, Limits, Parameters
 
 _DIRECTIONS = 3  # north, west and north-west
 
@@ -12,22 +12,23 @@ _DIRECTIONS = 3  # north, west and north-west
 class Predictor:
     """Turns the bands of an image, in order, into mapped quantiser indices or back."""
 
-    def __init__(self, shape: tuple[int, int, int], p: Parameters) -> None:
+    def __init__(self, shape: tuple[int, int, int], p: Parameters, limits: Limits) -> None:
         bands, height, width = shape
-        self._p, self._band = p, 0
+        self._p, self._limits, self._band = p, limits, 0
         self._representatives = np.zeros((height, width), np.int32)
         self._central = np.zeros((height, width, min(p.prediction_bands, bands - 1)), np.int32)
 
-    def indices_of(self, samples: np.ndarray, limit: int) -> np.ndarray:
-        return self._run(samples, limit, is_decoding=False)
+    def indices_of(self, samples: np.ndarray) -> np.ndarray:
+        return self._run(samples, is_decoding=False)
 
-    def samples_of(self, indices: np.ndarray, limit: int) -> np.ndarray:
-        return self._run(indices, limit, is_decoding=True)
+    def samples_of(self, indices: np.ndarray) -> np.ndarray:
+        return self._run(indices, is_decoding=True)
 
-    def _run(self, given: np.ndarray, limit: int, is_decoding: bool) -> np.ndarray:
+    def _run(self, given: np.ndarray, is_decoding: bool) -> np.ndarray:
         values = np.array(given, np.int32, order="C")
         state = self._representatives, self._central
-        _convert_band(values, *state, self._band, int(limit), self._p, is_decoding)
+        limits = self._limits.of_band(self._band)
+        _convert_band(values, *state, self._band, limits, self._p, is_decoding)
         self._band += 1
         return values
 
@@ -38,7 +39,7 @@ def _convert_band(
     seen: np.ndarray,
     central: np.ndarray,
     band: int,
-    limit: int,
+    limits: tuple[int, int],
     p: Parameters,
     is_decoding: bool,
 ) -> None:
@@ -50,7 +51,7 @@ def _convert_band(
     height, width = values.shape
     low = -(1 << (p.depth - 1)) if p.is_signed else 0
     middle, high = low + (1 << (p.depth - 1)), low + (1 << p.depth) - 1
-    bits, step, wrap = p.weight_bits, 2 * limit + 1, 64 - p.register_bits
+    bits, wrap, (absolute, relative) = p.weight_bits, 64 - p.register_bits, limits
     earlier = min(band, p.prediction_bands)
     first, last = _DIRECTIONS * p.is_reduced, _DIRECTIONS + earlier
     weights, differences = np.zeros(last, np.int64), np.zeros(last, np.int64)
@@ -102,7 +103,10 @@ def _convert_band(
             double = fine >> (bits + 1)
             predicted, lean = double >> 1, 1 - 2 * (double & 1)
 
-            # Equations 41, 55 and 56.
+            # Equations 41 to 45, 55 and 56.
+            limit = absolute
+            if relative != UNUSED:
+                limit = min(absolute, (relative * abs(predicted)) >> p.depth)
             below, above = predicted - low, high - predicted
             room = _steps(min(below, above), limit)
             if is_decoding:
@@ -110,7 +114,7 @@ def _convert_band(
             else:
                 residual = values[y, x] - predicted
                 index = np.sign(residual) * _steps(abs(residual), limit)
-            sample = min(max(predicted + index * step, low), high)
+            sample = min(max(predicted + index * (2 * limit + 1), low), high)
             values[y, x] = sample if is_decoding else fold(lean * index, room)
 
             # Equations 46 and 47.
