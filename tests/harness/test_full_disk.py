@@ -1,6 +1,7 @@
 """Every writer, out of space at several sizes: the old files survive, and the error is clear."""
 
 import hashlib
+import logging
 import resource
 import subprocess
 import sys
@@ -41,11 +42,13 @@ RESULT = min(
 @contextmanager
 def files_limited_to(size):
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    logging.disable()  # pytest captures the notices in a file, which the limit would hit too
     resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
     try:
         yield
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
+        logging.disable(logging.NOTSET)
 
 
 def image(out, *_):
