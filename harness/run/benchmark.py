@@ -30,7 +30,7 @@ class _Dataset(ConditionsTable):
 
 
 class _Benchmark(ConditionsTable, Versioned):
-    codecs: list[str] = Field(min_length=1)
+    codecs: list[str] = Field(default_factory=list)
     datasets: list[_Dataset] = Field(min_length=1)
 
     def conditions(self, dataset: _Dataset, folder: Path | None) -> Conditions:
@@ -47,6 +47,8 @@ class _Benchmark(ConditionsTable, Versioned):
     @model_validator(mode="after")
     def _makes_conditions(self) -> Self:
         for dataset in self.datasets:
+            if not (dataset.codecs or self.codecs):
+                raise ValueError(f"{dataset.name} has no codecs; list them for it, or at the top")
             self.conditions(dataset, None)
         return self
 

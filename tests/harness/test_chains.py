@@ -103,3 +103,11 @@ def test_a_benchmark_file_finds_the_reference_beside_it(tmp_path):
     )
     (evaluation,) = read_benchmark(file, "cpu")
     assert np.array_equal(evaluation.conditions.open().sources[0].read().reference, CLEAN)
+
+
+def test_a_benchmark_may_list_its_codecs_only_in_its_datasets(tmp_path):
+    (file := tmp_path / "b.toml").write_text('datasets = [{ name = "aviris", codecs = ["jpeg"] }]')
+    assert [codec.label for codec in read_benchmark(file, "cpu")[0].codecs] == ["jpeg"]
+    file.write_text('datasets = [{ name = "aviris", codecs = ["jpeg"] }, "kodak"]')
+    with pytest.raises(ValueError, match="kodak has no codecs"):
+        read_benchmark(file, "cpu")
