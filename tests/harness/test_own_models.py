@@ -146,3 +146,77 @@ def test_the_manuals_install_steps_are_those_that_these_tests_ran_with():
     assert "'.[compressai]'" in extra
     assert re.search(r"rs-codec-harness\[.*compressai", (ROOT / "pyproject.toml").read_text())
     assert library.removeprefix("pip install") in (ROOT / "Makefile").read_text()
+
+
+@needs_compressai
+def test_a_subclass_may_import_its_model_at_the_top_of_its_file(cli, tmp_path):
+    torch.save(new_model().state_dict(), tmp_path / "a.pth")
+    (tmp_path / "mine.py").write_text(
+        "from compressai.models import ScaleHyperprior\n"
+        "from harness_codecs.compressai import CompressAI\n"
+        "class Mine(CompressAI):\n"
+        "    model, weights = ScaleHyperprior, ['a.pth']\n"
+    )
+    counted = cli("complexity", "mine.py:Mine")
+    assert counted.returncode == 0, counted.stderr
+
+
+@needs_compressai
+def test_a_variable_rate_checkpoint_gives_all_its_rates(tmp_path):
+    import_compressai()
+    from compressai.models import ScaleHyperpriorVbr
+
+    torch.manual_seed(0)
+    model = ScaleHyperpriorVbr(8, 8).eval().requires_grad_(False)
+    model.g_a[-1].weight *= 300
+    torch.save(model.state_dict(), tmp_path / "a.pth")
+    model.update(force=True)
+    codec = load_codec(f"compressai:model=bmshj2018-hyperprior-vbr,weights={tmp_path}/a.pth")
+    pixels = terrain(layout := Layout((3, 64, 64), np.dtype("uint8"), 8))
+    streams = [codec.encode(pixels, layout, quality) for quality in range(1, 9)]
+    assert (codec.quality.best, len(streams[0]) < len(streams[7])) == (8, True)
+    for level in 0, 7:
+        theirs = model.compress(torch.tensor(pixels[None] / 255).float(), s=level)
+        assert theirs["strings"][0][0] in streams[level]
+    without_level = b"\1" + streams[1][2:]  # a stream of version 1 is at the model's default
+    assert np.array_equal(codec.decode(without_level, layout), codec.decode(streams[1], layout))
+
+
+@needs_compressai
+def test_options_reach_the_models_constructor(tmp_path):
+    import_compressai()
+    from compressai.models import Elic2022Official
+
+    torch.save(Elic2022Official(N=8, M=12, groups=[4, 8]).state_dict(), tmp_path / "a.pth")
+    spec = f"compressai:model=elic2022-official,weights={tmp_path}/a.pth"
+    with pytest.raises(CodecError, match="as in M=192"):
+        load_codec(spec).prepare()
+    codec = load_codec(f"{spec},N=8,M=12,groups=[4,8]")
+    pixels = terrain(layout := Layout((3, 64, 64), np.dtype("uint8"), 8))
+    assert codec.decode(codec.encode(pixels, layout, 0), layout).shape == layout.shape
+
+
+@needs_compressai
+@pytest.mark.parametrize(
+    ("options", "mean", "std"),
+    [("scale=0.5", [0, 0], [0.5, 0.5]), ("mean=0.5,0.4,std=0.1,0.2", [0.5, 0.4], [0.1, 0.2])],
+)
+def test_a_given_scaling_is_in_the_files_units_and_is_not_clamped(tmp_path, options, mean, std):
+    model = new_model(2).eval().requires_grad_(False)
+    model.g_a[-1].weight *= 100
+    torch.save(model.state_dict(), tmp_path / "a.pth")
+    codec = load_codec(f"compressai:model=bmshj2018-hyperprior,weights={tmp_path}/a.pth,{options}")
+    pixels = np.random.default_rng(0).uniform(-9, 9, (2, 64, 64)).astype(np.float32)
+    mean, std = (np.float32(each)[:, None, None] for each in (mean, std))
+    theirs = model(torch.tensor((pixels - mean) / std)[None])["x_hat"][0].numpy()
+    decoded = codec.decode(codec.encode(pixels, Layout.of(pixels), 0), Layout.of(pixels))
+    assert theirs.min() < 0
+    assert decoded == pytest.approx((mean + std * theirs).clip(-9, 9), abs=0.01)
+    assert codec.accepts.floats
+
+
+@needs_compressai
+@pytest.mark.parametrize("options", ["mean=1", "scale=0", "scale=2,std=1", "mean=1,2,std=1,2,3"])
+def test_a_bad_scaling_is_refused(options):
+    with pytest.raises(CodecError, match="give scale, or mean and std"):
+        load_codec(f"compressai:model=m,weights={__file__},{options}")

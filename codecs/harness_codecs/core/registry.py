@@ -12,6 +12,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from harness_codecs.core import compressai_transforms
 from harness_codecs.core.chain import Chain
 from harness_codecs.core.contract import Codec, CodecError, Filter, Stage
 from harness_codecs.core.spec import Spec, parse_chain, registered_name, split_chain
@@ -112,6 +113,8 @@ def _from_entry_point(name: str) -> object:
     installed = _installed()
     if not (registered := registered_name(name, installed.names)):
         raise unknown("codec", name, installed.names)
+    if not installed[registered].module.startswith("harness_codecs."):
+        compressai_transforms.leave_out_if_missing()
     return installed[registered].load()
 
 
@@ -125,6 +128,7 @@ def import_file(file: Path) -> ModuleType:
     module = sys.modules[module_name] = importlib.util.module_from_spec(module_spec)
     if (folder := str(file.resolve().parent)) not in sys.path:
         sys.path.append(folder)
+    compressai_transforms.leave_out_if_missing()
     # From the source itself: cached bytecode misses a same-size edit within one second.
     exec(compile(file.read_bytes(), file, "exec"), vars(module))
     return module
