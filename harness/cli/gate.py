@@ -20,6 +20,15 @@ def gate(
         Path | None,
         typer.Option(metavar="FILE", help="A TOML file of the data to use and the limits to meet."),
     ] = None,
+    baseline: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE|DIR", help="Earlier results of the codec, which it must not fall behind."
+        ),
+    ] = None,
+    allow_missing_baseline: Annotated[
+        bool, typer.Option("--allow-missing-baseline", help="Let a first run pass without one.")
+    ] = False,
     reproduce: Annotated[
         Path | None,
         typer.Option(
@@ -50,8 +59,10 @@ def gate(
     from harness.run.tracking import Tracker
     from harness_files.writing import withdraw, write_atomically
 
-    if reproduce and (policy or conditions.split or conditions.rates):
-        raise UsageError("--reproduce takes the split and rates from the file, and has no policy")
+    if reproduce and (policy or baseline or conditions.split or conditions.rates):
+        raise UsageError(
+            "--reproduce takes the split and rates from the file, and has no policy or baseline"
+        )
     run = GateRun(isolation.setup(out, workers=workers))
     junit, summary = out / "gate.xml", out / "gate.md"
     for report in junit, summary:  # an old green report must not outlive a run that breaks off
@@ -60,7 +71,7 @@ def gate(
     if reproduce:
         verdicts = run.of_result(reproduce, codec, given)
     elif codec:
-        verdicts = run.of_codec(codec, policy, given)
+        verdicts = run.of_codec(codec, policy, given, baseline, allow_missing_baseline)
     else:
         raise UsageError("give --codec, or --reproduce with a result file")
     reached, title = list(shown(verdicts)), str(codec or reproduce)

@@ -1,11 +1,11 @@
 """What a codec's results must meet, as a TOML file. See docs/gate.md."""
 
-import math
 from collections.abc import Iterator
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from harness.gate.regression import Baseline
 from harness.gate.verdict import Verdict
 from harness.run.benchmark import ConditionsTable
 from harness.run.conditions import Conditions
@@ -13,7 +13,6 @@ from harness.run.requirements import Requirement, read_requirements
 from harness.toml import Table, Versioned
 from harness_leaderboard import Result, compare
 from harness_leaderboard.ranking.cost import maccs_per_sample, network_cost, time_ratio
-from harness_leaderboard.results import Row
 
 Limit = Annotated[float, Field(allow_inf_nan=False)]
 Amount = Annotated[Limit, Field(ge=0)]
@@ -24,6 +23,7 @@ class Limits(Table):
 
     max_bd_rate: Limit | None = None
     max_regression: Limit = 1.0
+    max_slowdown: Limit | None = None
     max_rate_error: Amount | None = None
     max_encoder_maccs: Amount | None = None
     max_encode_time_ratio: Amount | None = None
@@ -38,26 +38,20 @@ class Policy(ConditionsTable, Versioned):
     limits: Limits = Limits()
 
     @model_validator(mode="after")
-    def _has_something_to_regress_from(self) -> Self:
-        if "max_regression" in self.limits.model_fields_set and self.baseline is None:
-            raise ValueError('max_regression needs baseline = "RESULT.json"')
-        return self
-
-    @model_validator(mode="after")
     def _makes_conditions(self) -> Self:
         read_requirements(self.require, Conditions(**self.options))
         return self
 
 
 def judge(
-    limits: Limits, result: Result, anchor: Result, baseline: Result | None
+    limits: Limits, result: Result, anchor: Result, baseline: Baseline | None
 ) -> Iterator[Verdict]:
     """A limit that cannot be measured fails: the gate vouches only for what it saw."""
     yield _every_case_ran("every case ran", result)
     yield _every_case_ran("the anchor ran", anchor)
     yield _bd_rate("BD-rate against the anchor", result, anchor, limits.max_bd_rate)
     if baseline:
-        yield _no_regression(result, baseline, limits.max_regression)
+        yield baseline.judge(result, limits.max_regression)
     yield _rate_accuracy(result, limits.max_rate_error)
     yield _maccs(result, limits.max_encoder_maccs)
     for stage, limit in (
@@ -68,6 +62,10 @@ def judge(
         yield _within(
             f"{stage} time", ratio, limit, "{:.3g} times the anchor's", "nothing was timed"
         )
+        if baseline and baseline.like(result):
+            slowdown = baseline.slowdown(result, anchor, f"{stage}_s")
+            why = "the baseline was timed on another machine, and without the anchor"
+            yield _within(f"{stage} slowdown", slowdown, limits.max_slowdown, "{:+.0f} %", why)
 
 
 def judge_requirement(requirement: Requirement, result: Result) -> Verdict:
@@ -99,32 +97,6 @@ def _bd_rate(name: str, result: Result, anchor: Result, limit: float | None) -> 
     found = compare(result, anchor)
     bd_rate = None if found.reason else found.bd_rate
     return _within(name, bd_rate, limit, "{:+.2f} %", f"no BD-rate: {found.reason}")
-
-
-def _no_regression(result: Result, baseline: Result, limit: float) -> Verdict:
-    name = "no regression from the baseline"
-    if result.conditions != baseline.conditions or compare(baseline, baseline).reason is None:
-        return _bd_rate(name, result, baseline, limit)
-    # Lossless and single-point codecs have no curve, so they are held to it case by case.
-    rows = {(row.scene, row.setting): row for row in result.rows}
-    growth = [
-        _growth(rows.get((row.scene, row.setting)), row)
-        for row in baseline.rows
-        if row.status == "ok"
-    ]
-    worst = max(growth, default=math.inf)
-    why = "a case of the baseline is missing or has lost quality"
-    return _within(
-        name, worst if worst < math.inf else None, limit, "{:+.2f} % in size at most", why
-    )
-
-
-def _growth(row: Row | None, before: Row) -> float:
-    if row is None or row.status != "ok" or bool(row.bytes) != bool(before.bytes):
-        return math.inf
-    psnr, earlier = (math.inf if each.psnr is None else each.psnr for each in (row, before))
-    growth = 100 * (row.bytes / before.bytes - 1) if row.bytes and before.bytes else 0
-    return growth if psnr >= earlier - 0.01 else math.inf
 
 
 def _rate_accuracy(result: Result, limit: float | None) -> Verdict:

@@ -11,6 +11,7 @@ from harness.errors import UsageError
 from harness.gate import reproduction
 from harness.gate.conformance import run_checks
 from harness.gate.policy import Policy, judge, judge_requirement
+from harness.gate.regression import Baseline
 from harness.gate.verdict import Verdict
 from harness.isolation.pair import Pair
 from harness.isolation.portable import PortableCodec
@@ -38,12 +39,22 @@ class GateRun:
     files: list[Path] = field(default_factory=list)  # the result files that it wrote
     conforming: set[str] = field(default_factory=set)  # the specs that have passed the checks
 
-    def of_codec(self, spec: str, policy_file: Path | None, given: Conditions) -> Iterator[Verdict]:
-        """`given` is from the command line, and goes before the policy."""
+    def of_codec(
+        self,
+        spec: str,
+        policy_file: Path | None,
+        given: Conditions,
+        baseline_path: Path | None = None,
+        may_lack_baseline: bool = False,
+    ) -> Iterator[Verdict]:
+        """`given` and the baseline are from the command line, and go before the policy."""
         policy = read_toml(policy_file, Policy) if policy_file else Policy()
         folder = policy_file.absolute().parent if policy_file else Path()
-        baseline = read_result(folder / policy.baseline) if policy.baseline else None
-        codec = PortableCodec.to(spec, self.setup.device)
+        codec, baseline = PortableCodec.to(spec, self.setup.device), None
+        if path := baseline_path or (policy.baseline and folder / policy.baseline):
+            baseline = Baseline.read(path, codec.label, may_lack_baseline)
+        elif needing := policy.limits.model_fields_set & {"max_regression", "max_slowdown"}:
+            raise UsageError(f'{min(needing)} needs baseline = "RESULT.json", or --baseline')
         anchor = PortableCodec.to(policy.anchor, folder=folder)
         if not (policy_file or given.dataset or given.data):
             policy = policy.model_copy(update=_default_data(codec, self.setup.limits))

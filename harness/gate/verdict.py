@@ -1,6 +1,7 @@
 """The outcome of one check, and the reports that CI systems read."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -12,6 +13,8 @@ class Verdict:
     name: str
     status: Literal["passed", "failed", "skipped"]
     detail: str = ""
+    table: Sequence[Sequence[str]] = ()
+    """Figures for the summary: the headings, and then the rows."""
 
     @classmethod
     def of(cls, name: str, holds: bool, detail: str) -> "Verdict":
@@ -45,17 +48,22 @@ def junit_xml(codec: str, verdicts: Sequence[Verdict]) -> bytes:
 
 
 def markdown(codec: str, verdicts: Sequence[Verdict]) -> str:
-    outcome = "failed" if any(verdict.has_failed for verdict in verdicts) else "passed"
-    lines = [
-        f"## Gate {outcome}: {_as_text(codec)}",
-        "",
-        "| Check | Result | Detail |",
-        "|---|---|---|",
-    ]
-    for verdict in verdicts:
-        status = "**failed**" if verdict.has_failed else verdict.status
-        lines.append(f"| {verdict.name} | {status} | {_as_text(verdict.detail)} |")
-    return "\n".join(lines) + "\n"
+    """The outcome, the failures and any tables come first. The other checks are folded."""
+    failed = [each for each in verdicts if each.has_failed]
+    blocks = [f"## Gate {'failed' if failed else 'passed'}: {_as_text(codec)}"]
+    blocks += [f"- **{_as_text(each.name)}**: {_as_text(each.detail)}" for each in failed]
+    blocks += [_markdown_table(each.table) for each in verdicts if each.table]
+    if rest := [(each.name, each.status, each.detail) for each in verdicts if not each.has_failed]:
+        counts = Counter(status for _, status, _ in rest)
+        summary = ", ".join(f"{count} {status}" for status, count in sorted(counts.items()))
+        table = _markdown_table([("Check", "Result", "Detail"), *rest])
+        blocks += [f"<details><summary>Checks: {summary}</summary>", table, "</details>"]
+    return "\n\n".join(blocks) + "\n"
+
+
+def _markdown_table(rows: Sequence[Sequence[str]]) -> str:
+    headings, *body = (f"| {' | '.join(map(_as_text, row))} |" for row in rows)
+    return "\n".join([headings, "|---" * len(rows[0]) + "|", *body])
 
 
 def _printable(text: str) -> str:

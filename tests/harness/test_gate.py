@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import harness
 from harness.gate.policy import Limits, Policy, judge
+from harness.gate.regression import Baseline
 from harness.gate.reproduction import reproduce
 from harness.gate.verdict import Verdict, junit_xml, markdown
 from harness.toml import read_toml
@@ -59,8 +60,8 @@ def test_each_limit_holds_on_one_side_and_fails_on_the_other(result):
     ]:
         assert failed(judge(Limits(**{key: loose}), codec, result, None)) == []
         assert failed(judge(Limits(**{key: tight}), codec, result, None)) == [name]
-    assert failed(judge(Limits(), result, result, baseline=larger)) == []
-    assert failed(judge(Limits(), larger, result, baseline=result)) == [
+    assert failed(judge(Limits(), result, result, Baseline([larger]))) == []
+    assert failed(judge(Limits(), larger, result, Baseline([result]))) == [
         "no regression from the baseline"
     ]
 
@@ -74,16 +75,18 @@ def test_what_cannot_be_measured_fails_its_limit(result):
     broken = edited(result, lambda d: d["rows"][0].update(status="failed"))
     assert failed(judge(Limits(), broken, result, None)) == ["every case ran"]
     other_data = edited(result, lambda d: d["protocol"].update(fingerprint="other"))
-    assert failed(judge(Limits(), result, result, other_data)) == [
+    assert failed(judge(Limits(), result, result, Baseline([other_data]))) == [
         "no regression from the baseline"
     ]
 
 
 def test_a_single_point_is_held_to_its_baseline_case_by_case(result):
     single = edited(result, lambda d: d.update(rows=d["rows"][::4]))
-    assert failed(judge(Limits(), single, result, single)) == []
+    assert failed(judge(Limits(), single, result, Baseline([single]))) == []
     for worse in scaled(single, 1.1, "bytes"), scaled(single, 0.99, "psnr"):
-        assert failed(judge(Limits(), worse, result, single)) == ["no regression from the baseline"]
+        assert failed(judge(Limits(), worse, result, Baseline([single]))) == [
+            "no regression from the baseline"
+        ]
 
 
 @pytest.mark.parametrize(
@@ -165,7 +168,6 @@ def test_the_exit_status_and_the_reports_follow_the_verdicts(cli, plugin, scenes
         ("max_bd_rate = 1", "belongs in another table"),
         ("[limits]\nmax_bd_rate = nan", "finite"),
         ('[limits]\nmax_bd_rate = "5"', "valid number"),
-        ("[limits]\nmax_regression = 1", "needs baseline"),
         ("rates = [0]", "above zero"),
         ("", "sets nothing"),
         ('dataset = ""', "at least 1 character"),
@@ -188,11 +190,12 @@ def test_a_policy_reads_alike_as_windows_saves_it(tmp_path, encoding):
 
 @given(st.text())
 def test_any_text_stays_text_in_the_reports(text):
-    verdicts = [Verdict("check", "failed", f"{text}<b>|\x00\n")]
+    detail = f"{text}<b>|\x00\n"
+    verdicts = [Verdict("check", "failed", detail, [[detail]]), Verdict("other", "passed", detail)]
     assert ElementTree.fromstring(junit_xml(text, verdicts)).get("failures") == "1"
     lines = markdown(text, verdicts).split("\n")
-    assert len(lines) == 6
-    assert r"\<b\>\|" in lines[4]
+    assert len(lines) == 15
+    assert all(r"\<b\>\|" in lines[at] for at in (2, 4, 11))
 
 
 def test_the_example_package_installs_and_goes_through_check_eval_and_gate(
