@@ -73,6 +73,16 @@ def test_neither_a_lossless_scene_nor_an_unspent_budget_costs_the_best_codec_its
     assert found.board.caveat(found.ranked[0]) == "cannot spend all of 2 bps on 1 of 4 scenes"
 
 
+def test_a_codec_that_does_better_at_a_lower_rate_is_said_to_count_there():
+    anchor, noisy = on("x", 3, 200, a=0.5)
+    noisy = edit_rows(noisy, lambda row: row.target_bps == 2, psnr=20.0)
+    found = answer([anchor, noisy], rate=2)
+    assert {entry.spec: found.board.caveat(entry) for entry in found.ranked} == {
+        "a": "does better below 2 bps",
+        "jpeg2000": "",
+    }
+
+
 def test_a_scene_that_the_anchor_failed_counts_for_no_codec():
     anchor, *others = on("x", 4, 4, mine=0.5, yours=0.7)
     found = answer([fail_scene(anchor, "scene 0"), *others], "Multispectral")

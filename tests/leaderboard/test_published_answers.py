@@ -143,7 +143,7 @@ def test_the_front_pages_leaders_follow_from_the_rows(front_page, files, imagery
     split = "high-rate" if imagery == "Panchromatic" and rate in (4, 0) else "test"
     scores = scores_at(rows_of(files, DATASETS[imagery], split), rate)
     if card.find(class_="stand-in") or not card.table:
-        assert len(scores) < 2 or not any(scores.values())
+        assert len(scores) < 3 or not any(scores.values())
         return
     order = sorted(scores, key=lambda spec: -np.mean(scores[spec]))
     shown = {row["data-spec"]: row for row in card.tbody.find_all("tr")}

@@ -52,9 +52,12 @@ class RateScoring(Scoring):
         return f"{verb} as {' or as '.join(ends)} as {rate:g} bps{self._on(len(short))}"
 
     def caveat(self, curves: Curves) -> str | None:
-        rate = self.rates.low
-        short = sum(curves.scenes[index].rates.high < rate for index in self.scenes)
-        return f"cannot spend all of {rate:g} bps{self._on(short)}" if short else None
+        rate, counted = self.rates.low, [curves.scenes[index] for index in self.scenes]
+        if short := sum(each.rates.high < rate for each in counted):
+            return f"cannot spend all of {rate:g} bps{self._on(short)}"
+        if falling := sum(_is_better_below(each, rate) for each in counted):
+            return f"does better below {rate:g} bps{self._on(falling)}"
+        return None
 
     def _is_within_budget(self, curve: SceneCurve) -> bool:
         rate = self.rates.low
@@ -62,3 +65,9 @@ class RateScoring(Scoring):
 
     def _on(self, count: int) -> str:
         return f" on {count} of {len(self.scenes)} scenes" if count < len(self.scenes) else ""
+
+
+def _is_better_below(curve: SceneCurve, rate: float) -> bool:
+    """As where further bits only code the noise."""
+    nearest, own = min(curve.points, key=lambda point: abs(point[0] - rate), default=(0, 0))
+    return any(bps < min(nearest, rate) and quality > own for bps, quality in curve.points)

@@ -73,7 +73,7 @@ class Answer:
 
     @property
     def underspent(self) -> list[Entry]:
-        """Those below the leaders that are ranked with less than the rate."""
+        """Those below the leaders that are ranked with less than the whole rate."""
         shown = {entry.spec for entry in self.leaders}
         return [e for e in self.ranked if e.spec not in shown and self.board.caveat(e)]
 
@@ -120,8 +120,14 @@ def nearest(by_rate: dict[float, Answer], rate: float) -> Answer | None:
     return by_rate.get(min(lossy, key=lambda r: abs(math.log(r / rate)), default=rate))
 
 
+def _has_field(board: Board) -> bool:
+    """Where only the anchor and one stray codec reach a rate, neither leads the others."""
+    rivals = [entry for entry in board.entries if not entry.result.codec.filter_only]
+    return sum(bool(entry.scores) for entry in rivals) >= min(len(rivals) / 2, _FIRST)
+
+
 def _by_rate(imagery: str, boards: list[Board]) -> dict[float, Answer]:
-    at_rates = [board.at_standard_rates for board in boards]
+    at_rates = [{r: at for r, at in b.at_standard_rates.items() if _has_field(at)} for b in boards]
     members = {r: distinct(each[r] for each in at_rates if r in each) for r in STANDARD_RATES}
     members[LOSSLESS] = distinct(board for board in boards if board.bounded)
     found = (
