@@ -64,6 +64,7 @@ def evaluate(
     bands: Iterable[int] | str | None = None,
     band_names: Iterable[str] | str | None = None,
     drop_bits: int | None = None,
+    time: str | None = None,
     every_file: bool = False,
     anchor: str | None = None,
     workers: int | None = None,
@@ -110,6 +111,7 @@ def evaluate(
         bands: The bands to keep, counted from 1, as a list or as text such as `"1-7,9"`.
         band_names: What a file's bands are, in its order, such as `"B04,B03,B02"`.
         drop_bits: How many low bits to drop from each sample. They must be 0.
+        time: `"scenes"` makes each date of a time series a scene, and `"bands"` stacks the dates.
         every_file: Take each image file as a scene, without stacking band files.
         anchor: One of the codecs, by its spec. It also runs at any further rates that it needs to
             overlap the others in PSNR, and MLflow gets their gains over it.

@@ -1,6 +1,6 @@
 """A list of scenes that are yet to be read."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from harness_datasets.simulation.noise import Noise
@@ -24,3 +24,5 @@ class Dataset:
     """The simulated noise in its scenes."""
     warnings: tuple[str, ...] = ()
     """Sentences on the dataset as a whole. Each scene has its own as well."""
+    sites: Mapping[str, str] = field(default_factory=dict, repr=False, hash=False)
+    """The site of each scene that is one date of a time series, by the scene's name."""

@@ -4,11 +4,13 @@ Tensors and xarray's objects are known by their attributes, so neither library i
 """
 
 from collections.abc import Mapping
+from functools import partial
 from os import PathLike
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from harness_datasets.dates import chosen_image, footprint, series, sites_in_array, stacked_dates
 from harness_datasets.errors import Choice, DatasetError, listing
 from harness_datasets.options import ReadOptions, of_image
 from harness_datasets.raster import Raster
@@ -27,8 +29,11 @@ def is_in_memory(imagery: Imagery) -> bool:
     return not isinstance(imagery, str | PathLike)
 
 
-def rasters_in_memory(imagery: Imagery, options: ReadOptions) -> dict[str, Raster]:
-    """Each scene by its name: its key in a dict, or its position in a list."""
+def rasters_in_memory(
+    imagery: Imagery, options: ReadOptions
+) -> tuple[dict[str, Raster], dict[str, str]]:
+    """Each scene by its name, which is its key in a dict or its position in a list, and the site
+    of each scene that is a date."""
     if isinstance(imagery, Mapping) and not hasattr(imagery, "data_vars"):
         scenes = {str(key): image for key, image in imagery.items()}
         if len(scenes) < len(imagery):
@@ -42,12 +47,21 @@ def rasters_in_memory(imagery: Imagery, options: ReadOptions) -> dict[str, Raste
     if not scenes:
         raise DatasetError(f"the {type(imagery).__name__} holds no scene")
     rasters: dict[str, Raster] = {}
+    sites: dict[str, str] = {}
     for name, image in scenes.items():
-        first = _raster(name, image, options)
+        opener = partial(_raster, name, image, options)
+        first = chosen_image(opener, None, options)
         numbers = range(1, first.images + 1) if first.images > 1 else ()
-        parts = {f"{name}[{n}]": _raster(name, image, options, n) for n in numbers}
+        parts = {f"{name}[{n}]": chosen_image(opener, n, options) for n in numbers}
         rasters |= parts or {name: first}
-    return rasters
+        sites |= sites_in_array(name, first)
+    are_dates = options.time or next(iter(getattr(imagery, "dims", ())), None) == "time"
+    if not (are_dates and len(rasters) == len(scenes) > 1):
+        return rasters, sites
+    found = series({name: footprint(raster) for name, raster in rasters.items()})
+    if options.time == "bands":
+        return {s: stacked_dates(s, [rasters[n] for n in each]) for s, each in found.items()}, {}
+    return rasters, {name: site for site, names in found.items() for name in names}
 
 
 def in_given_order(pixels: np.ndarray, scene: Scene) -> np.ndarray:
@@ -65,7 +79,8 @@ def _is_batch(imagery: Imagery, options: ReadOptions) -> bool:
         return all(not is_in_memory(each) or np.ndim(each) != 1 for each in imagery)
     if isinstance(imagery, np.ndarray) or getattr(imagery, "ndim", 0) != 4:
         return False
-    is_leading = not hasattr(imagery, "dims") or imagery.dims[0] in ("time", "scene", "batch")
+    leading = ("scene", "batch") if options.time else ("time", "scene", "batch")
+    is_leading = not hasattr(imagery, "dims") or imagery.dims[0] in leading
     return is_leading and len(options.axes or "") < 4
 
 
@@ -75,7 +90,7 @@ def _raster(name: str, image: Any, options: ReadOptions, number: int | None = No
         return open_variable(name, _variables(image.variables), of_image(options, number))
     if hasattr(image, "dims") and hasattr(image, "coords"):
         coordinates = _variables(image.coords)
-        return variable_raster(name, _variable(image), options.axes, coordinates, number=number)
+        return variable_raster(name, _variable(image), options, coordinates, number=number)
     if hasattr(image, "detach"):
         is_short_float = image.is_floating_point() and image.element_size() < 4  # as bfloat16 is
         image = (image.float() if is_short_float else image).numpy(force=True)
@@ -85,7 +100,7 @@ def _raster(name: str, image: Any, options: ReadOptions, number: int | None = No
         )
     if not np.ndim(image):
         raise DatasetError(f"{name}: expected an array, not {type(image).__name__}")
-    return in_memory(name, _unmasked(image), options)
+    return in_memory(name, _unmasked(image), options, number)
 
 
 def _variables(arrays: Mapping[Any, Any]) -> dict[str, Variable]:

@@ -15,23 +15,21 @@ from harness_datasets.adapter import (
 from harness_datasets.catalogue.splits import data_folder, products_of
 from harness_datasets.dataset import Dataset
 from harness_datasets.depths import depth_of, mixed_depths, shared_depths
-from harness_datasets.errors import DatasetError, Message, listing
+from harness_datasets.errors import DatasetError, listing
 from harness_datasets.finding import by_general_rules, find_products, is_on_disk, one_scene_a_file
 from harness_datasets.finding.files import is_folder
-from harness_datasets.finding.side_files import HDF5_SUFFIXES
+from harness_datasets.images import scenes_of
 from harness_datasets.lazy import chained, mapped
 from harness_datasets.memory import NAME, Imagery, is_in_memory, rasters_in_memory
 from harness_datasets.options import ReadOptions
 from harness_datasets.pairs import paired
-from harness_datasets.product import Product, open_product
-from harness_datasets.readers import is_folder_image
+from harness_datasets.product import Product
 from harness_datasets.samples import Sensor
 from harness_datasets.scene import Scene
 from harness_datasets.sensors import adapter_advice
 from harness_datasets.simulation.noise import with_noise
 from harness_datasets.source import Source, array_sources, read_whole
 
-_MOST_IMAGES = 100_000
 _NO_OPTIONS = ReadOptions()
 _NO_ADAPTER = Adapter("Your own imagery, read with no sensor adapter.")
 
@@ -70,6 +68,8 @@ def open_dataset(
         raise DatasetError("--noise is for a dataset that simulates it, such as pleiades-noisy")
     if reference is not None and (adapter.noise or (named and data is None)):
         raise DatasetError("--reference is for your own noisy files", "leave it out")
+    if named and data is None and options.time:
+        raise DatasetError("--time is for your own files", "leave it out")
     if named and data is None:
         opened = _standard(named, adapter, split, options)
     else:
@@ -115,39 +115,17 @@ def find_product(path: str | Path, options: ReadOptions = _NO_OPTIONS) -> Produc
 
 def _own(imagery: Imagery, adapter: Adapter, options: ReadOptions) -> Dataset:
     if is_in_memory(imagery):
-        arrays = rasters_in_memory(imagery, options).items()
-        parts = chained(array_sources(name, array, options) for name, array in arrays)
-        return Dataset(NAME, None, adapter.card, False, _checked(parts))
+        arrays, sites = rasters_in_memory(imagery, options)
+        parts = chained(array_sources(name, array, options) for name, array in arrays.items())
+        return Dataset(NAME, None, adapter.card, False, _checked(parts), sites=sites)
     found = find_products(imagery, adapter.assemble, options)
     products = _with_opener(found.products, adapter)
-    images = [image for product in products for image in _images_of(product, options)]
+    images, sites = scenes_of(products, options)
     sources, warnings = _of_one_depth(images, adapter, options)
     if adapter is _NO_ADAPTER:
         warnings += adapter_advice(path for product in found.products for path in product.paths)
     dataset = Dataset(found.name, None, adapter.card, adapter.simulated, _checked(sources))
-    return replace(dataset, notice=found.notice, warnings=warnings)
-
-
-def _images_of(product: Product, options: ReadOptions) -> list[Product]:
-    """A scene for each image of an array with further named axes, such as sample and time."""
-    try:
-        is_named = all(map(_names_its_axes, product.paths))
-        count = open_product(product, options).images if is_named else 1
-    except DatasetError:
-        return [product]  # it is reported when it is read
-    if count > _MOST_IMAGES:
-        problem = Message(
-            f"{product.paths[0]}: holds {count:,} images, over the limit of {_MOST_IMAGES:,}",
-            "--variable '[1]' reads one",
-        )
-        return [replace(product, problem=problem)]
-    if count == 1:
-        return [product]
-    return [replace(product, name=f"{product.name}[{n}]", image=n) for n in range(1, count + 1)]
-
-
-def _names_its_axes(path: Path) -> bool:
-    return path.suffix.lower() in HDF5_SUFFIXES or is_folder_image(path)
+    return replace(dataset, notice=found.notice, warnings=warnings, sites=sites)
 
 
 def _of_one_depth(

@@ -1,7 +1,7 @@
 """What a user can say about how to read a file."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
 from typing import Any
@@ -10,6 +10,7 @@ from harness_datasets.errors import DatasetError
 
 _AXIS_SYNONYMS = str.maketrans("cyx", "bhw", ", ")
 _MOST_BANDS = 65535
+_NUMBERED = re.compile(r"(?P<name>.*)\[(?P<number>[0-9]{1,18})\]")
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,8 @@ class ReadOptions:
     variable: str | None = None
     """The array to take from a file that holds several."""
     axes: str | None = None
-    """An array's axes in order: b (bands), h (height), w (width), q (an I/Q pair)."""
+    """An array's axes in order: b (bands), h (height), w (width), q (an I/Q pair), t (dates),
+    n (patches)."""
     bands: tuple[int, ...] | None = None
     """The bands to keep, in this order, counted from 1."""
     every_file: bool = False
@@ -34,6 +36,8 @@ class ReadOptions:
     """What the bands of a file are, in its order, such as B04 or red."""
     drop_bits: int | None = None
     """How many low bits to drop from each sample. They must be 0."""
+    time: str | None = None
+    """`"scenes"` makes each date of a time series a scene, and `"bands"` stacks the dates."""
 
     @classmethod
     def given(cls, values: Mapping[str, Any]) -> "ReadOptions":
@@ -64,11 +68,22 @@ class ReadOptions:
             object.__setattr__(self, "band_names", _checked_names(self.band_names))
         if self.drop_bits is not None and not (_is_count(self.drop_bits) and self.drop_bits < 32):
             raise DatasetError(f"--drop-bits must be from 1 to 31, not {self.drop_bits!r}")
+        if self.time is not None:
+            object.__setattr__(self, "time", str(self.time).strip().lower())
+            if self.time not in ("scenes", "bands"):
+                raise DatasetError(f"--time must be scenes or bands, not {self.time!r}")
 
 
 def of_image(options: ReadOptions, number: int | None) -> ReadOptions:
     """The options that read one image, counted from 1, of an array that holds several."""
     return replace(options, variable=f"{options.variable or ''}[{number}]") if number else options
+
+
+def split_number(wanted: str | None, names: Container[str] = ()) -> tuple[str | None, int | None]:
+    """--variable may end in the number of an image, as in `cube[2]`, unless that is a name."""
+    if wanted and wanted not in names and (numbered := _NUMBERED.fullmatch(wanted)):
+        return numbered["name"] or None, int(numbered["number"])
+    return wanted, None
 
 
 def band_list(numbers: Sequence[int]) -> str:
@@ -92,10 +107,10 @@ def _is_count(value: object) -> bool:
 
 def _checked_axes(given: object) -> str:
     axes = given.lower().translate(_AXIS_SYNONYMS) if isinstance(given, str) else ""
-    if len(set(axes)) < len(axes) or not set("hw") <= set(axes) <= set("bhwq"):
+    if len(set(axes)) < len(axes) or not set("hw") <= set(axes) <= set("bhwqtn"):
         raise DatasetError(
             f"--axes {given!r} is no axis order: name h (height) and w (width), and if present "
-            "b (bands) and q (an I/Q pair), once each, as in hwb"
+            "b (bands), q (an I/Q pair), t (dates) and n (patches), once each, as in hwb"
         )
     return axes
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from harness_datasets.dates import chosen_image
 from harness_datasets.errors import Choice, DatasetError
 from harness_datasets.options import ReadOptions, band_list, of_image
 from harness_datasets.raster import Raster, stack
@@ -64,7 +65,12 @@ def open_product(product: Product, options: ReadOptions) -> Raster:
 
 
 def open_stack(product: Product, options: ReadOptions) -> Raster:
-    options = of_image(options, product.image)
+    return chosen_image(
+        lambda n: _open_files(product, of_image(options, n)), product.image, options
+    )
+
+
+def _open_files(product: Product, options: ReadOptions) -> Raster:
     layers = with_rescaling([open_raster(p, options) for p in product.paths], product.paths)
     raster = layers[0] if len(layers) == 1 else stack(product.name, layers)
     count, own_names = raster.shape[0], set(raster.metadata.band_names or ())

@@ -47,6 +47,12 @@ class Raster:
     """What the format holds in samples that were never written, if the file declares no fill."""
     images: int = 1
     """How many images its array holds, if this is the first of several and none was chosen."""
+    sites: tuple[int, ...] = ()
+    """If those images include dates, the site of each, counted from 1."""
+    dates: int = 1
+    """How many dates are stacked in its bands."""
+    stored_bps: float | None = None
+    """The bits per sample that the whole image takes on disk, where that can be told."""
 
     def __post_init__(self) -> None:
         if min(self.shape) < 1:
@@ -201,12 +207,14 @@ def stack(name: str, layers: Sequence[Raster]) -> Raster:
         return np.concatenate(parts)
 
     depths = [layer.bit_depth or 0 for layer in layers]
+    sizes = [layer.stored_bps or 0 for layer in layers]
     stacked = replace(
         first,
         name=name,
         shape=(len(places), *first.shape[1:]),
         read=read,
         bit_depth=max(depths) if all(depths) else None,
+        stored_bps=float(np.average(sizes, weights=counts)) if all(sizes) else None,
         warnings=tuple(dict.fromkeys(each for layer in layers for each in layer.warnings)),
         metadata=joined([layer.metadata for layer in layers], counts),
         masks=(mask,) if any(layer.masks for layer in layers) else (),

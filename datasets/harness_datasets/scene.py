@@ -34,6 +34,8 @@ class Scene:
     metadata: Metadata = field(default_factory=Metadata, repr=False)
     masked: np.ndarray | None = field(default=None, repr=False)
     """Where the file's mask or valid range rules samples out, whatever their values."""
+    stored_bps: float | None = None
+    """The bits per sample that its whole file or variable takes on disk, if that is known."""
 
     def __post_init__(self) -> None:
         if self.reference is None:
@@ -116,6 +118,7 @@ def make_scene(name: str, raster: Raster, samples: SampleType) -> Scene:
         warnings=samples.warnings,
         metadata=raster.metadata,
         masked=masked,
+        stored_bps=raster.stored_bps,
     )
     if samples.bit_depth is not None:
         check_depth(raster.name, pixels, samples.bit_depth, scene.valid)

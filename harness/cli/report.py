@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 from harness.cli.console import COLUMN_GAP, print_table, stderr, stdout
 from harness_leaderboard import Result
@@ -12,19 +13,20 @@ from harness_leaderboard.columns import (
     declared_metric,
     originals_in_words,
 )
-from harness_leaderboard.display import describe_downlink
+from harness_leaderboard.display import describe_downlink, stored_size_in_words
 from harness_leaderboard.kinds import make_boards
 from harness_leaderboard.kinds.sar import Sar
+from harness_leaderboard.ranking.cost import SPEED_UNIT, SPEEDS, speed
 from harness_leaderboard.ranking.curves import Point, mean_figures, measured_rows, rows_by_setting
 from harness_leaderboard.spool import grouped
-from harness_leaderboard.tables.grid import Table
+from harness_leaderboard.tables.grid import Table, amount
 from harness_leaderboard.tables.notes import footnotes, symbols
 from harness_metrics import Metric
 
 MOST_REASONS = 8
 _QUALITY = "psnr", "ssim_db", "spectral_angle", "max_error"
 _SAR_QUALITY = "psnr", "mor", "vor", "enl", "delta_c_nn", "delta_c_bg"
-_SPARED_WHEN_NARROW = "decode_s", "encode_s", "ssim_db"  # rather than fold names and figures
+_SPARED_WHEN_NARROW = "ssim_db", *SPEEDS  # rather than fold names and figures
 
 
 def print_results(results: Sequence[Result], anchor: Result) -> None:
@@ -35,11 +37,12 @@ def print_results(results: Sequence[Result], anchor: Result) -> None:
     extent = f"mean over {count} {unit}s" if count != 1 else dataset.scenes[0].name
     how = [f"{results[0].protocol.track} track", *describe_downlink(results[0].protocol)]
     stdout.print(f"\n{title}, {', '.join(how)}: {extent}")
-    means = [(result.codec.spec, mean) for result in results for mean in mean_figures(result)]
+    means = [(r.codec.spec, _with_speeds(r, mean)) for r in results for mean in mean_figures(r)]
     is_sar = Sar.fits(results)
     columns = _columns(results, means, is_sar)
     if means:
         _print_means(means, columns)
+        stdout.print(f"{SPEED_UNIT} is millions of samples a second, on one core")
     if count > 1 and (worst := [metric.label for metric in columns if metric.is_worst_case]):
         stdout.print(f"Of the worst {unit}, and not a mean: {', '.join(worst)}")
     for note in *_originals(results), *_damage(results), *_notes(results, means):
@@ -60,6 +63,11 @@ def print_faults(result: Result) -> None:
         stderr.print(f"{status}: {result.codec.spec} on {cases}: {reason}")
     if len(counts) > MOST_REASONS:
         stderr.print(f"... and {len(counts) - MOST_REASONS} more reasons, in the result file")
+
+
+def _with_speeds(result: Result, mean: Point) -> Point:
+    speeds = {name: value for name in SPEEDS if (value := speed(result, mean, name))}
+    return replace(mean, figures=mean.figures | speeds)
 
 
 def _print_means(means: Sequence[tuple[str, Point]], metrics: Sequence[Metric]) -> None:
@@ -109,9 +117,12 @@ def _columns(
         quality = "psnr", Form.WORST_TRIAL.of("psnr"), "lost", *quality
     strips = ["largest_strip_bytes"] if results[0].protocol.strip else []
     chosen = [metric.name for metric in chosen_metrics(results)]
-    names = dict.fromkeys([*rate, *quality, *chosen, *plug_ins, *strips, "encode_s", "decode_s"])
+    names = dict.fromkeys([*rate, *quality, *chosen, *plug_ins, *strips])
     held = [name for name in names if any(name in mean.figures for _, mean in means)]
-    return [m for name in held for m in beside_snr(declared_metric(name, results), results[0])]
+    metrics = [m for name in held for m in beside_snr(declared_metric(name, results), results[0])]
+    return metrics + [
+        Metric(f"{name[:3]} {SPEED_UNIT}", better="higher", name=name) for name in SPEEDS
+    ]
 
 
 def _originals(results: Sequence[Result]) -> list[str]:
@@ -144,11 +155,15 @@ def _heading(metric: Metric) -> str:
 def _cell(mean: Point, metric: Metric) -> str:
     if metric.name not in mean.figures:
         return "lossless" if metric.name == "psnr" and mean.lossless else "-"
+    if metric.name in SPEEDS:
+        return amount(mean.figures[metric.name])
     return "*" * bool(metric.name == "bps" and mean.missed) + metric.text(mean.figures[metric.name])
 
 
 def _notes(results: Sequence[Result], means: Sequence[tuple[str, Point]]) -> list[str]:
     notes, dataset = [], results[0].dataset
+    if stored := stored_size_in_words(dataset):
+        notes.append(stored.removesuffix("."))
     if any(mean.missed for _, mean in means):
         notes.append("* missed its target rate on at least one scene")
     if any(scene.sar and not scene.reference_hash for scene in dataset.scenes):

@@ -48,6 +48,14 @@ def table(
             "the ranking; quality with --rates; sar for SAR.",
         ),
     ] = None,
+    columns: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="LIST",
+            help="One table of any of size, error, speed and cost, or of single columns, as in "
+            "size,max_error,decode_speed.",
+        ),
+    ] = None,
     shown: Shown,
     metric: Annotated[
         list[str] | None,
@@ -94,7 +102,7 @@ def table(
             )
         _write(compressai.to_compressai(chosen[0]))
         return
-    tables = make_tables(results, selection, by, metric or (), at, anchor, over)
+    tables = make_tables(results, selection, by, metric or (), at, anchor, over, columns or ())
     if format is Format.LATEX:
         _write(latex.to_latex(tables, width, label))
     elif format is Format.CSV:

@@ -13,6 +13,7 @@ from harness.run.conditions import Conditions
 from harness.run.measure.sar import SarTargetRule
 from harness_codecs.core.registry import is_installed
 from harness_leaderboard.columns import with_forms
+from harness_leaderboard.records import TIMES
 from harness_leaderboard.results import Result, Row, first_fault
 from harness_leaderboard.runs import libraries_of
 from harness_metrics.declaration import LOOSE_TOLERANCE, USUAL_TOLERANCE, Tolerance
@@ -23,7 +24,7 @@ _NOT_METRICS = {"band_rmse": LOOSE_TOLERANCE, "profile": Tolerance(absolute=0.5)
 # What depends on the machine or on the wording, not on the codec.
 _NOT_COMPARED = {
     *("codec", "reason", "preview", "stream_hash", "extra_rate"),
-    *("encode_s", "encode_once_s", "decode_s", "encode_mb", "decode_mb"),
+    *(*TIMES, "encode_mb", "decode_mb"),
 }
 
 

@@ -7,7 +7,6 @@ import pickle
 import resource
 import select
 import sys
-import time
 import traceback
 import zlib
 from contextlib import suppress
@@ -20,6 +19,7 @@ import numpy as np
 from harness.isolation.last_words import NOTICE
 from harness.isolation.loaded_files import LoadedFiles
 from harness.isolation.portable import PortableCodec
+from harness.isolation.timing import Times, timed
 from harness_codecs import Codec, CodecError, Layout
 from harness_codecs.core.chain import stages_of
 from harness_codecs.core.contract import Unsupported
@@ -31,7 +31,6 @@ from harness_codecs.core.fitting import (
     one_band,
     promised_error,
 )
-from harness_codecs.core.search import net_clock
 
 
 @dataclass(frozen=True)
@@ -46,15 +45,14 @@ class Reply:
 @dataclass(frozen=True)
 class Encoded:
     streams: list[bytes]  # one, or one a band on the per-band track
-    seconds: float
-    seconds_once: float  # without the encodings that a rate search discarded
+    times: Times
     error_bound: float | None
 
 
 @dataclass(frozen=True)
 class Decoded:
     pixels: np.ndarray
-    seconds: float
+    times: Times
     returned_dtype: np.dtype[Any]
 
 
@@ -69,31 +67,29 @@ def encode(
     setting: Setting,
     per_band: bool = False,
     valid: np.ndarray | None = None,
+    spare_seconds: float = 0,
 ) -> Encoded:
     # Only fill can lie beyond the bit depth, and codecs may count on that depth.
     pixels = np.require(layout.clipped(pixels), requirements=["C", "W"])
     checksum = zlib.crc32(pixels.data)
     parts = [slice(band, band + 1) for band in range(layout.bands)] if per_band else [slice(None)]
     each = one_band(layout) if per_band else layout
-    start, net_start = time.perf_counter(), net_clock()
-    streams = [
-        encode_image(codec, pixels[part], each, setting, None if valid is None else valid[part])
-        for part in parts
-    ]
-    once, seconds = net_clock() - net_start, time.perf_counter() - start
+    images = [(pixels[part], None if valid is None else valid[part]) for part in parts]
+    streams, times = timed(
+        lambda: [encode_image(codec, image, each, setting, mask) for image, mask in images],
+        spare_seconds,
+    )
     if zlib.crc32(pixels.data) != checksum:
         raise CodecError("encode changed its input; work on a copy")
-    return Encoded(streams, seconds, min(once, seconds), promised_error(codec, each, setting))
+    return Encoded(streams, times, promised_error(codec, each, setting))
 
 
-def decode(codec: Codec, streams: list[bytes], layout: Layout) -> Decoded:
+def decode(codec: Codec, streams: list[bytes], layout: Layout, spare_seconds: float = 0) -> Decoded:
     each = layout if len(streams) == 1 else one_band(layout)
-    start = time.perf_counter()
-    parts = [decode_image(codec, stream, each) for stream in streams]
-    seconds = time.perf_counter() - start
+    parts, times = timed(lambda: [decode_image(codec, s, each) for s in streams], spare_seconds)
     output = decoded_layout(codec, streams[0], each)
     pixels = parts[0] if len(parts) == 1 else np.concatenate(parts)
-    return Decoded(output.cast(pixels), seconds, pixels.dtype)
+    return Decoded(output.cast(pixels), times, pixels.dtype)
 
 
 def serve(requests: BinaryIO, replies: BinaryIO, lifeline: int) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 from harness.isolation import child
 from harness.isolation.portable import PortableCodec
 from harness.isolation.process import CodecFault, CodecProcess, Limits
+from harness.isolation.timing import Allowance
 from harness.synthetic import terrain
 from harness_codecs import Layout, Quality
 from harness_codecs.core.fitting import Setting
@@ -37,6 +38,7 @@ class Pair:
     ) -> None:
         self.encoder, self.decoder = process(codec, limits, is_encoder=True), process(codec, limits)
         self._survives_warm_up = True
+        self._allowance = Allowance()
 
     def __enter__(self) -> Self:
         return self
@@ -85,8 +87,11 @@ class Pair:
         per_band: bool = False,
         valid: np.ndarray | None = None,
         deadline: float | None = None,
+        is_timed: bool = False,
     ) -> RoundTrip:
-        """`deadline`, on the monotonic clock, is for a case that takes several round trips."""
+        """`deadline`, on the monotonic clock, is for a case that takes several round trips.
+        One that `is_timed` repeats its calls if they are short."""
+        spare = self._allowance.seconds / 2 if is_timed else 0
         end = deadline or time.monotonic() + self.encoder.limits.seconds
 
         def left() -> float:
@@ -94,10 +99,13 @@ class Pair:
 
         with _during("encoding"):
             first = self.encoder.call(
-                child.encode, pixels, layout, setting, per_band, valid, seconds=left()
+                child.encode, pixels, layout, setting, per_band, valid, spare, seconds=left()
             )
         with _during("decoding"):
-            second = self.decoder.call(child.decode, first.value.streams, layout, seconds=left())
+            second = self.decoder.call(
+                child.decode, first.value.streams, layout, spare, seconds=left()
+            )
+        self._allowance.spent += first.value.times.repeating + second.value.times.repeating
         loaded = first.loaded_files | second.loaded_files
         return RoundTrip(first.value, second.value, first.peak_mb, second.peak_mb, loaded)
 

@@ -107,6 +107,7 @@ def table(
     *,
     format: str = "latex",
     by: str | None = None,
+    columns: Names = (),
     metric: Names = (),
     rates: float | Iterable[float] = (),
     anchor: str | None = None,
@@ -128,6 +129,8 @@ def table(
         format: `"latex"`, `"markdown"` or `"csv"`.
         by: The kind of table: `"bd-rate"`, `"dataset"`, `"scene"`, `"head-to-head"`, `"quality"`,
             `"cost"`, `"error-bound"` or `"sar"`.
+        columns: In place of `by`, any of `"size"`, `"error"`, `"speed"` and `"cost"`, or the
+            names of single columns.
         metric: The metrics to show. The first one ranks.
         rates: The rates at which to give the quality, in bits per sample.
         width: The width of a LaTeX table, in inches.
@@ -141,8 +144,8 @@ def table(
         raise UsageError(f"a table's format is latex, markdown or csv, not {format}")
     is_latex, over = format == "latex", ranked_rates(rank_over, rank_at)
     selection = Selection(_listed(dataset), split, track, _listed(codec), names or {}, is_latex)
-    results = to_results(rows)
-    tables = make_tables(results, selection, by, _listed(metric), _listed(rates), anchor, over)
+    asked = by, _listed(metric), _listed(rates), anchor, over, _listed(columns)
+    tables = make_tables(to_results(rows), selection, *asked)
     if is_latex:
         return to_latex(tables, width, label)
     return to_csv(tables) if format == "csv" else to_markdown(tables)

@@ -123,7 +123,8 @@ class Conditions:
     axes: str | None = option(
         "reading",
         "ORDER",
-        "An array's axis order, as in hwb: b is bands, h height, w width and q I/Q.",
+        "An array's axis order, as in hwb: b is bands, h height, w width, q I/Q, t dates and n "
+        "patches.",
     )
     bands: Sequence[int] | None = option(
         "reading",
@@ -142,6 +143,9 @@ class Conditions:
     )
     drop_bits: int | None = option(
         "reading", "N", "Drop the N lowest bits of each sample, which must be 0."
+    )
+    time: str | None = option(
+        "reading", "scenes|bands", "Make each date of a time series a scene, or stack the dates."
     )
     peak: float | None = option(
         "scoring", "V", "The peak of PSNR for float or complex data. Default: the data's range."

@@ -14,6 +14,7 @@ from harness_leaderboard.tables import ranking, rate_distortion
 from harness_leaderboard.tables.bounds import bounds_table
 from harness_leaderboard.tables.datasets import datasets_table
 from harness_leaderboard.tables.grid import Table
+from harness_leaderboard.tables.overview import column_names, overview_table
 
 _LOSSY = "this table is of lossy codecs; --by error-bound ranks the lossless ones"
 # Each kind of table, and why a result may not be in it.
@@ -38,10 +39,13 @@ def make_tables(
     rates: Sequence[float] = (),
     anchor: str | None = None,
     rank_over: RateRange | None = None,
+    columns: Sequence[str] = (),
 ) -> list[Table]:
     """The arguments are the options of `harness table`."""
     if by not in (None, *_KINDS):
         raise ResultError(f"there is no table by {by}. Choose from: {', '.join(_KINDS)}")
+    if columns and (by or metrics):
+        raise ResultError("--columns names all that the table shows; leave out --by and --metric")
     if rates and by not in (None, "quality", "sar", "dataset"):
         raise ResultError(f"--rates goes with --by quality, dataset or sar, not with --by {by}")
     if not all(0 < rate < math.inf for rate in rates):
@@ -50,6 +54,11 @@ def make_tables(
         selection = replace(selection, datasets=_datasets(results, selection))
     boards = selection.boards(results, anchor, list(dict.fromkeys(metrics or ["psnr"])), rank_over)
     rates = sorted(set(rates))
+    if columns:
+        names = column_names(columns, results)
+        if not (found := [t for board in boards if (t := overview_table(board, names, rates))]):
+            raise ResultError(f"no result has {', '.join(names)}{' at those rates' * bool(rates)}")
+        return found
     made = [_tables(board, by, rates, bool(metrics)) for board in boards]
     tables = [table for each in made for table in each]
     if by and not tables:

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from enum import Enum
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 
 from harness_leaderboard.records import Result, ResultError
@@ -12,6 +12,7 @@ from harness_metrics import Metric
 from harness_metrics.registry import built_in_metrics
 
 HEADLINE_METRICS = ("psnr", "ssim_db", "spectral_angle")
+_seconds = partial(Metric, better="lower", digits=3, notation="g")
 RATE_AND_COST = {
     column.name: column
     for column in (
@@ -22,9 +23,11 @@ RATE_AND_COST = {
             "Strip bytes", better="lower", over_scenes="worst", digits=0, name="largest_strip_bytes"
         ),
         Metric("Share lost", better="lower", name="lost"),
-        Metric("enc s", better="lower", digits=2, name="encode_s"),
-        Metric("one enc s", better="lower", digits=2, name="encode_once_s"),
-        Metric("dec s", better="lower", digits=2, name="decode_s"),
+        _seconds("enc s", name="encode_s"),
+        _seconds("one enc s", name="encode_once_s"),
+        _seconds("dec s", name="decode_s"),
+        _seconds("enc CPU s", name="encode_cpu_s"),
+        _seconds("dec CPU s", name="decode_cpu_s"),
         Metric("enc MB", better="lower", over_scenes="worst", name="encode_mb"),
         Metric("dec MB", better="lower", over_scenes="worst", name="decode_mb"),
     )

@@ -2,8 +2,9 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from statistics import fmean
 
-from harness_leaderboard.results import CodecRecord, ProtocolRecord, Result
+from harness_leaderboard.results import CodecRecord, DatasetRecord, ProtocolRecord, Result
 
 DATASETS = {
     "aviris": "AVIRIS",
@@ -74,6 +75,14 @@ def describe_downlink(protocol: ProtocolRecord) -> list[str]:
             f"{100 * channel.packet_loss:g} % of {channel.packet_size}-byte packets {fate}"
         )
     return words
+
+
+def stored_size_in_words(dataset: DatasetRecord) -> str:
+    """A sentence on what a user's own files take now, if that is known of them all."""
+    sizes = [scene.stored_bps or 0 for scene in dataset.scenes]
+    if dataset.split or dataset.simulated or not sizes or not all(sizes):
+        return ""
+    return f"As they are stored now, with any overviews, the files take {fmean(sizes):.4f} bps."
 
 
 def _title(codec: CodecRecord) -> str:

@@ -116,6 +116,10 @@ class SceneRecord(Record):
     bit_depth: int | None
     peak: float = Field(allow_inf_nan=False)
     fill: Number = None
+    stored_bps: Amount | None = Field(default=None, exclude_if=operator.not_)
+    """What its file or variable takes on disk."""
+    site: Text | None = Field(default=None, exclude_if=operator.not_)
+    """Of one date of a time series."""
     preview: PreviewName | None = None
     sar: SarRecord | None = None
     science: ScienceRecord | None = None
@@ -243,6 +247,8 @@ class Row(Record):
     encode_s: Number = None
     encode_once_s: Number = None
     decode_s: Number = None
+    encode_cpu_s: Number = None
+    decode_cpu_s: Number = None
     encode_mb: Number = None
     decode_mb: Number = None
     stream_hash: str | None = None
@@ -259,9 +265,10 @@ class Row(Record):
         return value if isinstance(value, float | int) else None
 
 
+TIMES = "encode_s", "encode_once_s", "decode_s", "encode_cpu_s", "decode_cpu_s"
 _ROW_FIELDS = frozenset(Row.model_fields)
 _OF_SOME_RUNS = (
-    *("target_ratio", "strips", "largest_strip_bytes"),
+    *("target_ratio", "strips", "largest_strip_bytes", "encode_cpu_s", "decode_cpu_s"),
     *("strips_hit", "strips_detected", "strips_silent", "damage", "lost"),
 )
 

@@ -6,9 +6,8 @@ from itertools import pairwise
 from operator import attrgetter
 
 from harness_leaderboard.columns import with_forms
-from harness_leaderboard.records import Result, Row, SceneRecord
+from harness_leaderboard.records import TIMES, Result, Row, SceneRecord
 
-_TIMES = "encode_s", "encode_once_s", "decode_s"
 # What may differ between runs of one codec. The rest of the provenance is its libraries.
 _CIRCUMSTANCES = "processor", "system", "python", "measuring_code", "rs-codec-harness", "metric "
 
@@ -92,7 +91,7 @@ def _with_other_settings(newer: Result, older: Result) -> Result:
     if not added:
         return newer
     if newer.provenance.get("processor") != older.provenance.get("processor"):
-        added = [row.model_copy(update=dict.fromkeys(_TIMES)) for row in added]
+        added = [row.model_copy(update=dict.fromkeys(TIMES)) for row in added]
     asked = {row.setting for row in older.rows if not row.extra_rate}
     rows = [
         row.model_copy(update={"extra_rate": False}) if row.setting in asked else row

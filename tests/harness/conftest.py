@@ -7,6 +7,7 @@ import pytest
 
 from harness.synthetic import terrain
 from harness_codecs import Layout
+from harness_leaderboard.records import TIMES
 
 
 @pytest.fixture(scope="session")
@@ -45,5 +46,5 @@ def wait_until():
 @pytest.fixture
 def measured():
     """Rows without what differs from run to run."""
-    varying = "encode_s", "encode_once_s", "decode_s", "encode_mb", "decode_mb"
+    varying = *TIMES, "encode_mb", "decode_mb"
     return lambda rows: [{k: v for k, v in row.items() if k not in varying} for row in rows]

@@ -56,7 +56,7 @@ def test_each_limit_holds_on_one_side_and_fails_on_the_other(result):
         ("max_rate_error", 0.6, 0.3, larger, "rate accuracy"),
         ("max_encoder_maccs", 500, 499, costly, "encoder MACCs"),
         ("max_encode_time_ratio", 3.1, 2.9, scaled(result, 3, "encode_s"), "encode time"),
-        ("max_decode_time_ratio", 3.1, 2.9, scaled(result, 3, "decode_s"), "decode time"),
+        ("max_decode_time_ratio", 3.1, 2.9, scaled(result, 3, "decode_cpu_s"), "decode time"),
     ]:
         assert failed(judge(Limits(**{key: loose}), codec, result, None)) == []
         assert failed(judge(Limits(**{key: tight}), codec, result, None)) == [name]

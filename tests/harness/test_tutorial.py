@@ -13,7 +13,7 @@ import pytest
 ROOT = Path(__file__).parents[2]
 BLOCKS = re.findall(r"```(console|python)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.S)
 NUMBER = re.compile(r"(-?\d[\d,]*\.?\d*)")
-TIMES = re.compile(r"( +\d+\.\d\d){2}$")
+TIMES = re.compile(r"( +[\d.,]+){2}$")
 PIP = sys.executable, "-m", "pip", "--quiet"
 OFFLINE = "--no-index", "--no-deps", "--no-build-isolation"
 

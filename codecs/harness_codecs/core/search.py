@@ -1,14 +1,17 @@
 """The search for the quality setting that meets a target rate."""
 
 import math
+import os
 import time
 from collections.abc import Callable
 from contextvars import ContextVar
 from itertools import pairwise
 
+import numpy as np
+
 MAX_EVALUATIONS = 24
 
-_discarded = ContextVar("discarded", default=0.0)
+_discarded = ContextVar[np.ndarray | float]("discarded", default=0.0)
 
 
 def search_rate(
@@ -30,7 +33,7 @@ def search_rate(
     target_bytes = bps * samples / 8
     tolerance_bytes = (tolerance_bps or min(0.004, 0.02 * bps)) * samples / 8
     streams: dict[float, bytes] = {}
-    seconds: dict[float, float] = {}
+    seconds: dict[float, np.ndarray] = {}
     low, high, share = 0.0, 1.0, start
     misses: list[tuple[float, float]] = []  # (share, log of size / target)
     for _ in range(MAX_EVALUATIONS):
@@ -55,14 +58,25 @@ def search_rate(
     return streams[kept]
 
 
-def net_clock() -> float:
-    """Seconds on a clock that leaves out discarded encodings, so that it times the one kept."""
-    return time.perf_counter() - _discarded.get()
+def net_clock() -> np.ndarray:
+    """Seconds by the clock and on the processor, which counts the programs that have ended too.
+    Both leave out discarded encodings, so that they time the one kept."""
+    processor = time.process_time() + _seconds_of_programs()
+    return np.subtract([time.perf_counter(), processor], _discarded.get())
 
 
-def discard(seconds: float) -> None:
+def discard(seconds: np.ndarray) -> None:
     """Take the time spent on streams that a search did not keep off `net_clock`."""
     _discarded.set(_discarded.get() + seconds)
+
+
+def _seconds_of_programs() -> float:
+    if os.name != "posix":
+        return 0
+    import resource
+
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 def _secant(misses: list[tuple[float, float]], slope: float) -> float:

@@ -3,6 +3,7 @@
 A path may lead into a zip or tar archive, as in `product.zip/IMG_DATA/B02.jp2`.
 """
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +17,7 @@ from harness_datasets.readers.palette import in_colour
 from harness_datasets.readers.process import call, open_in_subprocess
 
 _ALWAYS_IMAGES = (".img", ".raw", ".bsq", ".bil", ".bip", ".dim")
+_ONE_IMAGE = {".tif", ".tiff", ".jp2", ".j2k", ".png", ".jpg", ".jpeg", *headers.BINARY_SUFFIXES}
 _LABELS = (".lbl", ".ers")
 
 
@@ -101,7 +103,17 @@ def bare_name(path: Path) -> str:
 def _open_single(path: Path, options: ReadOptions) -> Raster:
     if archive := archives.archive_of(path):
         return open_in_subprocess("members:open_member", path, archive.absolute(), options)
-    return formats.open_file(path, options)
+    raster = formats.open_file(path, options)
+    return raster if options.variable else _with_file_size(raster, path)
+
+
+def _with_file_size(raster: Raster, path: Path) -> Raster:
+    """Files of several variables tell the size of each. Of others, only some hold one image."""
+    file = headers.binaries_of(path)[:1] if headers.is_header(path) else [path]
+    is_part = any(each.startswith("Only the first") for each in raster.warnings)
+    if raster.stored_bps or is_part or not file or file[0].suffix.lower() not in _ONE_IMAGE:
+        return raster
+    return replace(raster, stored_bps=8 * file[0].stat().st_size / math.prod(raster.shape))
 
 
 def _open_archive(archive: Path, options: ReadOptions) -> Raster:

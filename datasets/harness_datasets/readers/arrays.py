@@ -11,6 +11,8 @@ from harness_datasets.options import ReadOptions
 from harness_datasets.raster import Raster, size_text
 from harness_datasets.readers.iq import complex_of
 
+MOST_IMAGES = 100_000
+_COUNTING = "-tn"  # the axes that count images: unnamed ones, dates and patches
 _COMPLEX_PARTS = (("r", "i"), ("re", "im"), ("real", "imag"), ("real", "imaginary"), ("i", "q"))
 
 Shape = tuple[int, ...]
@@ -62,8 +64,8 @@ def image_of(
     """A stored array as an image, saying how its axes were chosen.
 
     The order is the one `given` by --axes, else the one `stated` by the file, else the format's
-    `usual` one, else a guess from the shape. Axes stated as "-" count images, of which the one
-    with this `number` is read, or else the first.
+    `usual` one, else a guess from the shape. The axes "-", "t" and "n" count images, of which the
+    one with this `number` is read, or else the first.
     """
     size, is_guess = size_text(shape), False
     if given is not None:
@@ -76,7 +78,8 @@ def image_of(
         axes, why = stated.rjust(len(shape), "-"), "stated by the file"
     else:
         axes, why, is_guess = _guessed_axes(name, shape, usual)
-    kept = [position for position, axis in enumerate(axes) if axis != "-"]
+    kept = [position for position, axis in enumerate(axes) if axis not in _COUNTING]
+    own = "".join(axes[position] for position in kept)
 
     counts = [1 if position in kept else length for position, length in enumerate(shape)]
     images = math.prod(counts)
@@ -90,29 +93,44 @@ def image_of(
         return block.reshape([block.shape[position] for position in kept])
 
     lengths = tuple(shape[position] for position in kept)
-    read = one_image if "-" in axes else slicer
-    raster = array_raster(name, lengths, dtype, axes.replace("-", ""), read)
+    raster = array_raster(name, lengths, dtype, own, slicer if own == axes else one_image)
     raster = raster.noting(Choice(f"axes {axes} of {size}", "axes", axes, why))
     if images > 1 and number is None:
         first = f"Only the first of the array's {images} images is read"
-        raster = replace(raster, images=images)
+        raster = replace(raster, images=images, sites=_sites(axes, counts))
         raster = raster.warning(caution(first, "--variable '[2]' reads the second"))
     if not is_guess:
         return raster
     advice = [f"--axes {axes} confirms it"] if "-" not in axes else []
     if advice and raster.shape[0] == 2:
         advice.append(f"--axes {axes.replace('b', 'q')} reads I and Q")
-    order = {"bhw": "first", "hwb": "last"}[axes.replace("-", "")]
+    order = {"bhw": "first", "hwb": "last"}[own]
     guess = f"The axis order is a guess: the {order} axis is taken as bands"
+    if "n" in axes:
+        guess = f"The axis order is a guess: patches, each with its bands {order}"
+        advice.append(f"--axes t{own} takes them as dates")
     return raster.warning(caution(guess, *advice))
+
+
+def _sites(axes: str, counts: list[int]) -> tuple[int, ...]:
+    if "t" not in axes or math.prod(counts) > MOST_IMAGES:
+        return ()
+    others = [1 if axis == "t" else count for axis, count in zip(axes, counts, strict=True)]
+    numbers = np.arange(1, math.prod(others) + 1).reshape(others)
+    return tuple(np.broadcast_to(numbers, counts).ravel().tolist())
 
 
 def _guessed_axes(name: object, shape: Shape, usual: str) -> tuple[str, str, bool]:
     """The order, why it was chosen, and whether another is plausible."""
     size, extra = size_text(shape), max(len(shape) - 3, 0)
+    is_batch = len(shape) == 4 and shape[0] > 1 and shape[3] != 2 and not usual  # 2 may be I and Q
+    if is_batch and (shape[1] == shape[2]) != (shape[2] == shape[3]):
+        axes = "nhwb" if shape[1] == shape[2] else "nbhw"
+        return axes, "the two equal axes taken as the patches' sides", True
     if len(shape) < 3 or math.prod(shape[:extra]) != 1:
         raise DatasetError(
-            f"{name}: an array of {size} is no image; it needs 2 or 3 axes", "--axes bhwq reads 4"
+            f"{name}: an array of {size} is no image; it needs 2 or 3 axes",
+            "--axes bhwq reads 4 as I and Q, nbhw as patches and tbhw as dates",
         )
     first, middle, last = shape[extra:]
     if first != last and middle in (first, last):
@@ -165,16 +183,25 @@ def array_raster(name: object, shape: Shape, dtype: np.dtype, axes: str, slicer:
     return Raster(str(name), (lengths.get("b", 1), lengths["h"], lengths["w"]), image_type, read)
 
 
+def with_stored_size(raster: Raster, size: int, shape: Shape, dtype: np.dtype) -> Raster:
+    """`raster` is an image of an array that takes `size` bytes on disk."""
+    is_paired = raster.dtype.kind == "c" and dtype.kind in "iuf"
+    return replace(raster, stored_bps=(16 if is_paired else 8) * size / math.prod(shape) or None)
+
+
 def transposed(slicer: Slicer) -> Slicer:
     return lambda index: slicer(index[::-1]).T
 
 
-def in_memory(name: str, array: np.ndarray, options: ReadOptions) -> Raster:
+def in_memory(
+    name: str, array: np.ndarray, options: ReadOptions, number: int | None = None
+) -> Raster:
     """Arrays are bands first here, except what is plainly a picture from an imaging library."""
     is_picture = array.ndim == 3 and array.shape[2] in (3, 4) and min(array.shape[:2]) > 16
     usual = "hwb" if is_picture else "bhw"
-    raster = image_of(name, array.shape, array.dtype, array.__getitem__, options.axes, usual)
-    if not raster.warnings:  # the only possible warning is about the axis order
+    stored = array.shape, array.dtype, array.__getitem__
+    raster = image_of(name, *stored, options.axes, usual, number=number)
+    if options.axes or not raster.warnings:  # or else the warning is about the axis order
         return raster
     give = "give" if array.ndim == 3 else "squeeze it to 3 axes, and give"
     doubt = (

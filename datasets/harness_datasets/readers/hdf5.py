@@ -55,7 +55,7 @@ def _chosen_image(path: Path, options: ReadOptions) -> Raster:
         return open_variable(path, variables, options)
     others = f"--variable picks {listing(nisar[1:])}" if nisar[1:] else ""
     note = Message(f"variable {nisar[0]}: the first image of a NISAR product", others)
-    raster = variable_raster(path, variables[nisar[0]], options.axes, variables, note)
+    raster = variable_raster(path, variables[nisar[0]], options, variables, note)
     cause = f"Only the first of the file's {len(nisar)} images is read"
     return raster.warning(caution(cause, "--variable picks another")) if others else raster
 
@@ -98,7 +98,8 @@ def as_variable(path: Path, array: Any) -> Variable:
     is_netcdf = bool(fill) and ("_NCProperties" in array.file.attrs or array.fillvalue == fill)
     is_iq = _COSMO_SKYMED_IMAGE.fullmatch(array.name) and array.shape[2:] == (2,)
     names = ("line", "sample", "iq") if is_iq else tuple(map(_dimension_name, array.dims))
-    return Variable(array.shape, array.dtype, slicer, attributes, names, is_netcdf)
+    size = array.id.get_storage_size
+    return Variable(array.shape, array.dtype, slicer, attributes, names, is_netcdf, size)
 
 
 def _check_sources(path: Path, array: Any) -> None:

@@ -85,6 +85,7 @@ def as_complex(raster: Raster, pairs: Sequence[tuple[int, int]]) -> Raster:
         dtype=np.dtype(np.complex64),
         read=read,
         bit_depth=None,
+        stored_bps=raster.stored_bps and 2 * raster.stored_bps,
         masks=(mask,) if raster.masks else (),
     )
     return with_paired_fill(joined)

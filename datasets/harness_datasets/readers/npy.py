@@ -10,7 +10,7 @@ from typing import IO
 import numpy as np
 
 from harness_datasets.errors import DatasetError
-from harness_datasets.options import ReadOptions
+from harness_datasets.options import ReadOptions, split_number
 from harness_datasets.raster import Raster
 from harness_datasets.readers.arrays import (
     Shape,
@@ -20,6 +20,7 @@ from harness_datasets.readers.arrays import (
     image_of,
     is_numeric,
     transposed,
+    with_stored_size,
 )
 from harness_datasets.readers.cf import Variable, open_variable
 from harness_datasets.readers.flat import flat_slicer
@@ -35,7 +36,9 @@ class _Header:
 
 def open_npy(path: Path, options: ReadOptions) -> Raster:
     with path.open("rb") as file:
-        return _raster(path, _read_header(file), options)
+        header = _read_header(file)
+    raster = _raster(path, header, options.axes, split_number(options.variable)[1])
+    return with_stored_size(raster, path.stat().st_size, header.shape, header.dtype)
 
 
 def open_npz(path: Path, options: ReadOptions) -> Raster:
@@ -49,9 +52,10 @@ def open_npz(path: Path, options: ReadOptions) -> Raster:
     if are_planes(shapes, options.variable):
         planes = {name: _plane(path, name, headers[name]) for name in shapes}
         return open_variable(path, planes, options)
-    variable, note = choose_variable(path, shapes, options.variable)
+    wanted, number = split_number(options.variable, shapes)
+    variable, note = choose_variable(path, shapes, wanted)
     unpack = partial(_open_member, path, f"{variable}.npy")
-    return _raster(path, headers[variable], options, unpack).noting(note)
+    return _raster(path, headers[variable], options.axes, number, unpack).noting(note)
 
 
 def _plane(path: Path, name: str, header: _Header) -> Variable:
@@ -72,11 +76,16 @@ def _read_header(file: IO[bytes]) -> _Header:
 
 
 def _raster(
-    path: Path, header: _Header, options: ReadOptions, unpack: Callable[[], IO[bytes]] | None = None
+    path: Path,
+    header: _Header,
+    axes: str | None,
+    number: int | None,
+    unpack: Callable[[], IO[bytes]] | None = None,
 ) -> Raster:
     if header.dtype.hasobject:
         raise DatasetError(f"{path}: holds pickled objects, which are never loaded", "save numbers")
-    return image_of(path, header.shape, header.dtype, _slicer(path, header, unpack), options.axes)
+    slicer = _slicer(path, header, unpack)
+    return image_of(path, header.shape, header.dtype, slicer, axes, number=number)
 
 
 def _slicer(path: Path, header: _Header, unpack: Callable[[], IO[bytes]] | None) -> Slicer:

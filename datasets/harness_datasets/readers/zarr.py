@@ -9,7 +9,7 @@ import math
 import struct
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -80,7 +80,15 @@ def _variable(folder: Path, header: _Json) -> Variable:
     attributes = _attributes(header)
     names = header.get("dimension_names") or attributes.get("_ARRAY_DIMENSIONS") or ()
     shape = tuple(map(int, header["shape"]))
-    return Variable(shape, dtype, slicer, attributes, tuple(str(name or "") for name in names))
+    names = tuple(str(name or "") for name in names)
+    size = partial(_stored_bytes, folder, folder.stat().st_mtime_ns)
+    return Variable(shape, dtype, slicer, attributes, names, stored_bytes=size)
+
+
+@lru_cache(maxsize=64)
+def _stored_bytes(folder: Path, _written: int) -> int:
+    """Each image of an array opens it anew, and it may have a million chunks."""
+    return sum(file.stat().st_size for file in folder.rglob("*") if file.is_file())
 
 
 def _number_type(header: _Json) -> np.dtype | None:

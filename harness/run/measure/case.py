@@ -14,6 +14,7 @@ from harness.isolation.description import Description
 from harness.isolation.pair import Pair, RoundTrip, broken_bound
 from harness.isolation.portable import PortableCodec
 from harness.isolation.process import CodecFault, CodecProcess, Limits
+from harness.isolation.timing import Times
 from harness.run.measure import files, link
 from harness.run.measure.chosen_metrics import declarations
 from harness.run.measure.protocol import OperatingPoint, digest, is_missed
@@ -48,7 +49,9 @@ class Case:
     @cached_property
     def key(self) -> str:
         """All that the row's figures depend on, and none of its names."""
-        content = self.scene.model_dump(exclude={"name", "preview", "warnings"})
+        content = self.scene.model_dump(
+            exclude={"name", "preview", "warnings", "site", "stored_bps"}
+        )
         metrics = [(metric.name, metric.code_hash) for metric in self.subject.science.metrics]
         conditions = self.subject.conditions.identity()
         return digest(self.codec_key, content, asdict(self.setting), conditions, metrics)
@@ -137,6 +140,7 @@ class Bench:
                 columns, worst = link.over_trials(trials, clean, scored, own | built_in_metrics())
                 bound = None if channel.bit_errors or channel.packet_loss else bound
             columns |= _stream_columns(case, coded, self._header_bytes(case, scene))
+            columns["encode_cpu_s"] = self._on_processor(trip.encoded.times)
         if record.science:
             columns |= {Form.ORIGINAL.of(n): v for n, v in record.science.original.items()}
             reasons = (columns.get("unmeasured") or {}) | record.science.unmeasured
@@ -146,10 +150,15 @@ class Bench:
         shown = pixels if worst is None else worst
         return columns | {
             "error_bound": None if bound is None else finite(bound),
-            "decode_s": round(trip.decoded.seconds, 6),
+            "decode_s": round(trip.decoded.times.seconds, 6),
+            "decode_cpu_s": self._on_processor(trip.decoded.times),
             "decode_mb": round(trip.decode_mb, 1),
             "preview": files.preview(scene, shown, case.previews, record.sar is not None),
         }
+
+    def _on_processor(self, times: Times) -> float | None:
+        """It says nothing of work that is done on another device."""
+        return round(times.processor, 6) if self.pair.encoder.codec.device == "cpu" else None
 
     def _header_bytes(self, case: Case, scene: Scene) -> int | None:
         """What a strip's bands cost whatever they hold: each the stream of a small flat band."""
@@ -190,7 +199,7 @@ def _stream_columns(case: Case, coded: CodedScene, header_bytes: int | None) -> 
         "largest_strip_bytes": max(coded.strip_sizes) if is_segmented else None,
         "missed": is_missed(bps, case.setting.target_bps),
         "stream_hash": hashlib.sha256(b"".join(trip.encoded.streams)).hexdigest()[:16],
-        "encode_s": round(trip.encoded.seconds, 6),
-        "encode_once_s": round(trip.encoded.seconds_once, 6),
+        "encode_s": round(trip.encoded.times.seconds, 6),
+        "encode_once_s": round(trip.encoded.times.once, 6),
         "encode_mb": round(trip.encode_mb, 1),
     }

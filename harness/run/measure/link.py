@@ -132,7 +132,7 @@ def _decode(
     if not decoder.is_running:  # a new process must not be timed with its imports
         decoder.prepare()
         decoder.load(child.decode, [segment.stream], segment.layout)
-    usual = coded.trip.decoded.seconds / len(coded.segments)
+    usual = coded.trip.decoded.times.seconds / len(coded.segments)
     try:
         reply = decoder.call(
             child.decode,

@@ -3,7 +3,9 @@
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import pairwise
+from operator import add
 
 import numpy as np
 
@@ -55,6 +57,7 @@ def code_scene(pair: Pair, scene: Scene, setting: Setting, conditions: Condition
             conditions.per_band,
             None if valid is None else valid[:, rows],
             deadline,
+            is_timed=True,
         )
         trips.append(trip)
         sizes.append(trip.size + (framing.overhead(trip.size) if is_framed else 0))
@@ -92,13 +95,12 @@ def _joined(trips: list[RoundTrip]) -> RoundTrip:
     return RoundTrip(
         Encoded(
             [stream for each in encoded for stream in each.streams],
-            sum(each.seconds for each in encoded),
-            sum(each.seconds_once for each in encoded),
+            reduce(add, (each.times for each in encoded)),
             max(bounds) if len(bounds) == len(trips) else None,
         ),
         Decoded(
             np.concatenate([each.pixels for each in decoded], axis=1),
-            sum(each.seconds for each in decoded),
+            reduce(add, (each.times for each in decoded)),
             decoded[0].returned_dtype,
         ),
         max(trip.encode_mb for trip in trips),

@@ -29,6 +29,7 @@ class Subject:
     conditions: Conditions
     sar_targets: SarTargetRule
     science: Science
+    site: str | None = None
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,8 @@ class Inputs:
         return Path(keep).expanduser().absolute() if keep else None
 
     def subject(self, source: Source) -> Subject:
-        return Subject(source, self._without_arrays, self.sar_targets, self.science[source.scene])
+        science, site = self.science[source.scene], self.dataset.sites.get(source.scene)
+        return Subject(source, self._without_arrays, self.sar_targets, science, site)
 
     @cached_property
     def _without_arrays(self) -> Conditions:
@@ -94,6 +96,8 @@ def record_scene(subject: Subject, previews: Path | None) -> SceneRecord | Unrea
         bit_depth=scene.bit_depth,
         peak=peak,
         fill=scene.fill,
+        site=subject.site,
+        stored_bps=scene.stored_bps,
         preview=preview(scene, None, previews, sar is not None),
         sar=sar,
         science=subject.science.on(source, scene, peak).record(),

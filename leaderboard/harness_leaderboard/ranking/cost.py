@@ -1,17 +1,21 @@
 """What a codec costs to run: counted for networks, and measured for every codec."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from statistics import fmean
 
-from harness_leaderboard.ranking.curves import measured_rows, rows_by_scene
+from harness_leaderboard.ranking.curves import Point, measured_rows, rows_by_scene, rows_by_setting
 from harness_leaderboard.results import CodecRecord, Result, Row
 
 # For result files that record neither `bands` nor `partial`.
 _RELEASED_COLOUR_NETWORKS = {"sparse-cae", "cnn-jpeg"}
 _RELEASED_PARTIAL_COUNTS = {"spectral"}
 _MACHINE = "processor", "system", "threads"
+# The same work in processor time, which other work on the machine hardly changes.
+_ON_PROCESSOR = {"encode_once_s": "encode_cpu_s", "decode_s": "decode_cpu_s"}
+SPEEDS = {"encode_speed": "encoding", "decode_speed": "decoding"}
+SPEED_UNIT = "MS/s"
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,7 @@ def time_ratio(result: Result, anchor: Result, column: str) -> float | None:
     is_elsewhere = any(result.provenance.get(key) != anchor.provenance.get(key) for key in _MACHINE)
     if is_elsewhere or result.conditions != anchor.conditions:
         return None
-    totals = [0.0, 0.0]
+    totals, column = [0.0, 0.0], _steadiest(column, measured_rows(result) + measured_rows(anchor))
     for pair in zip(rows_by_scene(result), rows_by_scene(anchor), strict=True):
         ours, theirs = (_timed(rows, column) for _, rows in pair)
         shared = {row.target_bps for row in ours} & {row.target_bps for row in theirs} - {None}
@@ -60,6 +64,21 @@ def time_ratio(result: Result, anchor: Result, column: str) -> float | None:
             alike = [row for row in rows if row.target_bps in shared] or rows
             totals[side] += fmean(row.number(column) or 0 for row in alike)
     return totals[0] / totals[1] if all(totals) else None
+
+
+def speed(result: Result, point: Point, name: str) -> float | None:
+    """Millions of samples a second at one setting, without a rate search. `name` is in SPEEDS."""
+    rows = rows_by_setting(result)[point.target_bps, point.quality]
+    column = _steadiest("encode_once_s" if name == "encode_speed" else "decode_s", rows)
+    seconds = _seconds_per_sample(result, (r for r in rows if r.number(column) is not None), column)
+    return 1e-6 / seconds if seconds else None
+
+
+def _steadiest(column: str, rows: Iterable[Row]) -> str:
+    """Processor time, unless some of the rows have only the time by the clock."""
+    steady = _ON_PROCESSOR.get(column, column)
+    lacks = any(row.number(steady) is None and row.number(column) is not None for row in rows)
+    return column if lacks else steady
 
 
 def _timed(rows: list[Row], column: str) -> list[Row]:
@@ -82,10 +101,17 @@ def _maccs_per_pixel(result: Result, side: str) -> float | None:
 
 
 def _nanoseconds_per_sample(result: Result, column: str) -> float | None:
+    rows = _timed(measured_rows(result), column)
+    seconds = _seconds_per_sample(result, rows, _steadiest(column, rows))
+    return seconds and 1e9 * seconds
+
+
+def _seconds_per_sample(result: Result, rows: Iterable[Row], column: str) -> float | None:
     sizes = {s.name: s.bands * s.height * s.width for s in result.dataset.scenes}
-    rows = [row for row in _timed(measured_rows(result), column) if sizes.get(row.scene)]
-    seconds = sum(row.number(column) or 0 for row in rows)
-    return 1e9 * seconds / sum(sizes[row.scene] for row in rows) if rows else None
+    seconds = samples = 0.0
+    for row in (row for row in rows if sizes.get(row.scene)):
+        seconds, samples = seconds + (row.number(column) or 0), samples + sizes[row.scene]
+    return seconds / samples if samples else None
 
 
 def _peak(result: Result, column: str) -> float | None:
@@ -107,13 +133,18 @@ def _costs(side: str, verb: str) -> dict[str, Cost]:
     }
 
 
-_ENCODER = _costs("encoder", "encode")
+_ENCODER, _DECODER = _costs("encoder", "encode"), _costs("decoder", "decode")
 _RELATIVE = Cost(
     "encoder",
     "relative time",
     "\N{MULTIPLICATION SIGN}anchor",
     partial(time_ratio, column="encode_once_s"),
 )
-COSTS = [_RELATIVE, *_ENCODER.values(), *_costs("decoder", "decode").values()]
+COSTS = [_RELATIVE, *_ENCODER.values(), *_DECODER.values()]
+BRIEF_COSTS = {"relative_time": _RELATIVE} | {
+    f"{costs[key].side}_{name}": costs[key]
+    for costs in (_ENCODER, _DECODER)
+    for key, name in (("maccs", "maccs"), ("size", "parameters"), ("memory", "memory"))
+}
 # The first that two codecs have is the plot's default, so those that every codec has come first.
 PLOTTED_COSTS = [_RELATIVE, *(_ENCODER[key] for key in ("time", "maccs", "size", "memory"))]

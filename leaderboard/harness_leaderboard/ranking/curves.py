@@ -43,7 +43,7 @@ class Point:
 @dataclass(frozen=True)
 class SceneCurve:
     scene: str
-    """For a tile, the scene that it was cut from."""
+    """For a tile, the scene that it was cut from, and for a date, its site."""
     points: tuple[tuple[float, float], ...]
     """Rate and quality, with an error negated so that higher is better."""
     rates: RateRange
@@ -91,7 +91,9 @@ def scene_curves(result: Result, metric: Metric) -> list[SceneCurve]:
 
 
 def whole_scene(result: Result, scene: SceneRecord) -> str:
-    """A tile is named `scene@row,column`."""
+    """What counts as one scene in an interval. A tile is named `scene@row,column`."""
+    if scene.site:
+        return scene.site
     return scene.name.rsplit("@", 1)[0] if result.protocol.tile else scene.name
 
 

@@ -33,6 +33,10 @@ class Column:
     """One for each of the table's entries."""
 
     @property
+    def has_figures(self) -> bool:
+        return any(cell.text for cell in self.cells)
+
+    @property
     def reach(self) -> float:
         """How far from zero the unmarked figures and their intervals go."""
         cells = [cell for cell in self.cells if not cell.marks]
@@ -52,6 +56,8 @@ class Table:
     """What is said beneath it, before the meaning of its marks."""
     heading: str = ""
     """Its title, where it is not of one dataset."""
+    is_ranking: bool = True
+    """Or else it has no column of ranks."""
 
     @property
     def entries(self) -> list[Entry]:
@@ -59,7 +65,7 @@ class Table:
 
     @property
     def has_ranks(self) -> bool:
-        return self.board.has_ranks or any(entry.rank for entry in self.entries)
+        return self.is_ranking and (self.board.has_ranks or any(e.rank for e in self.entries))
 
     @property
     def rows(self) -> list[tuple[Entry, list[Cell]]]:

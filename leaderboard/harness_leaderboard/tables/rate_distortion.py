@@ -66,7 +66,7 @@ def science_table(board: Board, metric: Metric) -> Table:
 def cost_table(board: Board) -> Table:
     columns, entries = [], board.entries + board.lossless_only
     for cost in COSTS:
-        cells = [_cost(cost, entry.result, board.anchor) for entry in entries]
+        cells = [cost_cell(cost, entry.result, board.anchor) for entry in entries]
         # No best: a codec with no count of MACCs may well be the cheapest.
         columns.append(Column(cost.side.title(), f"{cost.label} ({cost.unit})", 0, cells))
     caption = (
@@ -81,10 +81,10 @@ def cost_table(board: Board) -> Table:
             " Some results do not say how many bands their network takes. One is assumed, or three"
             " for sparse-cae and cnn-jpeg."
         )
-    return Table(board, caption, columns, entries)
+    return Table(board, caption, [column for column in columns if column.has_figures], entries)
 
 
-def _cost(cost: Cost, result: Result, anchor: Result) -> Cell:
+def cost_cell(cost: Cost, result: Result, anchor: Result) -> Cell:
     if (value := cost.of(result, anchor)) is None:
         return Cell()
     return Cell(value, amount(value), marks=(Mark.INCOMPLETE,) * cost.is_partial(result))

@@ -7,9 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from harness_datasets.errors import Choice, DatasetError, Message, listing
-from harness_datasets.options import ReadOptions
+from harness_datasets.options import ReadOptions, split_number
 from harness_datasets.raster import Raster, stack
-from harness_datasets.readers.arrays import Shape, choose_variable, image_of, is_numeric, rank
+from harness_datasets.readers.arrays import (
+    Shape,
+    choose_variable,
+    image_of,
+    is_numeric,
+    rank,
+    with_stored_size,
+)
 from harness_datasets.readers.attributes import netcdf_fill, text, with_declared_validity
 from harness_datasets.readers.cf.axes import named_axes, with_named_dimensions
 from harness_datasets.readers.cf.bands import with_bands, with_tags
@@ -25,7 +32,6 @@ from harness_datasets.readers.iq import with_fixed_axes, with_paired_fill
 
 __all__ = ["Variable", "open_variable", "variable_raster"]
 
-_NUMBERED = re.compile(r"(?P<name>.*)\[(?P<number>[0-9]{1,18})\]")
 _ANCILLARY = re.compile(
     r"(.*_)?(lat|lon|latitude|longitude|qa|unc(ertainty)?|err(or)?)|.*(masks?|flags?|quality)", re.I
 )
@@ -37,9 +43,7 @@ def open_variable(name: object, variables: Variables, options: ReadOptions) -> R
     --variable is a name or a list of them, and may end in the number of an image, as in `cube[2]`.
     """
     variables = with_named_dimensions(variables)
-    wanted, number = options.variable, None
-    if wanted not in variables and (numbered := _NUMBERED.fullmatch(wanted or "")):
-        wanted, number = numbered["name"] or None, int(numbered["number"])
+    wanted, number = split_number(options.variable, variables)
     images = {k: v for k, v in variables.items() if len(v.shape) >= 2 and is_numeric(v.dtype)}
     images = {**images, **with_pairs_joined(images)} if wanted else with_pairs_joined(images)
     lists = {k: v for k, v in variables.items() if k not in images}
@@ -49,7 +53,7 @@ def open_variable(name: object, variables: Variables, options: ReadOptions) -> R
     paths = choices[key]
     others = nearest_first(lists, paths[0])
     if len(paths) == 1:
-        return variable_raster(name, images[paths[0]], options.axes, others, note, number=number)
+        return variable_raster(name, images[paths[0]], options, others, note, number=number)
     bands = {path: images[path] for path in paths}
     raster = _stacked(name, bands, options, others, number)
     return replace(raster, notes=(note, *raster.notes))
@@ -58,13 +62,13 @@ def open_variable(name: object, variables: Variables, options: ReadOptions) -> R
 def variable_raster(
     name: object,
     stored: Variable,
-    axes: str | None,
+    options: ReadOptions,
     others: Variables,
     *notes: str,
     number: int | None = None,
 ) -> Raster:
     """`number` chooses among the images of an array that holds several, counting from 1."""
-    stated = named_axes(stored, others)
+    axes, stated = options.axes, named_axes(stored, others, has_dates=bool(options.time))
     raster = _image(name, stored, axes, stated, others, number)
     raster = replace(raster, notes=(*notes, *raster.notes))
     if not axes:  # a coordinate may name two bands as I and Q
@@ -84,6 +88,8 @@ def _image(
     shape, dtype = variable.shape, variable.dtype
     raster = image_of(name, shape, dtype, variable.slicer, axes, stated=stated, number=number)
     raster = with_declared_validity(raster, variable.attributes, stored.dtype, dtype)
+    if stored.stored_bytes:
+        raster = with_stored_size(raster, stored.stored_bytes(), shape, dtype)
     if stored.is_netcdf and raster.fill is None and raster.dtype.kind == stored.dtype.kind:
         raster = replace(raster, default_fill=netcdf_fill(dtype))
     if raster.dtype.kind == "c":

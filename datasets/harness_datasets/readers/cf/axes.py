@@ -15,6 +15,7 @@ _AXIS_NAMES = {
     r"|(a?cross|x)_?track|pixels_per_line)",
 }
 _SCENES = re.compile(r"(n_?)?(sample|scene|batch|patch|chip|tile|image)(e?s)?(_?id)?", re.I)
+_DATES = re.compile(r"(.*_)?(n|num)?(t|times?(tamp|step)?s?|dates?|days?|months?|years?)", re.I)
 _LISTS = r"dim(ension)?_?(labels|names|list)|dimensions|dims|axes"
 _INTERLEAVES = {"bsq": "band y x", "bil": "y band x", "bip": "y x band"}
 _EOS_FIELD = re.compile(
@@ -56,8 +57,11 @@ def _eos_dimensions(variables: Variables) -> dict[tuple[str, str], str]:
     return dimensions
 
 
-def named_axes(variable: Variable, others: Variables, *, is_one_band: bool = False) -> str:
-    """The axis order that the dimensions' names give, with "-" for an axis that counts images."""
+def named_axes(
+    variable: Variable, others: Variables, *, is_one_band: bool = False, has_dates: bool = False
+) -> str:
+    """The axis order that the dimensions' names give, with "-" for an axis that counts images.
+    Dates count images too, as "t", unless they can be the bands and `has_dates` is not set."""
     names, shape = variable.dimensions, variable.shape
     if len(names) != len(shape):
         return ""
@@ -67,14 +71,24 @@ def named_axes(variable: Variable, others: Variables, *, is_one_band: bool = Fal
         if axes.count("w") > 1 or (place == 0 and len(shape) > 3):
             axes[place] = "-"
     unnamed = [place for place, axis in enumerate(axes) if axis == "-" and place not in counting]
+    dates = next((at for at in unnamed if _is_time(names[at], shape[at], others)), None)
     if "h" in axes and "w" in axes:
+        unnamed = [place for place in unnamed if not (has_dates and place == dates)]
         if unnamed and "b" not in axes and not is_one_band:  # such as time or depth
             axes[max(unnamed, key=lambda place: (shape[place] > 1, place))] = "b"
     elif len(unnamed) == len(lacking := [axis for axis in "hw" if axis not in axes]):
         for place, axis in zip(unnamed, lacking, strict=True):
             axes[place] = axis
+    if dates is not None and axes[dates] == "-" and shape[dates] > 1:
+        axes[dates] = "t"
     known = "".join(axes).replace("-", "")
     return "".join(axes) if len(set(known)) == len(known) and {"h", "w"} <= set(known) else ""
+
+
+def _is_time(dimension: str, length: int, others: Variables) -> bool:
+    coordinate = vector(others, re.escape(dimension), length)
+    units = text(coordinate.attributes.get("units")) if coordinate else ""
+    return bool(_DATES.fullmatch(own_name(dimension))) or " since " in units
 
 
 def _axis(dimension: str, length: int, others: Variables) -> str:

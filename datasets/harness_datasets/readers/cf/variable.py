@@ -1,7 +1,7 @@
 """One array of a file that holds several."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,6 +21,7 @@ class Variable:
     """Their names, where the file gives them."""
     is_netcdf: bool = False
     """Whether samples that were never written hold NetCDF's default fill."""
+    stored_bytes: Callable[[], int] | None = None
 
     def values(self) -> np.ndarray:
         return self.slicer(tuple(slice(0, length) for length in self.shape))
