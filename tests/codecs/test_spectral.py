@@ -281,8 +281,9 @@ def test_the_cost_is_that_of_the_layers(spectral):
     assert not cost["uncounted"]
 
 
-def test_the_restorer_computes_what_torch_does(spectral):
-    image, surprises = np.random.default_rng(0).normal(0, 3, (2, 22, 30))
+@pytest.mark.parametrize("shape", [(22, 30), (2, 2), (16, 250)])  # the last has two runs of tiles
+def test_the_restorer_computes_what_torch_does(spectral, shape):
+    image, surprises = np.random.default_rng(0).normal(0, 3, (2, *shape))
     inputs = torch.from_numpy(restoration.inputs_of(image, surprises)).movedim(2, 0)[None]
     errors = torch.pixel_shuffle(RestorationNetwork.load(spectral.weights)(inputs), 2)[0, 0]
     restored = spectral.coder.restorer.restored(image, surprises)

@@ -48,17 +48,21 @@ def level_shapes(height: int, width: int) -> list[tuple[int, int]]:
 def passes(labels: np.ndarray) -> list[Pass]:
     """A level's passes, without any empty one. Pixels that share a label are equal in all bands."""
     height, width = labels.shape
-    order = PATTERN[np.arange(height)[:, None] % 4, np.arange(width) % 4].ravel()
+    order = PATTERN.astype(np.int8)[np.arange(height) % 4].take(np.arange(width) % 4, 1).ravel()
     labels, found = labels.ravel(), []
+    has_repeats = not (np.diff(labels) > 0).all()
     for number, offsets in enumerate(_OFFSETS):
         if not (positions := np.flatnonzero(order == number)).size:
             continue
         rows, columns = _reach(height, offsets[:, 0]), _reach(width, offsets[:, 1])
-        neighbours = (rows * width)[positions // width] + columns[positions % width]
-        near = neighbours[:, :4]
-        is_same = (labels[near] == labels[positions, None]) & (order[near] < number)
-        is_repeat = is_same.any(1)
-        sources = near[is_repeat, is_same[is_repeat].argmax(1)]
+        neighbours = (rows * width).take(positions // width, 0)
+        neighbours += columns.take(positions % width, 0)
+        is_repeat, sources = np.zeros(len(positions), bool), positions[:0]
+        if has_repeats:
+            near = neighbours[:, :4]
+            is_same = (labels[near] == labels[positions, None]) & (order[near] < number)
+            is_repeat = is_same.any(1)
+            sources = near[is_repeat, is_same[is_repeat].argmax(1)]
         y, x = np.argwhere(number == PATTERN)[0]
         is_coarse = PATTERN[(y + offsets[:, 0]) % 4, (x + offsets[:, 1]) % 4] < 0
         fresh, repeats = np.flatnonzero(~is_repeat), positions[is_repeat]

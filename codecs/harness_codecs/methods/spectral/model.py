@@ -22,6 +22,7 @@ NETWORKS = 2 * PASSES
 LAYERS = tuple(pairwise((FEATURES, 32, 32, OUTPUTS)))
 ACTIVATION_ONE, WEIGHT_ONE = 64, 256
 MAX_ACTIVATION, MAX_WEIGHT, MAX_BIAS = 511, 1000, 1000  # a bias is in units of an activation
+_BATCH = 896  # samples, which stay in the processor's cache from layer to layer
 SHAPES = {
     "counts": (CLASSES, 2, TABLE_SIZE, 2),
     **{f"weights.{at}": (NETWORKS, *sizes) for at, sizes in enumerate(LAYERS)},
@@ -54,11 +55,14 @@ class Model:
         return replace(cls.of(arrays), restorer=Restorer.load(weights))
 
     def run(self, network: int, features: np.ndarray) -> np.ndarray:
-        x = features
-        for at, (weights, biases) in enumerate(zip(self.weights, self.biases, strict=True)):
-            x = x @ weights[network]
-            _finish_layer(x, biases[network], at + 1 < len(LAYERS))
-        return x
+        outputs = np.empty((len(features), OUTPUTS), np.float32)
+        for start in range(0, len(features), _BATCH):
+            x = features[start : start + _BATCH]
+            for at, (weights, biases) in enumerate(zip(self.weights, self.biases, strict=True)):
+                x = x @ weights[network]
+                _finish_layer(x, biases[network], at + 1 < len(LAYERS))
+            outputs[start : start + _BATCH] = x
+        return outputs
 
 
 @jit(error_model="numpy")

@@ -5,15 +5,16 @@ stream, so it may run in floating point.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import cv2
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from harness_codecs.core.contract import CodecError
 from harness_codecs.learned.weights import Weights
 from harness_codecs.methods.spectral import wavelet
 from harness_codecs.methods.spectral.trellis import STEP
+from harness_codecs.methods.spectral.winograd import Canvas, Convolution
 
 INPUTS, WIDTH, BLOCKS, OUTPUTS = 16, 32, 4, 4
 CHANNELS = INPUTS, *[WIDTH] * (2 * BLOCKS + 1), OUTPUTS
@@ -21,24 +22,23 @@ PREFIX = "restorer."  # of its arrays in a weights file
 
 
 def cells_of(image: np.ndarray) -> np.ndarray:
-    """(height / 2, width / 2, 4). An odd side is made even."""
-    height, width = (-(-side // 2) for side in image.shape)
+    """(height / 2, width / 2, 4), stored plane by plane for speed. An odd side is made even."""
     even = np.pad(image, [(0, side % 2) for side in image.shape], "edge")
-    return even.reshape(height, 2, width, 2).swapaxes(1, 2).reshape(height, width, 4)
+    return np.moveaxis(np.array([even[y::2, x::2] for y, x in np.ndindex(2, 2)], np.float32), 0, 2)
 
 
 def inputs_of(image: np.ndarray, surprises: np.ndarray) -> np.ndarray:
     """Detail at three scales, the finest subbands, and how much of each coefficient was sent."""
-    values = image.astype(np.float32)
+    values = image.astype(np.float32, order="C")
     near, far, widest = (cells_of(values - cv2.blur(values, (side, side))) for side in (3, 9, 25))
     subbands = cells_of(wavelet.analyse(np.rint(STEP * image).astype(np.int64)))[..., 1:] / STEP
     parts = near, far / 2, widest.mean(2, keepdims=True) / 4, subbands, cells_of(surprises)
-    return np.arcsinh(np.concatenate(parts, 2, dtype=np.float32))
+    return np.asarray(np.arcsinh(np.concatenate(parts, 2)))
 
 
 @dataclass(frozen=True)
 class Restorer:
-    layers: list[tuple[np.ndarray, np.ndarray]]  # kernels as (3, 3, inputs, outputs), and biases
+    layers: list[Convolution]
 
     @classmethod
     def load(cls, weights: Weights) -> "Restorer | None":
@@ -47,20 +47,25 @@ class Restorer:
         if not arrays:
             return None
         layers = []
-        for at, inputs in enumerate(CHANNELS[:-1]):
+        for at, (inputs, outputs) in enumerate(pairwise(CHANNELS)):
             kernel, bias = (arrays.get(f"{PREFIX}{at}.{part}") for part in ("weight", "bias"))
-            if kernel is None or bias is None or kernel.shape != (len(bias), inputs, 3, 3):
+            shapes = (outputs, inputs, 3, 3), (outputs,)
+            if kernel is None or bias is None or (kernel.shape, bias.shape) != shapes:
                 raise CodecError(f"{weights.file} does not hold the network its card names")
-            layers.append((np.ascontiguousarray(kernel.transpose(2, 3, 1, 0)), bias))
+            layers.append(Convolution.of(kernel, bias))
         return cls(layers)
 
     def restored(self, image: np.ndarray, surprises: np.ndarray) -> np.ndarray:
+        height, width, _ = (cells := inputs_of(image, surprises)).shape
+        x, hidden = Canvas(height, width), Canvas(height, width)
+        hidden.image[..., :INPUTS] = cells
         first, *middle, last = self.layers
-        x = _convolved(inputs_of(image, surprises), *first)
+        first.run(hidden, x)
         for inner, outer in zip(middle[::2], middle[1::2], strict=True):
-            x += _convolved(np.maximum(_convolved(x, *inner), 0), *outer)
-        height, width, _ = x.shape
-        errors = _convolved(x, *last).reshape(height, width, 2, 2).swapaxes(1, 2)
+            inner.run(x, hidden, relu=True)
+            outer.run(hidden, x, adds=True)
+        last.run(x, hidden)
+        errors = hidden.image[..., :OUTPUTS].reshape(height, width, 2, 2).swapaxes(1, 2)
         errors = errors.reshape(2 * height, 2 * width)[: len(image), : image.shape[1]]
         return np.asarray(image - errors)
 
@@ -68,13 +73,3 @@ class Restorer:
         """The network errs differently on the transposed image, so the mean of both is closer."""
         across = self.restored(image.T, surprises.T).T
         return np.asarray((self.restored(image, surprises) + across) / 2)
-
-
-def _convolved(x: np.ndarray, kernel: np.ndarray, bias: np.ndarray) -> np.ndarray:
-    """3 x 3, with zeros beyond the edges. A row at a time, which stays in the processor's cache."""
-    height, width, inputs = x.shape
-    windows = sliding_window_view(np.pad(x, ((1, 1), (1, 1), (0, 0))), (3, 3, inputs))
-    output = np.empty((height, width, len(bias)), np.float32)
-    for row in range(height):
-        output[row] = windows[row].reshape(width, -1) @ kernel.reshape(-1, len(bias)) + bias
-    return output
