@@ -12,6 +12,7 @@ from harness_codecs.core.contract import (
     Unsupported,
 )
 from harness_codecs.core.registry import available_codecs, load_codec
+from harness_codecs.core.reversible import Reversible
 
 __all__ = [
     "About",
@@ -22,6 +23,7 @@ __all__ = [
     "Layout",
     "Networks",
     "Quality",
+    "Reversible",
     "Unsupported",
     "available_codecs",
     "load_codec",

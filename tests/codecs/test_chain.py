@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -6,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from harness.isolation.cost import count
+from harness.synthetic import terrain
 from harness_codecs import (
     Accepts,
     Codec,
@@ -14,6 +16,7 @@ from harness_codecs import (
     Layout,
     Networks,
     Quality,
+    Reversible,
     Unsupported,
     load_codec,
 )
@@ -161,3 +164,47 @@ def test_log_gives_integers_back_and_counts_its_bytes():
     for size in 0, 5, 12:
         with pytest.raises(CodecError, match="truncated"):
             load_codec("log+jpeg2000").decode(stream[:size], Layout.of(PIXELS))
+
+
+class FirstBands(Reversible):
+    """Drops trailing bands of zeros, and sends their number in 100 bytes."""
+
+    def forward(self, pixels, layout, budget):
+        self.budget, kept = budget, len(np.trim_zeros(pixels.any((1, 2)), "b"))
+        return bytes([kept]) * 100, pixels[:kept]
+
+    def coded_layout(self, layout, side):
+        return replace(layout, shape=(side[0], *layout.shape[1:])) if side else layout
+
+    def inverse(self, side, values, layout):
+        return np.pad(values, [(0, layout.bands - side[0]), (0, 0), (0, 0)])
+
+
+def test_a_stage_may_drop_bands_and_the_whole_stream_meets_the_rate():
+    pixels = terrain(layout := Layout((8, 40, 40), "uint16", 12))
+    pixels[2:] = 0
+    chain = Chain([first := FirstBands(), second := FirstBands(), load_codec("ccsds122")])
+    stream = chain.encode_at_rate(pixels, layout, 1)
+    assert len(stream) == pytest.approx(1600, abs=1)
+    assert (first.budget, second.budget) == (1600, 1600 - 101)
+    alone = load_codec("ccsds122").decode(stream[202:], replace(layout, shape=(2, 40, 40)))
+    assert np.array_equal(chain.decode(stream, layout), np.pad(alone, [(0, 6), (0, 0), (0, 0)]))
+
+
+def test_floats_are_quantised_for_a_stage_that_takes_none():
+    pixels = (PIXELS / 7).astype("float32")
+    assert round_trip([FirstBands(), Raw()], pixels) == pytest.approx(pixels, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("forward", "cause"),
+    [
+        (lambda pixels, *_: ("", pixels), "forward returned str"),
+        (lambda pixels, *_: (b"\1", pixels), "forward returned shape"),
+        (lambda pixels, *_: (b"\2", np.add(pixels, 1, out=pixels)), "changed its input"),
+    ],
+)
+def test_a_stage_that_breaks_the_contract_is_told_how(forward, cause):
+    (stage := FirstBands()).forward = forward
+    with pytest.raises(CodecError, match=cause):
+        round_trip([stage, Raw()], PIXELS.copy())

@@ -137,8 +137,8 @@ def test_a_list_takes_at_most_half_of_the_budget_and_keeps_the_strongest(field):
     rng, pixels = np.random.default_rng(0), field.copy()
     pixels.flat[rng.choice(pixels.size, 150, replace=False)] = rng.uniform(6, 20, 150)
     pixels[0, 10, 10] = 500
-    whole, _ = ScattererList().forward(pixels, np.inf)
-    header, rest = ScattererList().forward(pixels, len(whole))
+    whole, _ = ScattererList().forward(pixels, Layout.of(pixels), np.inf)
+    header, rest = ScattererList().forward(pixels, Layout.of(pixels), len(whole))
     assert len(whole) / 4 < len(header) <= len(whole) / 2 + 7  # and its framing
     assert (rest[0, 10, 10], np.abs(rest).max() > 6) == (0, True)
 
@@ -146,7 +146,8 @@ def test_a_list_takes_at_most_half_of_the_budget_and_keeps_the_strongest(field):
 @given(st.binary(max_size=30))
 def test_any_bytes_for_a_list_give_an_error_or_a_finite_image(header):
     with suppress(CodecError):
-        assert np.isfinite(ScattererList().inverse(header, np.ones((1, 9, 9)))).all()
+        values = np.ones((1, 9, 9))
+        assert np.isfinite(ScattererList().inverse(header, values, Layout.of(values))).all()
 
 
 @given(arrays.arrays(bool, arrays.array_shapes(min_dims=2, max_dims=2)))

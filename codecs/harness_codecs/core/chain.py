@@ -20,7 +20,7 @@ from harness_codecs.core.contract import (
     Stage,
     files_of,
 )
-from harness_codecs.core.filtering import filter_image
+from harness_codecs.core.filtering import Fitted, filter_image
 from harness_codecs.core.fitting import Setting
 from harness_codecs.core.reversible import Reversible
 
@@ -47,16 +47,19 @@ class Chain(fitting.SelfFitting):
         budget = (setting.target_bps or math.inf) * layout.samples / 8
         headers, pixels = _forward(self.before, _without_fill(pixels, valid), layout, budget=budget)
         setting = setting.after(framing.join([*headers, b""]), layout)
-        pixels, coded = fitting.as_taken(self.codec, pixels, _layouts(self.before, layout)[-1])
+        given = _layouts(self.before, layout, headers)[-1]
+        pixels, coded = fitting.as_taken(self.codec, pixels, given)
+        if setting.target_bps:  # the same bytes, for as many samples as the codec gets
+            setting = Setting(setting.target_bps * (layout.samples / coded.samples))
         # After a logarithm, the samples are not in the file's units, so a limit cannot be either.
-        is_rescaled = any(not stage.accepts.complex for stage, _ in _undone(self.before, layout))
+        is_rescaled = any(not each.stage.accepts.complex for each in _undone(self.before, layout))
         is_plain = not is_rescaled or isinstance(self.codec, fitting.SelfFitting)
         encode = fitting.encode_image if is_plain else fitting.encode_quantised
         return framing.join([*headers, encode(self.codec, pixels, coded, setting)])
 
     def decode(self, data: bytes, layout: Layout) -> np.ndarray:
         *headers, stream = framing.split(data, len(_undone(self.before, layout)) + 1)
-        coded = fitting.taken_layout(self.codec, _layouts(self.before, layout)[-1])
+        coded = fitting.taken_layout(self.codec, _layouts(self.before, layout, headers)[-1])
         output = fitting.output_layout(self.codec, coded)
         pixels = output.clipped(output.cast(fitting.decode_image(self.codec, stream, coded)))
         pixels = _backward(self.before, headers, pixels, layout)
@@ -140,31 +143,30 @@ class _Uncoded(Codec):
         return np.frombuffer(data, layout.dtype).reshape(layout.shape).copy()
 
 
-def _layouts(filters: Sequence[Filter], layout: Layout) -> list[Layout]:
-    """What each filter is given, and last what comes out."""
-    layouts = [layout]
+def _layouts(
+    filters: Sequence[Filter], layout: Layout, headers: Sequence[bytes] = ()
+) -> list[Layout]:
+    """What each filter is given, and last what comes out. Bands are sure only with `headers`."""
+    layouts, unread = [layout], iter(headers)
     for stage in filters:
-        if not isinstance(stage, Reversible):
-            layouts.append(fitting.output_layout(stage, layouts[-1]))
-        elif stage.accepts.complex:
-            layouts.append(layouts[-1])
+        if isinstance(stage, Reversible):
+            layouts.append(Fitted(stage, layouts[-1]).coded_layout(next(unread, None)))
         else:
-            layouts.append(Layout(layout.shape, np.dtype(np.float32), None))
+            layouts.append(fitting.output_layout(stage, layouts[-1]))
     return layouts
 
 
-def _undone(filters: Sequence[Filter], layout: Layout) -> list[tuple[Reversible, Layout]]:
-    """The reversible stages, each with the layout that undoing it gives."""
-    return [
-        (stage, fitting.output_layout(stage, given))
-        for stage, given in zip(filters, _layouts(filters, layout), strict=False)
-        if isinstance(stage, Reversible)
-    ]
+def _undone(
+    filters: Sequence[Filter], layout: Layout, headers: Sequence[bytes] = ()
+) -> list[Fitted]:
+    pairs = zip(filters, _layouts(filters, layout, headers), strict=False)
+    return [Fitted(stage, given) for stage, given in pairs if isinstance(stage, Reversible)]
 
 
 def _outermost(filters: Sequence[Filter], layout: Layout, otherwise: Layout) -> Layout:
     """The layout after the first reversible stage is undone, or `otherwise` if there is none."""
-    return next((output for _, output in _undone(filters, layout)), otherwise)
+    outputs = (fitting.output_layout(each.stage, each.given) for each in _undone(filters, layout))
+    return next(outputs, otherwise)
 
 
 def _forward(
@@ -176,10 +178,11 @@ def _forward(
 ) -> tuple[list[bytes], np.ndarray]:
     """Run the filters. Return the reversible stages' headers, and the samples that come out."""
     headers: list[bytes] = []
-    for stage, given in zip(filters, _layouts(filters, layout), strict=False):
+    for at, stage in enumerate(filters):
+        given = _layouts(filters[:at], layout, headers)[-1]
         if isinstance(stage, Reversible):
-            taken = pixels if stage.accepts.complex else fitting.amplitude(pixels)
-            header, pixels = stage.forward(taken, budget)
+            left = budget - len(framing.join([*headers, b""]))
+            header, pixels = Fitted(stage, given).forward(pixels, left)
             headers.append(header)
         else:
             is_as_coded = not headers and given == layout
@@ -191,8 +194,8 @@ def _backward(
     filters: Sequence[Filter], headers: Sequence[bytes], pixels: np.ndarray, layout: Layout
 ) -> np.ndarray:
     """Undo the reversible stages, the last one first."""
-    for header, (stage, output) in zip(headers[::-1], _undone(filters, layout)[::-1], strict=True):
-        pixels = output.clipped(output.cast(stage.inverse(header, pixels)))
+    for header, each in zip(headers[::-1], _undone(filters, layout, headers)[::-1], strict=True):
+        pixels = each.inverse(header, pixels)
     return pixels
 
 

@@ -82,7 +82,7 @@ def encode_quantised(
         stream = codec.encode(pixels, layout, setting.quality or 0)
     else:
         stream = codec.encode_at_rate(pixels, layout, setting.target_bps)
-    return header + _checked_stream(stream)
+    return header + checked_stream(stream)
 
 
 def decode_image(codec: Codec, data: bytes, layout: Layout) -> np.ndarray:
@@ -94,10 +94,8 @@ def decode_image(codec: Codec, data: bytes, layout: Layout) -> np.ndarray:
     layout = taken_layout(codec, layout)
     if not is_quantised(codec, layout):
         return checked_image(fit_bands(codec, layout).decode(data, layout), layout)
-    if len(data) < _RANGE.size:
-        raise CodecError("the stream is truncated")
-    coded = _quantised(layout)
-    codes = coded.cast(decode_image(codec, data[_RANGE.size :], coded))
+    coded = quantised(layout)
+    codes = coded.cast(decode_image(codec, after_range(data), coded))
     return dequantise(data, codes, layout)
 
 
@@ -113,7 +111,7 @@ def output_layout(stage: Stage, layout: Layout) -> Layout:
         return stage.output_layout(layout)
     layout = taken_layout(stage, layout)
     if is_quantised(stage, layout):
-        goes_band_by_band(stage, _quantised(layout))  # for its refusal
+        goes_band_by_band(stage, quantised(layout))  # for its refusal
         return layout
     goes_band_by_band(stage, layout)
     if (output := stage.output_layout(layout)).shape != layout.shape:
@@ -133,7 +131,7 @@ def taken_layout(stage: Stage, layout: Layout) -> Layout:
     return layout
 
 
-def _quantised(layout: Layout) -> Layout:
+def quantised(layout: Layout) -> Layout:
     return Layout(layout.shape, np.dtype(np.uint16), 16)
 
 
@@ -164,12 +162,12 @@ def fit_of(codec: Codec, layout: Layout, setting: Setting) -> Fit:
     if taken_layout(codec, layout) is not layout:
         bound = None  # it is only the amplitude's
     stages = codec.stages if isinstance(codec, SelfFitting) else [codec]
-    quantised = any(
+    is_any_quantised = any(
         is_quantised(stage, taken_layout(stage, layout))
         for stage in stages
         if not (isinstance(stage, FloatLibrary) and layout.dtype.kind == "f")
     )
-    return Fit(bound, takes_any_type=False, is_quantised=quantised, output=output)
+    return Fit(bound, takes_any_type=False, is_quantised=is_any_quantised, output=output)
 
 
 def _is_wide(codec: Codec, layout: Layout) -> bool:
@@ -182,7 +180,7 @@ def _wide_limit(codec: Codec, layout: Layout, setting: Setting) -> float | None:
     """The limit on such samples, if the setting is lossless or is itself an error limit."""
     if setting.target_bps is not None or not _is_wide(codec, layout):
         return None
-    words, quality = _quantised(layout), setting.quality or 0
+    words, quality = quantised(layout), setting.quality or 0
     if codec.error_bound(words, quality) is None:
         return None
     knob = codec.quality
@@ -201,7 +199,7 @@ def _fits_16_bits(pixels: np.ndarray, valid: np.ndarray | None) -> bool:
 
 def _wide_coder(codec: Codec, layout: Layout, lossless: float | None = 0) -> WideCoder:
     """`lossless` is the quality setting at which the codec is exact."""
-    words = _quantised(layout)
+    words = quantised(layout)
     return WideCoder(
         lambda plane: encode_image(codec, plane, words, Setting(quality=lossless)),
         lambda stream: words.cast(decode_image(codec, stream, words)),
@@ -218,7 +216,7 @@ class _BandByBand(Codec):
     def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:
         single = one_band(layout)
         streams = (self.codec.encode(band[None], single, quality) for band in pixels)
-        return framing.join([_checked_stream(stream) for stream in streams])
+        return framing.join([checked_stream(stream) for stream in streams])
 
     def decode(self, data: bytes, layout: Layout) -> np.ndarray:
         single = one_band(layout)
@@ -275,14 +273,21 @@ def quantise(pixels: np.ndarray, valid: np.ndarray | None) -> tuple[bytes, np.nd
     return _RANGE.pack(low, step), codes
 
 
+def after_range(data: bytes) -> bytes:
+    """What follows the header of `quantise`."""
+    if len(data) < _RANGE.size:
+        raise CodecError("the stream is truncated")
+    return data[_RANGE.size :]
+
+
 def dequantise(header: bytes, codes: np.ndarray, layout: Layout) -> np.ndarray:
     low, step = _RANGE.unpack_from(header)
     return np.stack([layout.cast(low + step * band) for band in codes])
 
 
-def _checked_stream(stream: object) -> bytes:
+def checked_stream(stream: object, who: str = "encode") -> bytes:
     if not isinstance(stream, bytes | bytearray | memoryview):
-        raise CodecError(f"encode returned {type(stream).__name__}; it must return bytes")
+        raise CodecError(f"{who} returned {type(stream).__name__}; it must return bytes")
     # A plain copy: a subclass of bytes could carry uncounted attributes to the decoder.
     return memoryview(stream).tobytes()
 

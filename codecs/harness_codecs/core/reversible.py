@@ -12,24 +12,43 @@ _OFFSET = struct.Struct("<d")
 
 
 class Reversible(Filter):
-    """A filter that is undone straight after the codec or, if none follows, at the chain's end."""
+    """A stage that is undone straight after the codec or, if none follows, at the chain's end.
 
-    accepts = Accepts(max_bit_depth=32, floats=True)
+    It may send side information, and hand on other bands and another sample type than it got.
+    In every method, `layout` is that of the samples that `forward` is given.
+    """
 
     @abstractmethod
-    def forward(self, pixels: np.ndarray, budget: float) -> tuple[bytes, np.ndarray]:
-        """What `inverse` needs, which is counted in the stream, and the samples to go on with.
+    def forward(
+        self, pixels: np.ndarray, layout: Layout, budget: float
+    ) -> tuple[bytes, np.ndarray]:
+        """Transform an image for the stages that follow.
 
-        Those are float32, unless the stage takes complex ones. `budget` is the size in bytes that
-        the whole stream should have; without a target rate it is infinite.
+        Args:
+            pixels: An array of (bands, height, width), which must be left unchanged.
+            layout: Its shape, sample type and bit depth.
+            budget: The bytes that the target rate leaves for the side information and all later
+                stages. Without a target rate it is infinite.
+
+        Returns:
+            The side information, which counts in the rate, and the values to go on with. The
+            chain rounds and clips those to `coded_layout`.
         """
 
     @abstractmethod
-    def inverse(self, header: bytes, values: np.ndarray) -> np.ndarray:
+    def inverse(self, side: bytes, values: np.ndarray, layout: Layout) -> np.ndarray:
         """The samples again, from values that coding or filtering has changed."""
 
+    def coded_layout(self, layout: Layout, side: bytes | None) -> Layout:
+        """The layout of the values. Only its number of bands may depend on `side`.
+
+        `side` is None when the chain asks before it has an image; any likely number will then do.
+        """
+        return layout
+
     def apply(self, pixels: np.ndarray, layout: Layout) -> np.ndarray:
-        return self.inverse(*self.forward(pixels, math.inf))
+        side, values = self.forward(pixels, layout, math.inf)
+        return self.inverse(side, self.coded_layout(layout, side).cast(values), layout)
 
 
 class Log(Reversible):
@@ -44,19 +63,24 @@ class Log(Reversible):
     """
 
     about = About("log", "on board", "This project's manual")
+    accepts = Accepts(max_bit_depth=32, floats=True)
 
     def __init__(self, floor: float = 0.03) -> None:
         if not 1e-9 <= floor <= 1e9:
             raise CodecError(f"log: floor must be from 1e-9 to 1e9, not {floor:g}")
         self.floor = floor
 
-    def forward(self, pixels: np.ndarray, budget: float) -> tuple[bytes, np.ndarray]:
+    def coded_layout(self, layout: Layout, side: bytes | None) -> Layout:
+        return Layout(layout.shape, np.dtype(np.float32), None)
+
+    def forward(
+        self, pixels: np.ndarray, layout: Layout, budget: float
+    ) -> tuple[bytes, np.ndarray]:
         sizes = np.abs(pixels.astype(np.float64))
         offset = self.floor * float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
-        values = np.copysign(np.log1p(sizes / offset), pixels)
-        return _OFFSET.pack(offset), values.astype(np.float32)
+        return _OFFSET.pack(offset), np.copysign(np.log1p(sizes / offset), pixels)
 
-    def inverse(self, header: bytes, values: np.ndarray) -> np.ndarray:
-        if len(header) != _OFFSET.size or not 0 < (offset := _OFFSET.unpack(header)[0]) < math.inf:
+    def inverse(self, side: bytes, values: np.ndarray, layout: Layout) -> np.ndarray:
+        if len(side) != _OFFSET.size or not 0 < (offset := _OFFSET.unpack(side)[0]) < math.inf:
             raise CodecError("the stream is damaged: it has no offset for log")
         return np.asarray(np.copysign(offset * np.expm1(np.abs(values, dtype=float)), values))

@@ -35,7 +35,9 @@ class ScattererList(Reversible):
     def output_layout(self, layout: Layout) -> Layout:
         return Layout(layout.shape, np.dtype(np.float32), None)
 
-    def forward(self, pixels: np.ndarray, budget: float) -> tuple[bytes, np.ndarray]:
+    def forward(
+        self, pixels: np.ndarray, layout: Layout, budget: float
+    ) -> tuple[bytes, np.ndarray]:
         from harness_codecs.methods.sar.scatterers import set_apart
 
         require_complex("scatterers", pixels.dtype)
@@ -49,11 +51,11 @@ class ScattererList(Reversible):
             log_scales.append(log_scale)
         return framing.join([*lists, _scales(len(rest)).pack(_VERSION, *log_scales)]), rest
 
-    def inverse(self, header: bytes, values: np.ndarray) -> np.ndarray:
+    def inverse(self, side: bytes, values: np.ndarray, layout: Layout) -> np.ndarray:
         from harness_codecs.methods.sar.scatterers import Scatterers
 
         amplitude, scales = np.abs(values).astype(np.float32), _scales(len(values))
-        *lists, packed = framing.split(header, len(values) + 1)
+        *lists, packed = framing.split(side, len(values) + 1)
         version, *log_scales = scales.unpack(packed) if len(packed) == scales.size else [0]
         if version != _VERSION or not all(each < MAX_LOG_SCALE for each in log_scales):
             raise CodecError("the stream's list of scatterers is damaged, or of a later version")
