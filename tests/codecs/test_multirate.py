@@ -115,6 +115,13 @@ def test_sheets_save_the_padding_of_small_bands(pines):
     assert sum(sheet.lay(pines).size for sheet in sheets) < 1.05 * pines.size  # apart: 1.22
 
 
+def test_a_band_far_wider_than_the_others_does_not_saturate_the_networks(codec, pines):
+    cube = pines[20:36, :36, :36].copy()  # all would fit on one sheet
+    cube[1:] //= 100
+    decoded = codec.decode(codec.encode_at_rate(cube, Layout.of(cube), 1), Layout.of(cube))
+    assert np.std(decoded[0] / 1 - cube[0]) < 0.02 * cube[0].std()
+
+
 def test_each_model_wins_on_what_it_was_trained_for(codec, pines):
     def scores(codec):
         decoded = codec.decode(codec.encode_at_rate(bands, layout, 0.5), layout)
@@ -166,7 +173,7 @@ from harness_codecs.learned.autoencoder.header import Header
 torch.set_num_threads(3)
 codec, layout = load_codec("multirate"), Layout((8, 145, 145), np.dtype("uint16"), 16)
 stream = sys.stdin.buffer.read()
-header, rest = Header.unpack(stream[3:], layout, 2), stream[3 + Header.size(layout) :]
+header, rest = Header.unpack(stream[3:], layout, 3), stream[3 + Header.size(layout) :]
 read = codec.coder.read_latents(header, rest)
 latents = np.concatenate([each.ravel() for *_, each in read])
 capability = torch.backends.cpu.get_cpu_capability()
@@ -187,7 +194,7 @@ def test_another_instruction_set_and_thread_count_decode_the_same_latents(
     subprocess.run(command, input=stream, env=os.environ | older, check=True)
     latents, pixels, capability = np.load(tmp_path / "out.npz").values()
     assert capability == "DEFAULT"
-    header, rest = Header.unpack(stream[3:], layout, 2), stream[3 + Header.size(layout) :]
+    header, rest = Header.unpack(stream[3:], layout, 3), stream[3 + Header.size(layout) :]
     ours = np.concatenate([each.ravel() for *_, each in coder.read_latents(header, rest)])
     assert np.array_equal(latents, ours)
     assert np.abs(pixels.astype(int) - codec.decode(stream, layout)).max() <= 1

@@ -15,7 +15,8 @@ from harness_codecs.learned.exact import ONE
 from harness_codecs.learned.latent_coder import Side
 from harness_codecs.learned.means import differenced, scaled
 
-_LOG_GAINS = Quality(worst=-1, best=7.5)  # of the widest sheet, at quality 0 and 100
+# Log gains of the widest sheet. The first component of a KLT needs more than any quality gives.
+_OF_QUALITIES, _LOG_GAINS = Quality(worst=-1, best=7.5), Quality(worst=-1, best=10.5)
 _SURVEYED = 2**15  # latent values behind a guess at the rate
 
 
@@ -32,11 +33,11 @@ class Analysis:
         self._sides: list[Side] = []  # what it gave, by batch
 
     def at_quality(self, quality: float) -> bytes:
-        return self.code(_LOG_GAINS.at(quality / 100))
+        return self.code(_OF_QUALITIES.at(quality / 100))
 
     def at_rate(self, bps: float, stamp: bytes) -> bytes:
         """The stream nearest to this rate, which counts the `stamp` that it starts with."""
-        shares = np.linspace(0, 1, 35)
+        shares = np.linspace(0, 1, 47)
         header_bps = 8 * (len(stamp) + Header.size(self.layout)) / self.samples
         rates = self.guessed_rates(np.array([_LOG_GAINS.at(share) for share in shares]))
         log_rates = np.log(rates + header_bps)

@@ -11,7 +11,9 @@ from harness_codecs.learned.autoencoder.sheets import Sheet, batches, lay_out, o
 from harness_codecs.learned.exact import ONE
 
 SILENT_LOG_GAIN = -1.0  # at or below it, a sheet is sent as its centres alone
-_LOG_GAINS, _LOG_GAIN_V1 = struct.Struct("<bb"), struct.Struct("<h")
+_LOG_GAINS, _LOG_GAIN_V1 = struct.Struct("<Bb"), struct.Struct("<h")
+_LEAST_TOP = -32  # in its unit. Its byte wraps around, and so reaches from here to 223
+_ANY_SPAN = 255  # of the codes on a sheet, in version 2
 _TOP_UNIT, _TRIM_UNIT = ONE // 16, ONE // 1024
 
 
@@ -45,14 +47,17 @@ class Header:
         if version == 1:
             return cls(_LOG_GAIN_V1.unpack_from(data)[0], 0, ranges, one_sheet_each(ranges, layout))
         top, trim = _LOG_GAINS.unpack_from(data)
-        return cls(top * _TOP_UNIT, trim * _TRIM_UNIT, ranges, lay_out(ranges, layout))
+        top = (top - _LEAST_TOP) % 256 + _LEAST_TOP
+        sheets = lay_out(ranges, layout, _ANY_SPAN) if version == 2 else lay_out(ranges, layout)
+        return cls(top * _TOP_UNIT, trim * _TRIM_UNIT, ranges, sheets)
 
     @staticmethod
     def size(layout: Layout) -> int:
         return _LOG_GAINS.size + BandRanges.packed_size(layout)
 
     def pack(self) -> bytes:
-        return _LOG_GAINS.pack(self.top // _TOP_UNIT, self.trim // _TRIM_UNIT) + self.ranges.pack()
+        log_gains = _LOG_GAINS.pack(self.top // _TOP_UNIT % 256, self.trim // _TRIM_UNIT)
+        return log_gains + self.ranges.pack()
 
     def coded(self) -> list[tuple[list[Sheet], np.ndarray]]:
         """Batches of sheets with their log gains. All get one step size in sample units, which is

@@ -7,7 +7,7 @@ from itertools import count, groupby
 import numpy as np
 
 from harness_codecs.core.contract import Layout
-from harness_codecs.learned.autoencoder.bands import BandRanges, spread_of
+from harness_codecs.learned.autoencoder.bands import CODES_PER_NAT, BandRanges, spread_of
 from harness_codecs.learned.autoencoder.network import DEVIATION, STRIDE
 
 BATCH_SAMPLES = 2**18  # small sheets go through together, up to what the cache holds
@@ -56,14 +56,18 @@ class Sheet:
         return np.asarray(self.ranges.centres[self.bands][..., None, None], np.float32)
 
 
-def lay_out(ranges: BandRanges, layout: Layout) -> list[Sheet]:
-    """The bands that are not constant, with those of like spread together."""
+def lay_out(ranges: BandRanges, layout: Layout, span: int = CODES_PER_NAT) -> list[Sheet]:
+    """The bands that are not constant, with those of like spread together.
+
+    A sheet's codes lie within `span`, since the networks saturate on a band far wider than it.
+    """
     bands = np.argsort(ranges.codes, kind="stable")[np.count_nonzero(ranges.codes == 0) :]
-    rows, columns = _tiles_along(layout.height), _tiles_along(layout.width)
+    rows, most_columns = _tiles_along(layout.height), _tiles_along(layout.width)
     sheets = []
     while len(bands):
-        columns = min(columns, len(bands))
-        taken, bands = np.split(bands, [min(rows, len(bands) // columns) * columns])
+        alike = int(np.count_nonzero(ranges.codes[bands] - ranges.codes[bands[0]] <= span))
+        columns = min(most_columns, alike)
+        taken, bands = np.split(bands, [min(rows, alike // columns) * columns])
         sheets.append(Sheet(taken.reshape(-1, columns), ranges, layout))
     return sheets
 
