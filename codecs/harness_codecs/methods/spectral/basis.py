@@ -20,6 +20,7 @@ NOISE = 0.27  # the mean squared error of a quantiser, in squared steps
 _WEAK_COMPONENTS = 8
 _MEAN_PRECISION = 32  # parts of a step
 _MAX_ORDER = 2
+_MOST_OF_BUDGET, _ALWAYS_AFFORDABLE = 0.3, 32  # a share, and bytes
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ class Basis:
         spent, choices = 0.0, []
         while True:
             left = covariance.diagonal() / floor
-            choices.append((spent + spectrum.pixels * _bits(left), len(vectors), left > 1.1))
+            choices.append((spent + spectrum.pixels * costs(left).sum(), len(vectors), left > 1.1))
             strongest, *others = variances[len(vectors) :]
             if not others or strongest <= floor:
                 break
@@ -71,7 +72,7 @@ class Basis:
             vectors.append(vector := np.rint(length * axes[0]).astype(np.int64))
             pivot, normal = _reflection(vector)
             covariance = _reflected(_reflected(covariance, normal).T, normal)
-            spent += spectrum.pixels * _bits(covariance[pivot, pivot] / floor)
+            spent += spectrum.pixels * float(costs(covariance[pivot, pivot] / floor))
             spent += _differenced(vector)[0]
             covariance = np.delete(np.delete(covariance, pivot, 0), pivot, 1)
             axes = np.delete(_reflected(axes[1:], normal), pivot, 1)
@@ -117,10 +118,38 @@ class Basis:
     def centre(self) -> np.ndarray:
         return np.asarray(self.means / _MEAN_PRECISION)
 
+    def components(self, pixels: np.ndarray, step: float) -> np.ndarray:
+        """In the samples' units. They are made a row at a time, to spare memory."""
+        matrix, centre = self.matrix(), step * self.centre()[:, None]
+        components = np.empty((len(matrix), *pixels.shape[1:]), np.float32)
+        for row in range(pixels.shape[1]):
+            components[:, row] = matrix @ (pixels[:, row] - centre)
+        return components
+
+
+def affordable_bases(
+    spectra: list[Spectrum], step: float, budget: float
+) -> tuple[float, list[Basis]]:
+    """A step that float32 holds, and the bases at it. The step is made coarser where they would
+    take too many of a stream's `budget` bytes, as in a cube of few pixels."""
+    for coarser in step * np.geomspace(1, 64, 13):
+        step, channel = float(np.float32(coarser)), Channel()
+        bases = [Basis.fit(spectrum, step) for spectrum in spectra]
+        for basis in bases:
+            basis.write(channel)
+        if len(channel.finish()) <= max(_MOST_OF_BUDGET * budget, _ALWAYS_AFFORDABLE):
+            break
+    return step, bases
+
 
 def even_parts(length: int, most: int) -> list[slice]:
     count = -(-length // most)
     return [slice(*ends) for ends in pairwise(length * at // count for at in range(count + 1))]
+
+
+def costs(ratios: np.ndarray) -> np.ndarray:
+    """Rate plus distortion, in bits a value, of Gaussians with these ratios of signal to noise."""
+    return np.asarray((np.log(ratios.clip(1)) + ratios.clip(max=1)) / math.log(4))
 
 
 def _least_variance(variances: np.ndarray) -> float:
@@ -143,11 +172,6 @@ def _reflection(vector: np.ndarray) -> tuple[int, np.ndarray]:
 
 def _reflected(rows: np.ndarray, normal: np.ndarray) -> np.ndarray:
     return np.asarray(rows - np.outer(rows @ normal, 2 * normal))
-
-
-def _bits(ratios: np.ndarray) -> float:
-    """Rate plus distortion, in bits a pixel, of Gaussians with these ratios of signal to noise."""
-    return float(np.sum(np.log(ratios.clip(1)) + ratios.clip(max=1)) / math.log(4))
 
 
 def _differenced(values: np.ndarray) -> tuple[float, int, np.ndarray]:

@@ -8,7 +8,6 @@ from harness_codecs.methods.spectral import deep_jpeg2000
 
 STREAM_VERSION = 1
 _SCALES = struct.Struct("<ff")  # the basis's step, and the components' gain
-_STEP_FACTOR = 1.4  # JPEG 2000 leaves more error than the forecast, so a coarser basis will do
 _UNITS_PER_STEP = 16
 _FRAMING_BYTES = 6
 
@@ -63,24 +62,20 @@ def _groups(layout: Layout) -> list[slice]:
 
 def _encode_group(pixels: np.ndarray, size: float) -> list[bytes]:
     from harness_codecs.core.range_coder import Channel
-    from harness_codecs.methods.spectral.basis import Basis, Spectrum
+    from harness_codecs.methods.spectral.basis import Spectrum, affordable_bases
     from harness_codecs.methods.spectral.rates import Forecast
 
     spectrum = Spectrum.of(pixels)
     forecast = Forecast.of([(pixels, spectrum)], most=2**19)
-    step = _STEP_FACTOR * forecast.step(8 * max(size, 1) / pixels.size)
-    step = float(np.float32(step))
-    basis = Basis.fit(spectrum, step)
+    step = forecast.step_for_others(8 * max(size, 1) / pixels.size)
+    step, [basis] = affordable_bases([spectrum], step, size)
     basis.write(channel := Channel())
-    matrix, centre = basis.matrix(), step * basis.centre()[:, None]
-    components = np.empty((len(matrix), *pixels.shape[1:]), np.float32)
-    for row in range(pixels.shape[1]):
-        components[:, row] = matrix @ (pixels[:, row] - centre)
+    components = basis.components(pixels, step)
     # OpenJPEG's finest step is one unit, and every further bit plane costs time.
     peak = max(components.max(initial=1), -components.min(initial=-1))
     gain = float(np.float32(min(_UNITS_PER_STEP / step, deep_jpeg2000.MAX_SAMPLE / peak)))
     side = _SCALES.pack(step, gain) + channel.finish()
-    if not len(matrix):
+    if not len(components):
         return [side, b""]
     components *= gain
     return [side, deep_jpeg2000.encode(np.rint(components, out=components), size - len(side))]

@@ -7,18 +7,19 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from harness_codecs.methods.spectral.basis import NOISE, Spectrum
+from harness_codecs.methods.spectral.basis import NOISE, Spectrum, costs
 
 FINEST_STEP, COARSEST_STEP = 2.0**-3, 2.0**17
 _STEPS = np.geomspace(COARSEST_STEP, FINEST_STEP, 81)
 _BINS = np.geomspace(1e-4, 1e16, 134)  # of variance
+_VARIANCES = np.sqrt(_BINS[1:] * _BINS[:-1])
 
 
 @dataclass(frozen=True)
 class Forecast:
     """Reverse water-filling over the local variances of each component's Haar subbands."""
 
-    log_bps: np.ndarray  # at each of _STEPS
+    shares: np.ndarray  # of the coefficients, with a variance in each of _BINS
 
     @classmethod
     def of(cls, blocks: Iterable[tuple[np.ndarray, Spectrum]], most: int = 2**17) -> "Forecast":
@@ -30,12 +31,21 @@ class Forecast:
                 weight = size / variances.size * block.size / sample.size
                 shares += weight * np.histogram(variances, _BINS)[0]
             samples += block.size
-        ratios = np.sqrt(_BINS[1:] * _BINS[:-1]) / (NOISE * _STEPS[:, None] ** 2)
-        bps = np.log2(ratios.clip(1)) / 2 @ shares / samples
-        return cls(np.log(bps + 1e-3 / _STEPS**0.25))  # which rises even on a constant image
+        return cls(shares / samples)
 
     def step(self, bps: float) -> float:
-        return math.exp(np.interp(math.log(bps), self.log_bps, np.log(_STEPS)))
+        ratios = _VARIANCES / (NOISE * _STEPS[:, None] ** 2)
+        rates = np.log2(ratios.clip(1)) / 2 @ self.shares
+        rates += 1e-3 / _STEPS**0.25  # so that they rise even on a constant image
+        return math.exp(np.interp(math.log(bps), np.log(rates), np.log(_STEPS)))
+
+    def step_for_others(self, bps: float) -> float:
+        """Most codecs leave more error than the forecast, so a coarser basis will do for them."""
+        return 1.4 * self.step(bps)
+
+    def cost(self, step: float) -> float:
+        """Bits a sample at this step, with the error counted as the bits that it is worth."""
+        return float(costs(_VARIANCES / (NOISE * step**2)) @ self.shares)
 
 
 def _strips(block: np.ndarray, most: int) -> np.ndarray:
