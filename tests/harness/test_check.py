@@ -32,6 +32,7 @@ def test_honest_plug_ins_conform(plugin, name):
 def test_chains_conform(plugin):
     assert failures(f"{plugin('Multilook')}+log+jpeg2000", CodecProcess) == {}
     assert failures(f"webp+{plugin('Blur')}") == {}
+    assert failures("register+klt+ccsds122") == {}
     assert "8 bits" in failures(f"{plugin('Multilook')}+webp")["shape and type come back"]
 
 

@@ -19,6 +19,7 @@ from harness_codecs.methods.spectral.components import (
     Trimming,
 )
 from harness_codecs.methods.spectral.model import Model
+from harness_codecs.methods.spectral.registration import Registration, can_register, shifted
 from harness_codecs.methods.spectral.versions import Features
 
 MAX_SIDE, MAX_SAMPLES = 1024, 2**24
@@ -43,6 +44,7 @@ class Block:
     samples: np.ndarray
     fill: int
     fill_masks: np.ndarray
+    offsets: np.ndarray | None  # by which its bands were registered
     repeats: np.ndarray
     spectrum: Spectrum
 
@@ -50,7 +52,11 @@ class Block:
     def of(cls, pixels: np.ndarray) -> "Block":
         fill, masks = geometry.find_fill(pixels)
         samples = geometry.painted_over(pixels, masks)
-        return cls(samples, fill, masks, geometry.find_repeats(samples), Spectrum.of(samples))
+        offsets = None
+        if found := Registration.of(samples):
+            offsets, samples = found.offsets, found.aligned
+        repeats = geometry.find_repeats(samples)
+        return cls(samples, fill, masks, offsets, repeats, Spectrum.of(samples))
 
 
 @dataclass(frozen=True)
@@ -72,6 +78,7 @@ def write_side(channel: Channel, block: Block, step: float) -> Components:
     for masks in block.fill_masks, repeats:
         channel.number("masks", len(masks), most=len(block.samples))
         channel.masks(masks)
+    _code_offsets(channel, block.samples.shape, block.offsets)
     basis.write(channel)
     images = np.tensordot(matrix / step, block.samples, 1)
     images -= (matrix @ basis.centre())[:, None, None]
@@ -119,6 +126,7 @@ def read_block(
 
     fill = channel.number("fill", 0, most=2**16)
     fill_masks, repeats = read_masks(0, 1, layout.bands), read_masks(0, 2)
+    offsets = _code_offsets(channel, layout.shape) if has.offsets else None
     basis = Basis.read(channel, layout.bands)
     matrix = basis.matrix()
     labels = geometry.labels_of(repeats)
@@ -133,9 +141,20 @@ def read_block(
         component *= math.exp(shift / SHIFTS_PER_NAT)
     samples = np.tensordot(step * matrix.T, components, 1)
     samples += step * basis.centre()[:, None, None]
+    if offsets is not None:
+        samples = shifted(samples, -offsets)
     if len(fill_masks):
         np.copyto(samples, fill, where=fill_masks)
     return layout.clipped(layout.cast(samples))
+
+
+def _code_offsets(
+    channel: Channel, shape: tuple[int, ...], offsets: np.ndarray | None = None
+) -> np.ndarray | None:
+    if not can_register(shape) or not channel.number("registered", offsets is not None, most=1):
+        return None
+    values = [0] * 2 * shape[0] if offsets is None else offsets.ravel()
+    return channel.series("offsets", values).reshape(-1, 2)
 
 
 def _code_shift_change(channel: Channel, change: int = 0) -> int:

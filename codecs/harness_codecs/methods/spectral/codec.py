@@ -35,6 +35,8 @@ class Spectral(CodecWithCoders["Model"]):
     - Solid areas of the least or greatest value are treated as fill, and sent as a mask. Pixels
       that repeat a neighbour, as in cubes resampled by nearest neighbour, are coded once.
       `klt-jpeg2000` does neither, which explains part of this codec's lead on such products.
+    - Bands that lie a quarter of a pixel or more apart are aligned first, as by `register`, where
+      that should pay. Some of its figures are not blind: see "Test-set exposure" in docs/claims.md.
     - The reported cost is that of the networks, for one sample of a strong component. Weak
       components are not coded and cost nothing. The count leaves out the KLT (up to one MACC per
       band for each sample, and as much again for the covariance), about 200 integer operations a
@@ -44,7 +46,7 @@ class Spectral(CodecWithCoders["Model"]):
     about = About("Spectral")
     method = "spectral"
     quality = Quality(worst=0, best=100)
-    stream_version = 4
+    stream_version = 5
     preloads = ()  # torch only trains it
 
     def __init__(self, weights: Path = SHIPPED_WEIGHTS, restore: bool = True) -> None:
@@ -69,7 +71,7 @@ class Spectral(CodecWithCoders["Model"]):
     def prepare(self) -> None:
         ramp = np.arange(64, dtype=np.uint8).reshape(1, 8, 8)
         for quality in 30, 100:  # one for each transform
-            self.encode(ramp, Layout.of(ramp), quality)
+            self.decode(self.encode(ramp, Layout.of(ramp), quality), Layout.of(ramp))
 
     def networks(self, height: int, width: int) -> Networks:
         import torch

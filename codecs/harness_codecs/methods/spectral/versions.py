@@ -11,6 +11,7 @@ class Features:
     bounded_weights: bool
     trims: bool
     restores_both_ways: bool
+    offsets: bool
 
     @classmethod
     def of(cls, version: int) -> Self:
@@ -20,4 +21,5 @@ class Features:
             bounded_weights=version >= 3,
             trims=version >= 4,
             restores_both_ways=version >= 4,
+            offsets=version >= 5,
         )
