@@ -16,6 +16,7 @@ from harness.toml import read_toml
 from harness_codecs import Layout, available_codecs
 from harness_leaderboard import read_results
 from harness_leaderboard.kinds import make_boards
+from tests.harness.checks import failures
 
 ROOT = Path(__file__).parents[2]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
@@ -39,6 +40,12 @@ def test_the_plug_in_runs_as_printed(cli, tmp_path):
     assert (done.returncode, "lossless" in done.stdout) == (0, True)
 
 
+def test_the_example_of_a_reversible_stage_conforms(tmp_path):
+    [source] = (each for each in blocks("plugins.md", "python") if "Reversible" in each)
+    (file := tmp_path / "differences.py").write_text(source)
+    assert failures(f"{file}:Differences+jpeg2000") == {}
+
+
 def test_the_readmes_commands_run_as_printed(cli, tmp_path):
     """Except the first, which has its own test, and the gate, which `.ci/run` runs."""
     commands = re.findall(r"^harness (.*?) *(?:#.*)?$", (ROOT / "README.md").read_text(), re.M)
@@ -59,7 +66,8 @@ def test_the_tables_come_from_the_published_results():
 def test_the_published_results_are_complete_and_show_only_what_they_may():
     results = read_results([ROOT / "leaderboard" / "results"])
     published = {stage.partition(":")[0] for r in results for stage in r.codec.spec.split("+")}
-    assert published == {*available_codecs()} - {"command", "compressai", "gdal", "numcodecs"}
+    adapters, not_yet_run = {"command", "compressai", "gdal", "numcodecs"}, {"klt", "register"}
+    assert published == {*available_codecs()} - adapters - not_yet_run
     for result in results:
         assert all(row.status == "ok" and not row.seen_in_training for row in result.rows)
         if any(scene.preview for scene in result.dataset.scenes):

@@ -84,3 +84,23 @@ def test_a_released_container_of_wide_samples_keeps_the_limit_of_its_time(file, 
     limit += 0.5 * (dtype == "int32")  # the rounding to whole numbers
     assert back.dtype == pixels.dtype
     assert np.abs(back - pixels).max() <= (0 if codec[-1] == "lossless" else limit)
+
+
+# Bands that lie a pixel apart, with unlike spreads, and small enough to share a sheet.
+_GROUND = (ROWS * 7 + COLUMNS * 3) ** 2 % 101 // 8 + (ROWS // 5 + COLUMNS // 7) % 3 * 20
+UNLIKE = np.stack([_GROUND[at:, 3 - at :][:36, :36] * 2**at for at in range(4)]).astype("u2")
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("v2-multirate", 28.03),
+        ("v3-multirate", 27.72),
+        ("v5-spectral", 36.3),
+        ("v1-register-klt-ccsds122", 29.99),
+    ],
+)
+def test_a_released_stream_of_unlike_bands_has_the_psnr_of_its_time(name, expected):
+    header, [tile] = read_container(io.BytesIO((RELEASED / "unlike" / f"{name}.rsc").read_bytes()))
+    decoded = decode_image(load_codec(header.codec), tile.stream, header.layout)
+    assert psnr(UNLIKE, decoded, 511) == pytest.approx(expected, abs=0.02)
