@@ -1,5 +1,6 @@
 """The time of a codec's call, by the clock and on the processor."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import astuple, dataclass
@@ -9,7 +10,8 @@ import numpy as np
 
 from harness_codecs.core.search import net_clock
 
-_MEASURABLE_SECONDS, _MOST_CALLS = 0.1, 20
+_SHORT_SECONDS, _MOST_CALLS = 0.1, 10
+_AGREEMENT = 1.03
 _SHARE_OF_RUN = 0.08
 
 _Value = TypeVar("_Value")
@@ -32,7 +34,8 @@ class Times:
 
 
 def timed(call: Callable[[], _Value], spare_seconds: float) -> tuple[_Value, Times]:
-    """A short call is mostly cold caches and new pages, so it is repeated while time is spare."""
+    """Cold caches and new pages can double a short call. So while time is spare, it is repeated
+    until its two least times agree."""
     readings = []
     while True:
         start, net_start = time.perf_counter(), net_clock()
@@ -40,11 +43,14 @@ def timed(call: Callable[[], _Value], spare_seconds: float) -> tuple[_Value, Tim
         once, processor = net_clock() - net_start
         seconds = time.perf_counter() - start
         readings.append((seconds, min(once, seconds), processor))
-        first, *repeats = (reading[0] for reading in readings)
-        is_measured = first + sum(repeats) >= _MEASURABLE_SECONDS or len(readings) == _MOST_CALLS
-        if is_measured or sum(repeats) >= spare_seconds:
+        repeating = sum(reading[0] for reading in readings[1:])
+        least, second, *_ = sorted([math.inf, *(reading[2] for reading in readings)])
+        # A call that searches for a rate, or waits, takes longer than its processor time shows.
+        is_long = least >= _SHORT_SECONDS or seconds >= 3 * _SHORT_SECONDS
+        is_measured = is_long or second <= _AGREEMENT * least or len(readings) == _MOST_CALLS
+        if is_measured or repeating >= spare_seconds:
             seconds, once, processor = np.min(readings, axis=0).tolist()
-            return value, Times(seconds, once, processor, sum(repeats))
+            return value, Times(seconds, once, processor, repeating)
         del value  # or the peak of memory would hold two
 
 
