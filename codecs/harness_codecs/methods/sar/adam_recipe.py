@@ -18,6 +18,7 @@ BATCH = 4  # patches, each with two parts
 TRAINED_LOG_GAINS = -1.2, 1.4
 MOSAIC_SHARE = 0.4  # of the patches, where scatterers go through the autoencoder
 MISFIT_WEIGHT = 48  # the paper's lambda, at log gain 0
+HEAVIEST, WEIGHT_POWER = 30, 0.7  # a scatterer's weight is a power of its contrast over 10 dB
 
 
 class AdamRecipe(SarRecipe[Network]):
@@ -44,7 +45,11 @@ class AdamRecipe(SarRecipe[Network]):
         bps = bits / PATCH**2
         # Dividing the rate by lambda gives every log gain the same share of the gradient's noise.
         cost = (bps / (MISFIT_WEIGHT * (2 * log_gains).exp())).mean()
-        return {"loss": batch.misfit(estimates).mean() + cost, "bps": bps.mean()}
+        misfit = batch.misfit(estimates)
+        if not listed:
+            weights = misfit.new_tensor(np.array([_scatterer_weights(each) for each in samples]))
+            misfit = misfit * weights.repeat_interleave(2, 0)[:, None]
+        return {"loss": misfit.mean() + cost, "bps": bps.mean()}
 
     def _simulate(self, views: Tensor, log_gains: Tensor) -> tuple[Tensor, Tensor]:
         """Each part's estimate, and each patch's bits."""
@@ -55,3 +60,12 @@ class AdamRecipe(SarRecipe[Network]):
             estimates = network.synthesis(round_through(latents * of_part) / of_part)
         coded = joined(differenced(latents))
         return estimates, network.bits(coded * gain, log_gains, seen=coded)
+
+
+def _scatterer_weights(samples: np.ndarray) -> np.ndarray:
+    """Unweighted, a decibel at a reflector counts no more than one on a field, and is given up for
+    a bit or two. But a scatterer has no speckle, so it can be known far better than that."""
+    found = set_apart(samples, listed=True, threshold_db=TRAINING_THRESHOLD_DB)[1]
+    weights = np.ones(samples.shape, np.float32)
+    weights.flat[found.positions] = ((found.contrasts / 10) ** WEIGHT_POWER).clip(1, HEAVIEST)
+    return weights

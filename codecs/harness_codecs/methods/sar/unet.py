@@ -25,6 +25,7 @@ class Architecture:
     up: tuple[tuple[int, ...], ...]
     local_means: bool
     evens_scatterers: bool = False  # gives both parts of a strong scatterer the same power
+    corrects_estimate: bool = True  # removes its bias, and caps it at the brightest sample nearby
 
 
 class UNet(StoredNetwork):
@@ -37,7 +38,10 @@ class UNet(StoredNetwork):
             evens_scatterers=True,
         ),
         "paper": Architecture(
-            ((48, 48), *[(48,)] * 5), ((64, 32), *[(96, 96)] * 4), local_means=False
+            ((48, 48), *[(48,)] * 5),
+            ((64, 32), *[(96, 96)] * 4),
+            local_means=False,
+            corrects_estimate=False,
         ),
     }
 
@@ -77,6 +81,8 @@ class UNet(StoredNetwork):
             return run_in_tiles(self, torch.from_numpy(view)[None], cell_in=cell, cell_out=cell)
 
         estimates = torch.cat([estimate(samples.real), estimate(samples.imag)]).numpy()[:, 0]
+        if not self.architecture.corrects_estimate:
+            return np.where(border_of(samples), 0, merged_amplitude(estimates, log_scale))
         estimates -= UNIT * _excess(estimates / UNIT)
         # Where a point target's phase empties one part, the estimate can overshoot by 20 dB.
         brightest = cv2.dilate(np.abs(samples), np.ones((5, 5), np.uint8))
