@@ -100,6 +100,12 @@ def test_a_rate_is_met_on_one_analysis_pass(codec, coder, pines, rate, monkeypat
     assert len(levels) <= 4
 
 
+@pytest.mark.parametrize(("band", "rate"), [(0, 0.5), (35, 0.5), (55, 0.25), (195, 0.5)])
+def test_a_rate_is_met_where_running_the_prior_again_makes_the_size_jump(codec, pines, band, rate):
+    stream = codec.encode_at_rate(one := pines[band : band + 1], Layout.of(one), rate)
+    assert 8 * len(stream) / one.size == pytest.approx(rate, abs=0.005)
+
+
 @given(st.integers(1, 40), st.integers(1, 150), st.integers(1, 150))
 def test_sheets_hold_every_band_once_and_give_it_back(bands, height, width):
     pixels = np.random.default_rng(0).integers(0, 4000, (bands, height, width + 1), np.uint16)

@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 MAX_EVALUATIONS = 24
+TOLERANCE_BPS = 0.004
 
 _discarded = ContextVar[np.ndarray | float]("discarded", default=0.0)
 
@@ -31,7 +32,7 @@ def search_rate(
     at how much the log of the size grows over that range; it sets the first step from `start`.
     """
     target_bytes = bps * samples / 8
-    tolerance_bytes = (tolerance_bps or min(0.004, 0.02 * bps)) * samples / 8
+    tolerance_bytes = (tolerance_bps or min(TOLERANCE_BPS, 0.02 * bps)) * samples / 8
     streams: dict[float, bytes] = {}
     seconds: dict[float, np.ndarray] = {}
     low, high, share = 0.0, 1.0, start

@@ -1,14 +1,16 @@
 """An image after the analysis transform, which runs once however many log gains are tried."""
 
+from functools import partial
+
 import numpy as np
 import torch
 from torch import Tensor
 
 from harness_codecs.core.contract import Layout, Quality
-from harness_codecs.core.search import search_rate
+from harness_codecs.core.search import TOLERANCE_BPS, search_rate
 from harness_codecs.learned.autoencoder.bands import CODES_PER_NAT, BandRanges, SpreadAt
 from harness_codecs.learned.autoencoder.coder import Coder
-from harness_codecs.learned.autoencoder.header import Header
+from harness_codecs.learned.autoencoder.header import TRIM_REACH, Header
 from harness_codecs.learned.autoencoder.sheets import Sheet, batches, lay_out
 from harness_codecs.learned.entropy import Writer
 from harness_codecs.learned.exact import ONE
@@ -44,14 +46,25 @@ class Analysis:
         start = float(np.interp(np.log(bps), log_rates, shares))
         # Every encoding needs this once, so its time must not be discarded with a trial's.
         self.run_prior(_LOG_GAINS.at(start))
-        return search_rate(
-            lambda log_gain: stamp + self.code(log_gain),
-            _LOG_GAINS.at,
-            bps=bps,
-            samples=self.samples,
-            start=start,
-            log_span=float(np.interp(start, shares, np.gradient(log_rates, shares))),
-        )
+        tried = []
+
+        def encode(log_gain: float) -> bytes:
+            tried.append(log_gain)
+            return stamp + self.code(log_gain)
+
+        def miss(stream: bytes) -> float:
+            return abs(8 * len(stream) / self.samples - bps)
+
+        search = partial(search_rate, encode, bps=bps, samples=self.samples)
+        log_span = float(np.interp(start, shares, np.gradient(log_rates, shares)))
+        stream = search(_LOG_GAINS.at, start=start, log_span=log_span)
+        if miss(stream) <= TOLERANCE_BPS or not _LOG_GAINS.worst < tried[-1] < _LOG_GAINS.best:
+            return stream
+        # The size jumps where the prior runs again. With the prior held, it moves smoothly.
+        self._top = None
+        top = self.run_prior(tried[-1]).top / ONE
+        trims = Quality(top - TRIM_REACH / ONE, top + TRIM_REACH / ONE)
+        return min(stream, search(trims.at, log_span=0.25), key=miss)
 
     def code(self, log_gain: float) -> bytes:
         """The stream with the widest sheet at this log gain."""

@@ -15,6 +15,7 @@ _LOG_GAINS, _LOG_GAIN_V1 = struct.Struct("<Bb"), struct.Struct("<h")
 _LEAST_TOP = -32  # in its unit. Its byte wraps around, and so reaches from here to 223
 _ANY_SPAN = 255  # of the codes on a sheet, in version 2
 _TOP_UNIT, _TRIM_UNIT = ONE // 16, ONE // 1024
+TRIM_REACH = 127 * _TRIM_UNIT
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Header:
         cls, log_gain: float, ranges: BandRanges, sheets: list[Sheet], top: int | None = None
     ) -> "Header":
         """`top` is kept if the trim reaches from there."""
-        if top is None or abs(log_gain * ONE - top) > 127 * _TRIM_UNIT:
+        if top is None or abs(log_gain * ONE - top) > TRIM_REACH:
             top = round(log_gain * ONE / _TOP_UNIT) * _TOP_UNIT
         return cls(top, round((log_gain * ONE - top) / _TRIM_UNIT) * _TRIM_UNIT, ranges, sheets)
 
