@@ -49,6 +49,7 @@ def evaluate(
     metric: Iterable[str] | str | None = None,
     labels: Imagery | None = None,
     ndvi_bands: Iterable[int] | str | None = None,
+    noise_model: str | None = None,
     keep: str | Path | None = None,
     split: str | None = None,
     data: str | Path | None = None,
@@ -96,6 +97,7 @@ def evaluate(
         metric: Science metrics, or your own as `"file.py:function"`.
         labels: Maps of classes or anomalies, each of (height, width), for those metrics.
         ndvi_bands: The red and the near-infrared band, counted from 1.
+        noise_model: The instrument's noise, as in `"a=3,b=0.05"`, which adds `noise_ratio`.
         keep: A folder in which to save each stream and reconstruction.
         split: The split of a named dataset, such as `"test"` or `"sample"`.
         data: Your own files, to be read with the named dataset's adapter.

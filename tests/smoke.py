@@ -16,7 +16,7 @@ LAYOUT = Layout((3, 64, 64), np.dtype("uint8"), 8)
 IMAGE = terrain(LAYOUT)
 NEED_MORE = {"av1", "hevc", "command", "compressai", "numcodecs"}
 OF_COMPLEX_SAMPLES = {"adam", "merlin", "sar-bm3d", "scatterers"}
-FILTERS = {"brdnet", "klt", "log", "nl-bayes", "register"}
+FILTERS = {"brdnet", "klt", "log", "nl-bayes", "register", "stabilise"}
 
 
 @pytest.mark.parametrize(

@@ -26,8 +26,8 @@ def choose(
         list[str],
         typer.Option(
             metavar="BOUND",
-            help="A bound that every scene must meet, in quotes: 'psnr>=50', 'max_error<=4' or "
-            "'ratio>=4'. May be repeated.",
+            help="A bound that every scene must meet, in quotes: 'psnr>=50', 'max_error[9-12]<=1' "
+            "or 'ratio>=4'; or a budget for their mean, as in 'mean_bps<=3'. May be repeated.",
         ),
     ],
     codec: Annotated[
@@ -58,7 +58,7 @@ def choose(
     ] = None,
     as_json: shared.Json = False,
 ) -> None:
-    """Find each codec's lowest rate that meets your requirements."""
+    """Find each codec's setting, or lowest rate, that meets your requirements."""
     from harness.destination import require_writable_file
     from harness.isolation.portable import PortableCodec
     from harness.tools.choose.review import review_codecs
@@ -76,7 +76,7 @@ def choose(
         conditions = replace(conditions, dataset=dataset[0])
         review = review_codecs(codecs, conditions, require, setup, progress)
     if as_json:
-        required = [str(each) for each in review.requirements]
+        required = [str(each) for each in review.brief.requirements]
         print_json({"requirements": required, "codecs": review.records()})
     else:
         _print(review)
@@ -93,16 +93,23 @@ def choose(
 
 
 def _print(review: "Review") -> None:
-    from harness.tools.choose.summary import conditions, verdict, verdict_table
+    from harness.tools.choose import summary
 
-    stdout.print(f"\n{conditions(review)}")
-    stdout.print(f"Required of every scene: {', '.join(map(str, review.requirements))}")
-    headers, *rows = verdict_table(review)
-    if rows:
-        print_table(headers, rows)
+    stdout.print(f"\n{summary.conditions(review)}")
+    for fact in summary.basis(review):
+        stdout.print(fact)
+    of = "the scenes" if review.brief.has_mean_budget else "every scene"
+    stdout.print(f"Required of {of}: {', '.join(map(str, review.brief.requirements))}")
+    for number, (headers, *rows) in enumerate(summary.verdict_tables(review)):
+        if rows:
+            stdout.print(end="\n" if number else "")
+            print_table(headers, rows, text_columns=1 if number else 2)
     for choice in review.choices:
         if not choice.meets:
             stdout.print(f"{choice.codec} cannot: {choice.reason}")
-    stdout.print(f"\n{verdict(review)}")
-    if review.choices[0].meets:
-        stdout.print(f"To measure it again: {shlex.join(review.choices[0].result.command)}")
+    stdout.print(f"\n{summary.verdict(review)}")
+    for number, choice in enumerate(summary.to_fly(review)):
+        label = "\nWith no stage" if number else "Setting"
+        stdout.print(f"{label}: {shlex.join(summary.options_of(choice))}")
+        stdout.print(summary.promise(choice))
+        stdout.print(f"To measure it again: {shlex.join(choice.result.command)}")

@@ -32,6 +32,7 @@ def listing(
 
     of_sar = {name: f"SAR only. {metric.summary}" for name, metric in SAR_METRICS.items()}
     chosen = {n: f"With --metric. {built_in_metrics()[n].summary}" for n in SCIENCE_METRICS}
+    chosen["noise_ratio"] = f"With --noise-model. {built_in_metrics()['noise_ratio'].summary}"
     finders: dict[Kind, Callable[[], dict[str, str]]] = {
         Kind.codecs: available_codecs,
         Kind.datasets: available_datasets,

@@ -71,6 +71,8 @@ def judge(
 def judge_requirement(requirement: Requirement, result: Result) -> Verdict:
     figure, row = requirement.worst(result)
     detail = "it cannot be measured" if figure is None else f"at worst {figure:.6g}"
+    if requirement.is_untested(result):
+        detail = "the link hit no stream, so it is untested; raise the trials"
     if row:
         detail += f", on {row.scene}" + (f" at {row.bps:.3g} bps" if row.bps else "")
     return Verdict.of(str(requirement), requirement.allows(figure), detail)

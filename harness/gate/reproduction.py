@@ -10,6 +10,7 @@ from harness.errors import UsageError
 from harness.gate.verdict import Verdict
 from harness.run.benchmark import recorded_options
 from harness.run.conditions import Conditions
+from harness.run.measure.chosen_metrics import is_measured_on_request
 from harness.run.measure.sar import SarTargetRule
 from harness_codecs.core.registry import is_installed
 from harness_leaderboard.columns import with_forms
@@ -18,7 +19,6 @@ from harness_leaderboard.results import Result, Row, first_fault
 from harness_leaderboard.runs import libraries_of
 from harness_metrics.declaration import LOOSE_TOLERANCE, USUAL_TOLERANCE, Tolerance
 from harness_metrics.registry import built_in_metrics
-from harness_metrics.science import SCIENCE_METRICS
 
 _NOT_METRICS = {"band_rmse": LOOSE_TOLERANCE, "profile": Tolerance(absolute=0.5)}
 # What depends on the machine or on the wording, not on the codec.
@@ -64,16 +64,15 @@ def _distinct(values: Iterable[float | None]) -> list[float] | None:
 def _chosen_metrics(claimed: Result, given: Sequence[str]) -> list[str]:
     records = filter(None, (scene.science for scene in claimed.dataset.scenes))
     names = {name for record in records for name in record.original}
-    names |= {
-        name for row in claimed.rows for name in SCIENCE_METRICS.keys() & (row.model_extra or {})
-    }
+    columns = {name for row in claimed.rows for name in row.model_extra or {}}
+    ours = set(filter(is_measured_on_request, names | columns))
     functions = {spec.rpartition(":")[2] for spec in given}
-    for name in sorted(names - SCIENCE_METRICS.keys() - functions):
+    for name in sorted(names - ours - functions):
         raise UsageError(
             f"the result has its author's own metric {name!r}; if you trust that code, give it as"
             " --metric FILE.py:FUNCTION"
         )
-    return [*sorted(names & SCIENCE_METRICS.keys()), *given]
+    return [*sorted(ours), *given]
 
 
 def _sar_targets(claimed: Result) -> SarTargetRule:

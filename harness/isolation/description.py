@@ -1,7 +1,9 @@
 """What a codec's process reports about it: its identity, and the images that it takes."""
 
 import hashlib
+import inspect
 import sys
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
@@ -56,6 +58,9 @@ class Description:
     has_rate: bool  # False for filters with no codec
     promises_lossless: bool  # at its best quality
     lossless_options: str
+    has_error_limit: bool  # its quality is the largest error
+    error_bounds: dict[float, float]  # at some of its qualities, worst first, where it has any
+    takes_limits: bool  # by band, as the option `limits`
 
     @property
     def identity(self) -> list[object]:
@@ -66,7 +71,7 @@ def describe(codec: Codec, ref: PortableCodec) -> Description:
     if not isinstance(codec.quality, Quality | None) or not isinstance(codec.accepts, Accepts):
         raise CodecError("`quality` must be a Quality or None, and `accepts` an Accepts")
     stages = stages_of(codec)
-    sources = _sources(codec)
+    sources, knob = _sources(codec), codec.quality
     classes = "+".join(type(stage).__qualname__ for stage in stages)
     code = f"{classes} {hash_files(sources)}".encode() + (ref.pickled or b"")
     return Description(
@@ -83,16 +88,24 @@ def describe(codec: Codec, ref: PortableCodec) -> Description:
         training_scenes=frozenset(codec.training_scenes()),
         has_filters=isinstance(codec, Chain),
         has_rate=not isinstance(codec, Chain) or codec.has_rate,
-        promises_lossless=_promises_lossless(codec),
+        promises_lossless=0 in _error_bounds(codec, [knob.best if knob else 0]).values(),
         lossless_options=codec.lossless_options,
+        has_error_limit=bool(knob) and _error_bounds(codec, [1, 2]) == {1: 1, 2: 2},
+        error_bounds=_error_bounds(
+            codec, [float(f"{knob.at(n / 64):.6g}") for n in range(65)] if knob else []
+        ),
+        takes_limits="limits" in inspect.signature(type(codec)).parameters,
     )
 
 
-def _promises_lossless(codec: Codec) -> bool:
-    layout = Layout((min(codec.accepts.bands or [1]), 64, 64), np.dtype(np.uint8), 8)
+def _error_bounds(codec: Codec, qualities: Iterable[float]) -> dict[float, float]:
+    depth = min(codec.accepts.max_bit_depth, 16)
+    dtype = np.dtype(np.uint16 if depth > 8 else np.uint8)
+    layout, knob = Layout((min(codec.accepts.bands or [1]), 64, 64), dtype, depth), codec.quality
     with suppress(Exception):  # a codec that is set up for other images may refuse this one
-        return codec.error_bound(layout, codec.quality.best if codec.quality else 0) == 0
-    return False
+        bounds = {q: codec.error_bound(layout, q) for q in qualities if not knob or q in knob}
+        return {quality: bound for quality, bound in bounds.items() if bound is not None}
+    return {}
 
 
 def declared_files(codec: Codec, ref: PortableCodec) -> set[Path]:

@@ -60,16 +60,16 @@ def announce(name: str, readings: Iterable[Reading]) -> None:
             first_warned[warning] = [*first_warned[warning], reading.name][:_MOST_NAMES]
     if not (count := kinds.total()):
         return
-    shape = " x ".join(map(_span, zip(*(each.shape for each in kinds), strict=True)))
+    shape = " x ".join(map(span, zip(*(each.shape for each in kinds), strict=True)))
     scenes_of = f"{count} scenes of " if count > 1 else ""
     facts = [
         f"{scenes_of}{shape} (bands x height x width)",
         " and ".join(sorted({each.dtype for each in kinds})),
     ]
     if depths := [each.bit_depth for each in kinds if each.bit_depth]:
-        facts.append(f"{_span(depths)} bits")
+        facts.append(f"{span(depths)} bits")
     if peaks:
-        facts.append(f"peak {_span(peaks)}")
+        facts.append(f"peak {span(peaks)}")
     _log.info("%s: %s", name, ", ".join(facts))
     for warning, scenes in warned.items():
         where = name if scenes == count else some_of(first_warned[warning], scenes)
@@ -82,7 +82,7 @@ def some_of(names: Sequence[str], count: int | None = None) -> str:
     return ", ".join(names[:_MOST_NAMES]) + (f" and {more} more" if more > 0 else "")
 
 
-def _span(values: Iterable[float]) -> str:
+def span(values: Iterable[float]) -> str:
     ordered = sorted(values)
     ends = (
         f"{end:.0f}" if end == round(end) else f"{end:.6g}" for end in (ordered[0], ordered[-1])

@@ -14,6 +14,7 @@ from harness.errors import UsageError
 from harness.option_values import flag, numbers, require_positive, require_whole
 
 if TYPE_CHECKING:
+    from harness.run.noise import InstrumentNoise
     from harness_datasets import Dataset, ReadOptions
     from harness_leaderboard.results import ChannelRecord
 
@@ -165,11 +166,17 @@ class Conditions:
         "The two bands of ndvi_error, counted from 1. Default: found by wavelength.",
         in_toml=list[int] | str,
     )
+    noise_model: str | None = option(
+        "scoring",
+        "a=A,b=B",
+        "The instrument's noise, of variance a^2 + b x signal, for the metric noise_ratio. A and B "
+        "may be lists by band.",
+    )
     metric: Sequence[str] | None = option(
         "scoring",
         "NAME",
-        "A further metric: ndvi_error, anomaly_auc, class_accuracy or file.py:function. "
-        "May be repeated.",
+        "A further metric: ndvi_error, anomaly_auc, class_accuracy, file.py:function, or one by "
+        "band, as in 'psnr[9-12]'. May be repeated.",
         in_toml=list[str] | str,
         repeats=True,
     )
@@ -190,6 +197,7 @@ class Conditions:
             **{name: numbers(vars(self)[name], flag(name)) for name in _LISTS},
             metric=tuple(metrics) or None,
             ndvi_bands=_two_bands(self.ndvi_bands),
+            noise_model=str(noise) if (noise := self.instrument_noise) else None,
             **{name: bool(vars(self)[name]) for name in OPTIONS if not OPTIONS[name].metavar},
         )
         self._check_settings()
@@ -212,6 +220,14 @@ class Conditions:
         from harness_leaderboard.results import ChannelRecord
 
         return ChannelRecord(**link)
+
+    @property
+    def instrument_noise(self) -> "InstrumentNoise | None":
+        if self.noise_model is None:
+            return None
+        from harness.run.noise import InstrumentNoise
+
+        return InstrumentNoise.parse(str(self.noise_model))
 
     @property
     def more_bits_help(self) -> bool:
@@ -284,6 +300,7 @@ class Conditions:
     def command(self, codec: str, dataset: "Dataset") -> list[str]:
         """The command line that gives one codec's result again."""
         from harness_datasets.adapter import dataset_name
+        from harness_datasets.options import band_list
 
         place = dataset_name(self.dataset) or _place(self.dataset)
         words, switches = ["harness", "eval", "--codec", codec, "--dataset", place], []
@@ -291,7 +308,8 @@ class Conditions:
             if not OPTIONS[name].metavar:
                 switches.append(flag(name))
                 continue
-            for each in value if name == "metric" else [value]:
+            spelt = band_list(value) if name == "bands" else value
+            for each in value if name == "metric" else [spelt]:
                 words += [flag(name), _place(each) if OPTIONS[name].is_path else _text(each)]
         return words + switches
 

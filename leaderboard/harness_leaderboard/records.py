@@ -65,6 +65,8 @@ class CodecRecord(Record):
     cost: dict[str, Amount] | None = None
     filter_only: bool = False
     """No stream is made, so the rows have no rate and the result has no rank."""
+    run_elsewhere: bool = Field(default=False, exclude_if=lambda elsewhere: not elsewhere)
+    """`harness score` measured files that it had made."""
     about: About | None = Field(default=None, exclude_if=lambda about: about is None)
 
     @property

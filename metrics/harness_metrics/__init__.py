@@ -11,6 +11,7 @@ from harness_metrics.bjontegaard import CurveError, bd_psnr, bd_rate, quality_at
 from harness_metrics.declaration import Metric, Tolerance
 from harness_metrics.error import band_rmse, mae, max_error, psnr, snr
 from harness_metrics.intervals import bootstrap_interval, t_interval
+from harness_metrics.noise import noise_ratio
 from harness_metrics.registry import available_metrics, measure
 from harness_metrics.similarity import ms_ssim, ssim, ssim_db
 from harness_metrics.spectral import spectral_angle
@@ -28,6 +29,7 @@ __all__ = [
     "max_error",
     "measure",
     "ms_ssim",
+    "noise_ratio",
     "psnr",
     "quality_at",
     "snr",

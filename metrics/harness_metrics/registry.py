@@ -13,6 +13,7 @@ import numpy as np
 from harness_metrics.arrays import Images, scenes
 from harness_metrics.declaration import Metric
 from harness_metrics.error import ErrorTotals, band_totals, joined
+from harness_metrics.noise import noise_ratio
 from harness_metrics.radiometric import SAR_METRICS
 from harness_metrics.samples import over_scenes
 from harness_metrics.science import SCIENCE_METRICS
@@ -33,6 +34,7 @@ def available_metrics() -> dict[str, str]:
 def built_in_metrics() -> dict[str, Metric]:
     """The declarations of our own metrics, by name. It loads no plug-in."""
     functions = {entry.name: entry.load() for entry in _entries(own=True)} | SCIENCE_METRICS
+    functions["noise_ratio"] = noise_ratio
     own = filter(None, map(declaration_of, functions, functions.values()))
     of_sar = {name: replace(metric, name=name) for name, metric in SAR_METRICS.items()}
     return {metric.name: metric for metric in own} | of_sar

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from harness.synthetic import terrain
 from harness_codecs import CodecError, Layout, Unsupported, load_codec
 from harness_codecs.core import block_wavelet
-from harness_codecs.core.error_limits import ListedLimits
+from harness_codecs.core.by_band import ByBand
 from harness_codecs.methods.ccsds.ccsds122.codec import Ccsds122
 from harness_codecs.methods.ccsds.ccsds123 import low_entropy
 from harness_codecs.methods.ccsds.ccsds123.codec import Ccsds123
@@ -331,7 +331,7 @@ def test_a_relative_limit_goes_by_the_size_of_a_negative_prediction():
 
 @given(st.lists(st.integers(0, 3) | st.integers(0, 32767), min_size=1))
 def test_listed_limits_read_back_from_their_text(values):
-    assert ListedLimits.of(str(ListedLimits.of(values))).values == tuple(values)
+    assert ByBand.of(str(ByBand.of(values))).values == tuple(values)
 
 
 @pytest.mark.parametrize(

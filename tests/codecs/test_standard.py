@@ -183,3 +183,15 @@ def test_jpeg2000_decodes_a_stream_that_has_a_comment():
     header, tile, rest = (stream := codec.encode(PHOTO, layout, 1)).partition(b"\xff\x90")
     signed = header + b"\xff\x64\x00\x06\x00\x01Hi" + tile + rest
     assert np.array_equal(codec.decode(signed, layout), codec.decode(stream, layout))
+
+
+def test_a_command_has_a_name_and_a_bound_and_says_what_it_lacks():
+    copy, layout = "cp {input} {output}", Layout((1, 8, 8), "u1", 8)
+    codec = load_codec(f"command:encode={copy},decode={copy},name=Our FPGA,bound=2")
+    assert (codec.about.title, codec.error_bound(layout, 0)) == ("Our FPGA", 2)
+    limited = f"command:encode={copy} {{quality}},decode={copy},worst=9,best=0,bound=quality"
+    assert load_codec(limited).error_bound(layout, 5) == 5
+    with pytest.raises(CodecError, match=r"command needs decode, as in command:decode=\.\.\."):
+        load_codec(f"command:encode={copy}")
+    with pytest.raises(CodecError, match="bound=quality needs"):
+        load_codec(f"command:encode={copy},decode={copy},bound=quality")

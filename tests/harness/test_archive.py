@@ -244,3 +244,12 @@ def test_a_kill_leaves_the_earlier_file_under_the_final_name(
         -signal.SIGKILL,
         b"earlier",
     )
+
+
+def test_a_sample_that_is_moved_off_the_fill_keeps_its_own_bands_limit(compress, tmp_path):
+    pixels = np.random.default_rng(0).integers(90, 111, (2, 30, 30)).astype("u2")
+    np.save(tmp_path / "in.npy", pixels)
+    compress("in.npy", spec := "ccsds123:limits=1,6", None, fill=100, axes="bhw")
+    decompress(tmp_path / "x.rsc", tmp_path / "out.npy", spec, "cpu", Limits(), 1, lambda *_: None)
+    errors = np.abs(np.load(tmp_path / "out.npy").astype(int) - pixels)
+    assert errors.max(axis=(1, 2)).tolist() == [1, 6]

@@ -119,7 +119,7 @@ def test_the_report_is_one_file_that_keeps_names_as_text(review):
     sections = "Requirements", "Verdict", "Curves", "The worst scene: &lt;b&gt;rough", "Provenance"
     assert all(f"<h2>{each}</h2>" in page for each in sections)
     assert f"jpeg2000 meets the requirements at {answers['jpeg2000']['bps']:.3f} bps" in page
-    assert [link[:11] for link in re.findall(r'(?:src|href)="([^"]*)', page)] == ["data:image/"] * 2
+    assert {link[:11] for link in re.findall(r'(?:src|href)="([^"]*)', page)} == {"data:image/"}
     assert "<b>rough" not in page
 
 

@@ -67,6 +67,7 @@ def test_the_published_results_are_complete_and_show_only_what_they_may():
     results = read_results([ROOT / "leaderboard" / "results"])
     published = {stage.partition(":")[0] for r in results for stage in r.codec.spec.split("+")}
     adapters, not_yet_run = {"command", "compressai", "gdal", "numcodecs"}, {"klt", "register"}
+    adapters.add("stabilise")  # it needs a mission's own noise
     assert published == {*available_codecs()} - adapters - not_yet_run
     for result in results:
         assert all(row.status == "ok" and not row.seen_in_training for row in result.rows)

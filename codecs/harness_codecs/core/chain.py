@@ -39,11 +39,15 @@ class Chain(fitting.SelfFitting):
         position = stages.index(self.codec) if codecs else 0
         self.before, self.after = filters[:position], filters[position:]
         self.quality, self.accepts = self.codec.quality, _common([each.accepts for each in stages])
+        self._lossless = _lossless_setting(self.before, self.codec)
+        if self._lossless:
+            self.quality = None
 
     def encode_any(
         self, pixels: np.ndarray, layout: Layout, setting: Setting, valid: np.ndarray | None
     ) -> bytes:
         self.output_layout(layout)  # raises here if a later stage would refuse the image
+        setting = self._lossless or setting
         budget = (setting.target_bps or math.inf) * layout.samples / 8
         headers, pixels = _forward(self.before, _without_fill(pixels, valid), layout, budget=budget)
         setting = setting.after(framing.join([*headers, b""]), layout)
@@ -141,6 +145,15 @@ class _Uncoded(Codec):
 
     def decode(self, data: bytes, layout: Layout) -> np.ndarray:
         return np.frombuffer(data, layout.dtype).reshape(layout.shape).copy()
+
+
+def _lossless_setting(before: Sequence[Filter], codec: Codec) -> Setting | None:
+    """The codec's, if it has one and a stage before it sets the error."""
+    is_set = any(isinstance(stage, Reversible) and stage.sets_the_error for stage in before)
+    if not (is_set and codec.quality):
+        return None
+    setting, layout = Setting(quality=codec.quality.best), Layout((1, 1, 1), np.dtype("u1"), 8)
+    return setting if fitting.promised_error(codec, layout, setting) == 0 else None
 
 
 def _layouts(

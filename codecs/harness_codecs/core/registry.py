@@ -18,6 +18,7 @@ from harness_codecs.core.contract import Codec, CodecError, Filter, Stage
 from harness_codecs.core.spec import Spec, parse_chain, registered_name, split_chain
 
 GROUP = "harness.codecs"
+_GATHERING = inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD
 
 
 def available_codecs() -> dict[str, str]:
@@ -164,6 +165,10 @@ def _typed_options(kind: type[Stage], spec: Spec) -> dict[str, Any]:
             options[key] = text
         else:
             raise unknown(f"{spec.name} option", key, parameters)
+    named = (each for each in parameters.values() if each.kind not in _GATHERING)
+    if lacking := [p.name for p in named if p.default is p.empty and p.name not in options]:
+        example = ",".join(f"{key}=..." for key in lacking)
+        raise CodecError(f"{spec.name} needs {' and '.join(lacking)}, as in {spec.name}:{example}")
     return options
 
 

@@ -18,6 +18,9 @@ class Reversible(Filter):
     In every method, `layout` is that of the samples that `forward` is given.
     """
 
+    sets_the_error = False
+    """It does all the quantising itself, so a codec after it that can be lossless always is."""
+
     @abstractmethod
     def forward(
         self, pixels: np.ndarray, layout: Layout, budget: float

@@ -11,6 +11,7 @@ import numpy as np
 
 from harness.isolation import child
 from harness.isolation.process import CodecFault, CodecProcess
+from harness.run.measure.chosen_metrics import split_bands
 from harness.run.measure.scores import Fidelity, finite, rounded
 from harness.run.measure.strips import CodedScene, Segment
 from harness_codecs import Layout
@@ -186,13 +187,19 @@ def _figure(found: Fidelity, name: str) -> float:
     """A ratio in decibels is None both where it is infinite and where it is not known."""
     if (value := found.metrics[name]) is not None:
         return value
-    return math.inf if name in IN_DECIBELS and found.metrics["max_error"] == 0 else math.nan
+    return math.inf if is_infinite(name, found.metrics["max_error"]) else math.nan
+
+
+def is_infinite(name: str, max_error: float | None) -> bool:
+    """Whether a figure that is None stands for infinity. Some bands may be the only exact ones."""
+    metric, bands = split_bands(name)
+    return metric in IN_DECIBELS and (max_error is not None if bands else max_error == 0)
 
 
 def _mean(values: Sequence[float], name: str) -> float | None:
     if len(set(values)) == 1 or any(map(math.isnan, values)):
         mean = values[0] if len(set(values)) == 1 else math.nan
-    elif name in IN_DECIBELS:
+    elif split_bands(name)[0] in IN_DECIBELS:
         least = min(values)
         mean = least - 10 * math.log10(fmean(10 ** ((least - each) / 10) for each in values))
     else:

@@ -4,19 +4,27 @@ import hashlib
 import inspect
 import logging
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
+import harness_metrics
 from harness.errors import UsageError
 from harness.run.conditions import Conditions
-from harness.run.measure.chosen_metrics import ChosenMetric, choose_metrics
+from harness.run.measure.chosen_metrics import (
+    NOISE_RATIO,
+    ChosenMetric,
+    choose_metrics,
+    split_bands,
+)
+from harness.run.noise import InstrumentNoise
 from harness_datasets import Dataset, Metadata, Scene, Source
 from harness_datasets.labels import Annotations, own_labels, read_labels, standard_annotations
+from harness_datasets.options import band_list
 from harness_leaderboard.results import ScienceRecord
-from harness_metrics.registry import measure_plug_in
+from harness_metrics.registry import built_in_metrics, measure_plug_in
 from harness_metrics.science import SCIENCE_METRICS, ndvi_error
 
 _NO_BANDS = "the red and near-infrared bands are not known; name them with --ndvi-bands"
@@ -38,6 +46,8 @@ class Science:
     labels: Source | None = None
     ndvi_bands: tuple[int, ...] | None = None
     """`labels` and `ndvi_bands` are the user's, and override what is `known` of the scene."""
+    noise: InstrumentNoise | None = None
+    kept_bands: Sequence[int] | None = None
 
     def on(self, source: Source, scene: Scene, peak: float) -> "SceneScience":
         bands = self.ndvi_bands or self.known.red_and_infrared or red_and_infrared(scene.metadata)
@@ -84,7 +94,9 @@ class SceneScience:
         given = next(iter(self.maps.values()), None) if self.science.labels else None
         bands = self.bands if "ndvi_error" in original else None
         return ScienceRecord(
-            original=dict(original),
+            original={
+                each.name: None if each.is_of_error else original[each.name] for each in metrics
+            },
             unmeasured=reasons,
             ndvi_bands=bands,
             ndvi_scaling=bands and scaling_of(self.scene.metadata, bands),
@@ -105,6 +117,8 @@ class SceneScience:
             return measure_plug_in(
                 metric.name, metric.function, truth, image, self.peak, valid, **more
             )
+        if metric.is_of_error:
+            return self._in_worst_band(metric.name, image)
         if labels is not None:
             return SCIENCE_METRICS[metric.name](image, labels, valid)
         pair = [band - 1 for band in self.bands or ()]
@@ -112,10 +126,39 @@ class SceneScience:
         before, after = (in_physical_units(each[pair], metadata) for each in (truth, image))
         return ndvi_error(before, after, None if valid is None else valid[pair])
 
+    def _in_worst_band(self, column: str, image: np.ndarray) -> float:
+        """Bands that have no such figure, since they are all fill, are left out."""
+        (name, numbers), truth, valid = split_bands(column), self.scene.truth, self.scene.scored
+        noise = self.science.noise.for_bands(len(truth)) if self.science.noise else ()
+        figures = []
+        for at in band_indices(numbers, self.science.kept_bands, len(truth)):
+            scale = [each[at] for each in noise] if name == NOISE_RATIO else [self.peak]
+            mask = None if valid is None else valid[at]
+            figures.append(getattr(harness_metrics, name)(truth[at], image[at], *scale, mask))
+        known, sign = (
+            [each for each in figures if not np.isnan(each)],
+            built_in_metrics()[name].sign,
+        )
+        return float(min(known, key=lambda figure: sign * figure, default=np.nan))
+
+
+def band_indices(numbers: Sequence[int], kept: Sequence[int] | None, bands: int) -> list[int]:
+    """Where the bands with these numbers in the file lie among those read. No numbers is all."""
+    places = {number: at for at, number in enumerate(kept or range(1, bands + 1))}
+    if missing := [number for number in numbers if number not in places]:
+        raise UsageError(
+            f"there is no band {band_list(missing)} to measure; "
+            f"the bands that are read are {band_list(list(places))}"
+        )
+    return [places[number] for number in numbers or places]
+
 
 def science_by_scene(dataset: Dataset, conditions: Conditions) -> dict[str, Science]:
     """By the name of the whole scene."""
-    metrics = choose_metrics(conditions.metric or (), conditions.folder or Path())
+    noise, specs = conditions.instrument_noise, conditions.metric or ()
+    metrics = choose_metrics([NOISE_RATIO, *specs] if noise else specs, conditions.folder or Path())
+    if not noise and any(split_bands(each.name)[0] == NOISE_RATIO for each in metrics):
+        raise UsageError("noise_ratio needs the instrument's noise, as in --noise-model a=3,b=0.05")
     labels, ndvi_bands = conditions.path("labels"), conditions.ndvi_bands
     if labels is not None and not any(map(_kind_of_labels, metrics)):
         raise UsageError("--labels needs a --metric that reads them, such as class_accuracy")
@@ -131,6 +174,8 @@ def science_by_scene(dataset: Dataset, conditions: Conditions) -> dict[str, Scie
             standard_annotations(dataset, scene).of_bands(conditions.bands),
             given.get(scene),
             ndvi_bands,
+            noise,
+            conditions.bands,
         )
         for scene in scenes
     }

@@ -182,7 +182,13 @@ def _coded(
     if (error := max_error(pixels, trip.decoded.pixels, 1.0, valid)) > bound:
         raise broken_bound(bound, error)
     # The file's own type, and the step off the fill, can each take a sample past the bound.
-    missed = beyond(bound, stored, samples.without_fill(trip.decoded.pixels, header, header.stored))
+    restored = samples.without_fill(trip.decoded.pixels.copy(), header, header.stored)
+    missed = beyond(bound, stored, restored)
+    if "limits" in header.options:  # a band's own limit is at least the error that was made in it
+        for at in (slice(band, band + 1) for band in range(len(pixels))):
+            kept = None if valid is None else valid[at]
+            made = max_error(pixels[at], trip.decoded.pixels[at], 1.0, kept)
+            missed[at] |= beyond(made, stored[at], restored[at])
     exact |= missed if valid is None else missed & valid
     return samples.coded_tile(trip.encoded.streams[0], stored, exact, scene.masked)
 

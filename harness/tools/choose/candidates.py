@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from harness.run.requirements import Requirement
+from harness.tools.choose.allowance import bounds_errors
 from harness_leaderboard.results import SceneRecord
 
 _STANDARDS = "jpeg2000", "ccsds122", "ccsds123"
@@ -10,13 +11,9 @@ _MOST_COLOURS = 3
 _NEAR_LOSSLESS = 16  # a largest error, in sample units
 
 
-def largest_error(requirements: Sequence[Requirement]) -> float | None:
-    bounds = (each.limit for each in requirements if each.name == "max_error" and each.sign < 0)
-    return min(bounds, default=None)
-
-
 def is_near_lossless(requirements: Sequence[Requirement]) -> bool:
-    return (limit := largest_error(requirements)) is not None and limit <= _NEAR_LOSSLESS
+    bounds = filter(bounds_errors, requirements)
+    return any(each.plain_metric != "max_error" or each.limit <= _NEAR_LOSSLESS for each in bounds)
 
 
 def suited_codecs(scenes: Sequence[SceneRecord], requirements: Sequence[Requirement]) -> list[str]:

@@ -2,11 +2,17 @@
 
 import math
 
-from harness.run.requirements import NETWORK_COSTS, Requirement
+from harness.run.measure.link import IN_DECIBELS
+from harness.run.requirements import MEAN_BPS, NETWORK_COSTS, Requirement
 from harness_leaderboard.columns import RATE_AND_COST
 from harness_metrics import Metric
 
 _OF_RATE = {"bps": 1, "bpp": 1, "ratio": -1, "largest_strip_bytes": 1}
+
+
+def is_budget(requirement: Requirement) -> bool:
+    """Whether it bounds the size from above."""
+    return requirement.sign == -(_OF_RATE | {MEAN_BPS.name: 1}).get(requirement.name, 0)
 
 
 def needs_rate(requirement: Requirement, metric: Metric) -> bool:
@@ -14,7 +20,7 @@ def needs_rate(requirement: Requirement, metric: Metric) -> bool:
     such as a minimum ratio or a time limit, are checked at the rate that it finds."""
     if requirement.name in _OF_RATE:
         return requirement.sign == _OF_RATE[requirement.name]
-    if requirement.name in NETWORK_COSTS or metric.name in RATE_AND_COST:
+    if requirement.name in (*NETWORK_COSTS, MEAN_BPS.name) or metric.name in RATE_AND_COST:
         return False
     return metric.sign in (0, requirement.sign)
 
@@ -24,7 +30,11 @@ def margin(requirement: Requirement, metric: Metric, figure: float | None, whole
     if figure is None:
         return math.nan
     limit = requirement.limit
-    if metric.unit == "dB" or metric.label.endswith("dB"):
+    if (
+        requirement.plain_metric in IN_DECIBELS
+        or metric.unit == "dB"
+        or metric.label.endswith("dB")
+    ):
         return requirement.sign * (figure - limit)
     if whole and requirement.name.startswith("max_error"):
         # An error of e takes a step of 2e + 1. The limit lies between the last two errors.

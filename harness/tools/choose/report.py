@@ -19,7 +19,8 @@ def write_report(review: Review, setup: Setup, file: Path) -> None:
     best, picture = review.choices[0], None
     if best.meets:
         [(source, _)] = review.survey.of_scenes({best.worst_scene}).scenes
-        picture = pictures.error_picture(source.read(), reconstruction(review, best, setup))
+        decoded, numbers = reconstruction(review, best, setup), summary.band_numbers(review)
+        picture = pictures.error_picture(source.read(), decoded, numbers)
     templates = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -30,9 +31,9 @@ def write_report(review: Review, setup: Setup, file: Path) -> None:
         summary=summary,
         curves=pictures.curves(review),
         picture=picture,
-        command=shlex.join(best.result.command),
+        legend=pictures.legend(review),
+        as_typed=shlex.join,
         most_scenes=_MOST_SCENES,
-        scenes=summary.scene_table(review, best),
         originals=originals_in_words([best.result]),
     )
     write_atomically(file, page.encode())

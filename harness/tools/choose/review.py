@@ -1,7 +1,6 @@
 """Every codec's answer to one set of requirements. The searches run side by side."""
 
 import logging
-import math
 import tempfile
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -20,11 +19,14 @@ from harness.run.conditions import Conditions
 from harness.run.evaluate import open_runner
 from harness.run.measure.chosen_metrics import declarations
 from harness.run.measure.survey import Inputs, Unreadable
-from harness.run.requirements import NETWORK_COSTS, Requirement, read_requirements
+from harness.run.requirements import MEAN_BPS, NETWORK_COSTS, read_requirements
 from harness.run.runner import Progress, Runner, Setup
 from harness.run.survey import Survey
+from harness.tools.choose.allowance import Allowance
+from harness.tools.choose.brief import PSNR, Brief
 from harness.tools.choose.candidates import suited_codecs
-from harness.tools.choose.choice import Choice, Chooser
+from harness.tools.choose.choice import Choice
+from harness.tools.choose.chooser import choices_of
 from harness_leaderboard.columns import declared_metric
 from harness_metrics import Metric
 
@@ -33,15 +35,20 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Review:
-    survey: Survey
-    requirements: list[Requirement]
-    metrics: dict[str, Metric]
-    """The declaration of each figure that is required."""
+    brief: Brief
     choices: list[Choice]
-    """The lowest rate first, and last the codecs that cannot meet the requirements."""
+    """The best first, and last the codecs that cannot meet the requirements."""
+
+    @property
+    def survey(self) -> Survey:
+        return self.brief.survey
+
+    @property
+    def metrics(self) -> dict[str, Metric]:
+        return self.brief.metrics
 
     def records(self) -> list[dict[str, Any]]:
-        return [choice.record(self.requirements) for choice in self.choices]
+        return [choice.record(self.brief.figures) for choice in self.choices]
 
 
 def review_codecs(
@@ -64,15 +71,11 @@ def review_codecs(
         specs = suited_codecs(survey.records, requirements)
         _log.info("Trying %s; --codec names others", ", ".join(specs))
         codecs = [PortableCodec.to(spec, setup.device) for spec in specs]
-    own = declarations(inputs.metrics)
-    metrics = {
-        r.name: NETWORK_COSTS.get(r.name) or declared_metric(r.name, [], own) for r in requirements
-    }
-    review = Review(survey, requirements, metrics, [])
-    choices = _choices(
-        [*{codec.label: codec for codec in codecs}.values()], review, setup, progress
-    )
-    return replace(review, choices=sorted(choices, key=lambda c: (c.bps or math.inf, c.codec)))
+    own = [*declarations(inputs.metrics), *NETWORK_COSTS.values(), MEAN_BPS]
+    metrics = {each.name: declared_metric(each.name, [], own) for each in (*requirements, PSNR)}
+    brief = Brief(survey, requirements, metrics, Allowance.of(requirements, survey))
+    choices = _choices([*{codec.label: codec for codec in codecs}.values()], brief, setup, progress)
+    return Review(brief, sorted(choices, key=brief.order))
 
 
 def reconstruction(review: Review, choice: Choice, setup: Setup) -> np.ndarray:
@@ -91,22 +94,23 @@ def reconstruction(review: Review, choice: Choice, setup: Setup) -> np.ndarray:
 
 
 def _choices(
-    codecs: Sequence[PortableCodec], review: Review, setup: Setup, progress: Progress
+    codecs: Sequence[PortableCodec], brief: Brief, setup: Setup, progress: Progress
 ) -> list[Choice]:
     """Each search under way has workers of its own, since a worker that goes from codec to codec
     must load each anew."""
     workers = setup.workers or default_workers(setup.device)
     at_once = len(codecs) if setup.scheduler else min(workers, len(codecs))
-    survey, idle = review.survey, SimpleQueue[Runner]()
+    survey, idle = brief.survey, SimpleQueue[Runner]()
 
-    def choose(portable: PortableCodec) -> Choice:
+    def choose(portable: PortableCodec) -> list[Choice]:
         runner = idle.get()
         try:
-            codec, asked = runner.load(portable, survey.conditions), review.requirements
-            choice = Chooser(runner, codec, survey.kept_in(None), asked, review.metrics).choose()
-            if choice.meets and survey.conditions.keep:
-                runner.rows(codec, survey, [choice.point])
-            return choice
+            found = list(choices_of(runner, portable, brief))
+            for choice in found:
+                if choice.meets and survey.conditions.keep:
+                    codec = runner.load(choice.portable, survey.conditions)
+                    runner.rows(codec, survey, [choice.point])
+            return found
         finally:
             idle.put(runner)
 
@@ -117,7 +121,8 @@ def _choices(
             idle.put(pools.enter_context(open_runner(replace(setup, workers=share))))
         choices = []
         progress(0, len(codecs))
-        for search in as_completed([searches.submit(choose, codec) for codec in codecs]):
-            choices.append(search.result())
-            progress(len(choices), len(codecs))
+        started = [searches.submit(choose, codec) for codec in codecs]
+        for done, search in enumerate(as_completed(started), 1):
+            choices += search.result()
+            progress(done, len(codecs))
         return choices

@@ -62,5 +62,6 @@ def faults_of(result: Result, *, has_one_sweep: bool = True) -> tuple[Mark, ...]
         Mark.MISSED: any(row.missed for row in rows),
         Mark.FAILED: set(done) != names or len(done) < (cases if has_one_sweep else len(rows)),
         Mark.SEEN: any(row.seen_in_training for row in result.rows),
+        Mark.NOT_RUN: result.codec.run_elsewhere,
     }
     return tuple(mark for mark, present in applies.items() if present)

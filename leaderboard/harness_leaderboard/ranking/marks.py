@@ -7,6 +7,7 @@ class Mark(Enum):
     MISSED = "†", "missed rate", "A target rate was missed; the nearest rate is shown."
     FAILED = "‡", "failed scenes", "Some scenes failed or were not run, so it is not ranked."
     SEEN = "§", "seen in training", "The codec was trained on some of these scenes."
+    NOT_RUN = "@", "not run here", "The harness scored files made elsewhere, and did not run it."
     GROWN = (
         "°",
         "grown from another codec",

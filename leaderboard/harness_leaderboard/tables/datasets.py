@@ -73,7 +73,7 @@ def _gains(ranking: Table) -> list[Column]:
 
     def short(entry: Entry, cell: Cell) -> Cell:
         cell = replace(cell, interval_text=half_width(cell, board.metrics[0]))
-        return _marked(entry, cell, Mark.FAILED, Mark.SEEN, Mark.MISSED)
+        return _marked(entry, cell, Mark.FAILED, Mark.SEEN, Mark.NOT_RUN, Mark.MISSED)
 
     cells = [short(*each) for each in zip(board.entries, gain.cells, strict=True)]
     columns = [replace(gain, group=gain.title, cells=cells)]
@@ -91,7 +91,7 @@ def _qualities(board: Board, rates: Sequence[float]) -> list[Column]:
             column,
             group=f"{column.group} at {column.title}",
             cells=[
-                _marked(entry, cell, Mark.FAILED, Mark.SEEN)
+                _marked(entry, cell, Mark.FAILED, Mark.SEEN, Mark.NOT_RUN)
                 for entry, cell in zip(board.entries, column.cells, strict=True)
             ],
         )

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from harness_leaderboard.columns import original_figure
+from harness_leaderboard.columns import measured_names, original_figure
 from harness_leaderboard.ranking.boards import Board
 from harness_leaderboard.ranking.cost import COSTS, Cost
 from harness_leaderboard.ranking.curves import Point, mean_points
@@ -57,7 +57,7 @@ def quality_table(board: Board, metrics: Sequence[Metric], rates: Sequence[float
 
 def science_table(board: Board, metric: Metric) -> Table:
     """`quality_table`, of only the codecs that were measured in the metric."""
-    entries = [e for e in board.entries if original_figure(e.result, metric) is not None]
+    entries = [e for e in board.entries if metric.name in measured_names([e.result])]
     return replace(
         quality_table(replace(board, entries=entries), [metric]), board=board, own_entries=entries
     )

@@ -1,13 +1,8 @@
 import numpy as np
 
+from harness_codecs.core.by_band import ByBand, Listed, listed_bands
 from harness_codecs.core.contract import About, Accepts, Codec, Layout, Quality
-from harness_codecs.core.error_limits import (
-    ERROR_LIMITS,
-    MAX_LIMIT,
-    Listed,
-    ListedLimits,
-    error_limit,
-)
+from harness_codecs.core.error_limits import ERROR_LIMITS, MAX_LIMIT, error_limit
 
 
 class Pushbroom(Codec):
@@ -32,9 +27,9 @@ class Pushbroom(Codec):
     quality: Quality | None = ERROR_LIMITS
 
     def __init__(self, repeats: bool = True, limits: Listed | None = None) -> None:
-        self.repeats, self.limits = repeats, None if limits is None else ListedLimits.of(limits)
+        self.repeats, self.limits = repeats, None if limits is None else ByBand.of(limits)
         if self.limits:
-            self.quality, self.accepts = None, Accepts(self.limits.bands)
+            self.quality, self.accepts = None, Accepts(listed_bands(self.limits))
 
     def prepare(self) -> None:
         pixels = np.zeros((4, 1, 2), np.uint8)
@@ -58,5 +53,5 @@ class Pushbroom(Codec):
         from harness_codecs.methods.pushbroom import stream
 
         most = int(self.error_bound(layout, limit))
-        limits = (self.limits or ListedLimits((most,))).for_bands(layout.bands, most)
+        limits = (self.limits or ByBand((most,))).for_bands(layout.bands).clip(max=most)
         return stream.encode(pixels, layout, limits, bps, finds_repeats=self.repeats)

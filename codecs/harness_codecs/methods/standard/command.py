@@ -1,3 +1,4 @@
+import math
 import re
 import shlex
 import shutil
@@ -26,8 +27,10 @@ class Command(Codec):
     - `worst`, `best` and `step` give the range of `{quality}`. An encoder with rate control takes
       `{bps}`, `{bytes}` or `{ratio}` instead, and `--quality` is then the rate in bits per sample.
     - `image_suffix` and `stream_suffix` end the files' names, and `byte_order` is the samples'.
-    - `bands`, `max_bit_depth` and `signed` say which images the programs take. `lossless=true`
-      promises that they return every sample exactly.
+    - `bands`, `max_bit_depth` and `signed` say which images the programs take.
+    - `bound` promises a largest error: a number, or `quality` if that setting is the limit.
+      `lossless=true` is `bound=0`. The harness checks the promise on every scene.
+    - `name` is what tables and plots call it.
     """
 
     about = About("")
@@ -46,6 +49,8 @@ class Command(Codec):
         max_bit_depth: int = 16,
         signed: bool = True,
         lossless: bool = False,
+        bound: float | Literal["quality"] | None = None,
+        name: str = "",
     ) -> None:
         self.encoder = _words(encode, (*_IMAGE_FIELDS, *_RATE_FIELDS, "quality"))
         self.decoder = _words(decode, _IMAGE_FIELDS)
@@ -64,7 +69,13 @@ class Command(Codec):
             raise CodecError("command: a suffix is letters and digits, as in stream_suffix=j2k")
         self.image_name = f"image.{image_suffix.lstrip('.')}"
         self.stream_name = f"stream.{stream_suffix.lstrip('.')}"
-        self.byte_order, self.lossless = byte_order, lossless
+        if bound == "quality" and ("quality" not in fields or min(worst or 0, best or 0) < 0):
+            raise CodecError("command: bound=quality needs {quality}, with a range from 0 up")
+        if isinstance(bound, float | int) and not 0 <= bound < math.inf:
+            raise CodecError(f"command: a bound is 0 or more, not {bound:g}")
+        if lossless and bound:
+            raise CodecError("command: give lossless=true or a bound, not both")
+        self.byte_order, self.bound, self.about = byte_order, 0 if lossless else bound, About(name)
         self.accepts = Accepts(None if bands is None else (bands,), max_bit_depth, signed)
 
     def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:
@@ -89,7 +100,7 @@ class Command(Codec):
         return samples.reshape(layout.shape).astype(layout.dtype)
 
     def error_bound(self, layout: Layout, quality: float) -> float | None:
-        return 0 if self.lossless else None
+        return quality if self.bound == "quality" else self.bound
 
     def files(self) -> Sequence[Path]:
         """The programs, and the scripts and tables among their arguments."""

@@ -4,15 +4,9 @@ from typing import Literal, get_args
 import numpy as np
 
 from harness_codecs.core.bare import Standard, stated_layout
+from harness_codecs.core.by_band import ByBand, Listed, listed_bands
 from harness_codecs.core.contract import About, Accepts, CodecError, Layout, Quality
-from harness_codecs.core.error_limits import (
-    ERROR_LIMITS,
-    MAX_LIMIT,
-    Listed,
-    ListedLimits,
-    band_limits,
-    error_limit,
-)
+from harness_codecs.core.error_limits import ERROR_LIMITS, MAX_LIMIT, band_limits, error_limit
 from harness_codecs.core.search import search_rate
 from harness_codecs.methods.ccsds.ccsds123.header import (
     MAX_SIDE,
@@ -112,12 +106,9 @@ class Ccsds123(Standard):
         if rule := broken_rule(shallowest, (MAX_SIDE, MAX_SIDE, MAX_SIDE)):
             raise CodecError(f"CCSDS 123 needs {rule}")
         given = {"limits": limits, "relative_limits": relative_limits}
-        self.listed = [None if v is None else ListedLimits.of(v, name) for name, v in given.items()]
+        self.listed = [None if v is None else ByBand.of(v, name) for name, v in given.items()]
         if any(self.listed):
-            counts = {each.bands for each in self.listed if each and each.bands}
-            if len(counts) > 1:
-                raise CodecError("limits and relative_limits list different numbers of bands")
-            self.quality, self.accepts = None, Accepts(min(counts, default=None))
+            self.quality, self.accepts = None, Accepts(listed_bands(*self.listed))
 
     def prepare(self) -> None:
         pixels = np.zeros((2, 2, 2), np.uint8)
@@ -127,8 +118,9 @@ class Ccsds123(Standard):
     def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:
         listed = self.listed
         if not any(listed):
-            listed = [ListedLimits.of(int(self.error_bound(layout, quality)))]
-        limits = (each.for_bands(layout.bands, _most(layout)) if each else None for each in listed)
+            listed = [ByBand.of(int(self.error_bound(layout, quality)))]
+        most = _most(layout)
+        limits = (each.for_bands(layout.bands).clip(max=most) if each else None for each in listed)
         return self._encode(pixels, layout, Limits(*limits))
 
     def encode_at_rate(self, pixels: np.ndarray, layout: Layout, bps: float) -> bytes:
