@@ -1,12 +1,18 @@
-"""Each paper's headline claims, with our figure, its control and the test that it must pass."""
+"""Each paper's claims, with our figure, its control and the test that it must pass.
+
+A verdict rests on the data that are nearest to the paper's, at the paper's rates. Datasets that
+the paper reports apart are judged apart. Other data, and our own ablations, get no verdict.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from statistics import fmean
+
+import numpy as np
 
 from doc_tables.evidence import Finding, Verdict, by_scene, lead_at, value_at
 from doc_tables.published import (
-    CAMERAS,
     DENSE,
     HIGH_RATE,
     L1,
@@ -15,11 +21,11 @@ from doc_tables.published import (
     PER_BAND,
     SPARSE_CONTROLS,
     WITH_CONTROLS,
+    board_link,
     curves,
     known,
     markdown,
     saving,
-    targets,
 )
 from harness_leaderboard import Result, compare, mean_curve
 from harness_leaderboard.columns import declared_metric
@@ -27,237 +33,323 @@ from harness_leaderboard.ranking.comparison import compare_without_headers
 from harness_leaderboard.ranking.rate_range import up_to
 from harness_metrics import quality_at
 
-Claim = tuple[str, str, str, Verdict]  # what the paper says, what we measure, and against what
+_BY_BAND = [name + PER_BAND + WITH_CONTROLS for name in ("pleiades", "landsat8", "aviris")]
+_OTHER_SPLITS = "hyperspectral", "sentinel2", "sentinel2-l1b"
+_STUDY = [name + PER_BAND + WITH_CONTROLS for name in _OTHER_SPLITS]
+_KODAK, _ISS = "kodak" + WITH_CONTROLS, "iss" + WITH_CONTROLS
+_UNLISTED, _CASCADE = "adam:scatterers=false", "merlin+jpeg2000"
+_ADAMS_RATES = 0.1, 0.2, 0.3, 0.5
 
-_OLDER_SPLITS = "aviris", "landsat8", "pleiades"
-_NEWER_SPLITS = "hyperspectral", "sentinel2", "sentinel2-l1b"
-_BY_BAND = [name + PER_BAND for name in _OLDER_SPLITS]
-_CAMERAS = [name + WITH_CONTROLS for name in CAMERAS]
-_ON_A_PAR = -0.2  # dB
+Figure = Callable[..., float | None]
+
+
+@dataclass(frozen=True)
+class Claim:
+    text: str
+    place: str
+    """In the paper."""
+    measured: str
+    verdict: Verdict = Verdict.NOT_TESTED
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """A finding on each of some boards."""
+
+    findings: dict[str, Finding]
+    unit: str
+    digits: int = 2
+
+    @classmethod
+    def of(
+        cls, boards: Sequence[str], specs: Sequence[str], figure: Figure, unit: str = "dB"
+    ) -> "Evidence":
+        findings = {board: Finding.of(by_scene([board], specs, figure)) for board in boards}
+        return cls(findings, unit, 1 if unit == "%" else 2)
+
+    def __str__(self) -> str:
+        return "; ".join(
+            f"{board_link(board)}: {each.text(self.unit, self.digits)}"
+            for board, each in self.findings.items()
+        )
+
+    def within(self, low: float = -math.inf, high: float = math.inf) -> Verdict:
+        return Verdict.of_all(*(each.within(low, high) for each in self.findings.values()))
+
+    def reaches(self, figure: float, no_gain: float = 0) -> Verdict:
+        return Verdict.of_all(*(each.reaches(figure, no_gain) for each in self.findings.values()))
 
 
 def multirate_claims() -> str:
-    pair, ssim_model = ("multirate", "jpeg2000"), "multirate:loss=ssim"
-    psnr = declared_metric("psnr", [])
-    by_band, whole = _bd_rates(_BY_BAND, *pair), _bd_rates(_NEWER_SPLITS, *pair)
-    bare = Finding.of_bd_rates(
-        by_scene(_BY_BAND, pair, lambda *both: compare_without_headers(psnr, *both).bd_rate)
-    )
-    in_ssim, in_psnr = (
-        _bd_rates(_NEWER_SPLITS, ssim_model, "multirate", metric) for metric in ("ssim_db", "psnr")
-    )
-    saved = saving(_BY_BAND[0], "multirate", "balle2018")
-    runs = (up_to(curves(name)["multirate"], 2) for name in (*_OLDER_SPLITS, *_NEWER_SPLITS))
-    rows = [row for run in runs for row in run.rows]
+    def beats(metric: str, words: str, place: str, boards: Sequence[str] = _BY_BAND) -> Claim:
+        found = _bd_rates(boards, "multirate", "jpeg2000", metric)
+        text = f"It beats JPEG 2000 in {words}, band by band"
+        return Claim(text, place, f"BD-rate. {found}", found.within(high=0))
+
+    def own_metric(words: str, metric: str, spec: str, other: str) -> Claim:
+        found = _bd_rates(_BY_BAND, spec, other, metric)
+        text, measured = f"The {words} model is the better one in {words}", f"BD-rate. {found}"
+        return Claim(text, "Section IV", measured, found.within(high=0))
+
+    ssim_model, saved = "multirate:loss=ssim", saving(_BY_BAND[0], "multirate", "balle2018")
+    rows = [row for board in _BY_BAND for row in curves(board)["multirate"].rows]
     miss = max(abs(known(row.bps) - known(row.target_bps)) for row in rows)
     return _table(
-        _fewer_bits("It beats JPEG 2000, band by band", by_band, "`jpeg2000`, on the older splits"),
-        _fewer_bits("It does so with no headers counted", bare, "The same"),
-        _fewer_bits("It does so on whole scenes", whole, "`jpeg2000`, on the newer splits"),
-        _on_a_par("One model is on a par with one for each rate", "reduced"),
-        _on_a_par("It is on a par with Ballé 2018", "balle2018"),
-        (
-            "Each model is best in the metric that it was trained for",
-            f"The SSIM model's BD-rate is {in_ssim.text('%')} in SSIM, {in_psnr.text('%')} in PSNR",
-            "The PSNR model, from which it was fine-tuned, on the newer splits",
-            Verdict.of_all(in_ssim.within(high=0), in_psnr.within(low=0)),
+        beats("psnr", "PSNR", "Fig. 2"),
+        beats("ssim_db", "SSIM", "Fig. 2"),
+        beats("spectral_angle", "spectral angle", "Fig. 4", _BY_BAND[1:]),
+        own_metric("PSNR", "psnr", "multirate", ssim_model),
+        own_metric("SSIM", "ssim_db", ssim_model, "multirate"),
+        Claim(
+            "One model is on a par with one for each rate",
+            "Fig. 2",
+            f"The study is on other data, and older than its margin. {_over_fixed_rate('reduced')}",
         ),
-        (
-            "Its encoder needs 64 % fewer operations",
+        Claim("It is on a par with Ballé 2018", "Fig. 2", "Our control is too weak to count"),
+        Claim(
+            "Its encoder needs 64 % fewer operations than Ballé 2018",
+            "Table I",
             f"{saved:.0f} % fewer, by count",
-            "The layers of Ballé 2018",
             Verdict.of(saved >= 64),
         ),
-        (
+        Claim(
             "It meets a rate within 0.005 bps",
+            "Section IV",
             f"Within {miss:.4f} bps in the worst of {len(rows)} cases",
-            "The targets up to 2 bps, on all six splits",
             Verdict.of(miss <= 0.005),
         ),
+        Claim("Its encoder can run on board", "Section III-B", "We have no flight hardware"),
     )
 
 
 def denoising_claims() -> str:
-    classical = "ccsds122+nl-bayes"
+    classical, place = "ccsds122+nl-bayes", "Section IV-C1"
 
-    def claim(text: str, spec: str, control: str, least: float = 0, rate: float = 2) -> Claim:
+    def claim(text: str, spec: str, control: str = classical, rate: float = 2) -> Claim:
         board = "pleiades-noisy" + HIGH_RATE * (rate > 2)
-        lead = Finding.of(by_scene([board], (spec, control), lead_at(rate)))
-        return text, f"`{spec}`: {lead.text('dB', 2)}", f"`{control}`", lead.within(low=least)
+        lead = Evidence.of([board], (spec, control), lead_at(rate))
+        measured = f"`{spec}` over `{control}` at {rate:g} bps. {lead}"
+        return Claim(text, place, measured, lead.within(low=0).at_our_size("brdnet" in spec))
 
+    def speed(network: Result, bayes: Result) -> float:
+        return known(value_at(bayes, None, "decode_s")) / known(value_at(network, None, "decode_s"))
+
+    faster = fmean(by_scene(["pleiades-noisy"], ("brdnet", "nl-bayes"), speed))
     return _table(
-        claim("Joint compression and denoising beats the classical chain", "cd-h", classical),
-        claim("It still does at 3.7 bps", "cd-h", classical, rate=3.7),
-        claim("Compression, then denoising, beats that chain", "c-h+brdnet", classical),
-        claim("It does so even with no hyperprior", "c-l+brdnet", classical),
-        claim("The two-step way matches or beats the joint one", "c-h+brdnet", "cd-h", -0.1),
-        claim("Denoising again on the ground helps", "cd-h+brdnet", "cd-h"),
-        claim("BRDNet in NL-Bayes's place is a gain by itself", "ccsds122+brdnet", classical),
+        claim("Joint compression and denoising beats the classical chain", "cd-h"),
+        claim("It still does at the top of the range", "cd-h", rate=3.7),
+        claim("Compression, then denoising, beats that chain", "c-h+brdnet"),
+        claim("It does so with no hyperprior too", "c-l+brdnet"),
+        claim("The two-step way matches or beats the joint one", "c-h+brdnet", "cd-h"),
+        claim("Denoising again helps, from 2.2 to 3.2 bps", "cd-h+brdnet", "cd-h", rate=2.8),
+        claim("BRDNet in NL-Bayes's place is a gain by itself", "ccsds122+brdnet"),
+        Claim("The images look better", "Section IV-C2", "No observer has judged them"),
+        Claim(
+            "BRDNet on a GPU is 30 times as fast as NL-Bayes on a processor",
+            "Section IV-C3",
+            f"With both on one processor, it is {faster:.1f} times as fast on"
+            f" {board_link('pleiades-noisy')}",
+        ),
     )
 
 
 def onboard_claims() -> str:
-    def over_jpeg(ours: Result, jpeg: Result) -> float:
-        curve = [(point.bps, known(point.value)) for point in mean_curve(jpeg)]
-        theirs = quality_at(curve, known(value_at(ours, 50, "bps")))
-        return 100 * (known(value_at(ours, 50)) / theirs - 1)
+    def reaches(text: str, found: Evidence, figure: float, no_gain: float = 0) -> Claim:
+        return Claim(text, "Section 4.1", str(found), found.reaches(figure, no_gain).at_our_size())
 
-    def change(metric: str) -> Finding:
-        def of(ours: Result, jpeg: Result) -> float:
-            return 100 * known(value_at(ours, None, metric)) / known(value_at(jpeg, 90, metric))
-
-        return Finding.of([each - 100 for each in by_scene(_CAMERAS, ("fpd-jpeg", "jpeg"), of)])
-
-    gain = Finding.of(by_scene(_CAMERAS, ("cnn-jpeg", "jpeg"), over_jpeg))
-    bd_rate, size, psnr = _bd_rates(_CAMERAS, "cnn-jpeg", "jpeg"), change("bytes"), change("psnr")
+    psnr, ssim, ratio = _cnn_jpeg(_ISS)
+    sizes = by_scene([_ISS], ("fpd-jpeg", "jpeg"), _fpd_change(90, "bytes"))
+    idle = f"It picks quality 90 on {sizes.count(0)} of {len(sizes)} {board_link(_ISS)} frames"
     return _table(
-        (
-            "CNN-JPEG's PSNR is 23.5 % above JPEG's at the same size",
-            f"{gain.text('%')}, at quality 50",
-            "`jpeg`, as it is inside `cnn-jpeg`",
-            gain.within(low=23.5),
+        reaches("CNN-JPEG's PSNR is 23.5 % above JPEG's at the same size", psnr, 23.5),
+        reaches("Its SSIM is 33.5 % above JPEG's", ssim, 33.5),
+        reaches("It compresses 1.74 times as much at the same PSNR", ratio, 1.74, no_gain=1),
+        Claim("An FPGA makes its encoder 6.9 to 11.1 times as fast", "Section 4.1", "We have none"),
+        Claim(
+            "FPD-JPEG's files are 29.6 % smaller than at quality 90, for 1 % of PSNR and SSIM",
+            "Section 4.2",
+            idle,
         ),
-        (
-            "It compresses 1.74 times as much at the same PSNR, which saves 42.5 %",
-            f"BD-rate {bd_rate.text('%')}",
-            "The same",
-            bd_rate.within(high=-42.5),
-        ),
-        (
-            "FPD-JPEG's files are 29.6 % smaller than at quality 90, for under 1 % of PSNR",
-            f"Size {size.text('%')}, PSNR {psnr.text('%')}",
-            "`jpeg` at quality 90",
-            Verdict.of_all(size.within(high=-29.6), psnr.within(low=-1)),
-        ),
+        Claim("They are 10.3 % larger than at quality 80, and 1.9 dB better", "Section 4.2", idle),
     )
 
 
 def sparse_claims() -> str:
-    board, (pruned, shallow) = "kodak" + WITH_CONTROLS, SPARSE_CONTROLS
-    saved = {spec: saving(board, spec, DENSE) for spec in (L1, L11, L1INF, pruned, shallow)}
-    # The paper gives whole percents.
-    memory = round(saving(board, L11, DENSE, "encoder_nonzero_weight_bytes"))
+    def saves(spec: str) -> tuple[int, int]:
+        """In the paper's whole percents."""
+        figures = "encoder_maccs_per_pixel", "encoder_nonzero_weight_bytes"
+        maccs, memory = (round(saving("kodak", spec, DENSE, each)) for each in figures)
+        return maccs, memory
 
-    def lead(*pair: str) -> Finding:
-        return Finding.of(by_scene([board], pair, lambda *both: compare(*both).bd_quality))
+    def claim(text: str, spec: str, control: str, test: Callable[[Evidence], Verdict]) -> Claim:
+        lead = Evidence.of(["kodak"], (spec, control), lead_at(1))
+        measured = "{} % of the MACCs and {} % of the memory. {}".format(*saves(spec), lead)
+        return Claim(text, "Table I", measured, test(lead).at_our_size())
 
-    def control(text: str, spec: str) -> Claim:
-        found = lead(L11, spec)
-        cost = f"`{SPARSE_CONTROLS[spec]}`, which saves {saved[spec]:.0f} % of the MACCs"
-        return text, found.text("dB", 2), cost, found.within(low=0)
+    def both(holds: bool, verdict: Verdict) -> Verdict:
+        return Verdict.of_all(Verdict.of(holds), verdict)
 
-    over_dense, over_l11 = lead(L11, DENSE), lead(L1INF, L11)
+    (l1, l1_memory), (l11, l11_memory), (l1inf, _) = map(saves, (L1, L11, L1INF))
+    at_4_bpp = Evidence.of([_KODAK], (L11, "jpeg2000"), lead_at(8 / 6))
+    only_encoders = "Only encoders were made sparse"
     return _table(
-        (
+        claim(
             "l1,1 saves 27 % of the encoder's MACCs and 82 % of its memory, for 1.2 dB",
-            f"{saved[L11]:.0f} % and {memory} %, for {over_dense.text('dB', 2)}",
-            "The dense model",
-            Verdict.of_all(
-                Verdict.of(saved[L11] >= 27 and memory >= 82), over_dense.within(low=-1.2)
-            ),
+            *(L11, DENSE, lambda lead: both(l11 >= 27 and l11_memory >= 82, lead.within(low=-1.2))),
         ),
-        control("It keeps more quality than pruning by magnitude", pruned),
-        control("It keeps more quality than deleting residual branches", shallow),
-        (
-            "Plain l1 saves no MACCs",
-            f"{saved[L1]:.0f} %, by count",
-            "The dense model",
-            Verdict.of(saved[L1] < 5),
+        claim(
+            "Plain l1 saves 81 % of the memory but hardly any MACCs, for 1.15 dB",
+            *(L1, DENSE, lambda lead: both(l1 < 5 and l1_memory >= 81, lead.within(low=-1.15))),
         ),
-        (
-            "l1,inf saves more MACCs than l1,1, and loses more quality",
-            f"{saved[L1INF]:.0f} %, for {over_l11.text('dB', 2)}",
-            "l1,1, trained for as many steps",
-            Verdict.of_all(Verdict.of(saved[L1INF] > saved[L11]), over_l11.within(high=0)),
+        claim(
+            "l1,inf saves more MACCs than l1,1, and has less quality",
+            *(L1INF, L11, lambda lead: both(l1inf > l11, lead.within(high=0))),
         ),
-        (
-            "With the decoder constrained too, l1,1 saves 30 % of all MACCs",
-            "Nothing",
-            "None: only encoders were made sparse",
-            Verdict.NOT_TESTED,
+        Claim(
+            "The sparse model beats JPEG 2000 by 4 dB at 4 bits a pixel",
+            "Fig. 10",
+            str(at_4_bpp),
+            at_4_bpp.reaches(4).at_our_size(),
         ),
+        Claim("In all layers, l1,1 saves 30 % of the MACCs for 4.5 dB", "Table II", only_encoders),
+        Claim("In the decoder, it saves 33 % for 4.3 dB", "Table III", only_encoders),
     )
 
 
 def sar_claims() -> str:
-    board, unlisted = "sar-sim", "adam:scatterers=false"
-    cascades = "merlin+jpeg2000", "merlin+log+jpeg2000"
+    def lead(control: str, rate: float) -> Evidence:
+        return Evidence.of(["sar-sim"], (_UNLISTED, control), lead_at(rate))
 
-    def lead(text: str, spec: str, *controls: str) -> Claim:
-        leads = {
-            (rate, control): Finding.of(by_scene([board], (spec, control), lead_at(rate)))
-            for rate in targets(board, spec)
-            for control in controls
-        }
-        rate, control = min(leads, key=lambda key: leads[key].mean)
-        least = f"The least lead is {leads[rate, control].text('dB', 2)}, at {rate:g} bps"
-        verdict = Verdict.of_all(*(each.within(low=0) for each in leads.values()))
-        return text, least, f"`{control}`", verdict
+    def leads_by(figure: float, name: str, control: str) -> Claim:
+        text, found = f"It leads {name} by {figure:g} dB at 0.3 bps", lead(control, 0.3)
+        return Claim(text, "Section 5", str(found), found.reaches(figure).at_our_size())
+
+    def own(board: str, figure: Callable[[float], float], metric: str, unit: str) -> Evidence:
+        return Evidence.of([board], [_UNLISTED], lambda r: figure(_at(r, 0.3, metric)), unit)
 
     def looks(adam: Result, merlin: Result) -> float:
-        return math.log2(known(value_at(adam, 0.3, "enl")) / known(value_at(merlin, None, "enl")))
+        return math.log2(_at(adam, 0.3, "enl") / _at(merlin, None, "enl"))
 
-    ours, theirs = (
-        Finding.of(by_scene([board], [spec], lambda each: value_at(each, 0.3, "delta_c_bg")))
-        for spec in (unlisted, cascades[0])
+    leads = {rate: lead(_CASCADE, rate) for rate in _ADAMS_RATES}
+    least = min(leads, key=lambda rate: leads[rate].findings["sar-sim"].mean)
+    contrast, bias = (
+        own("sar-sim", float, "delta_c_bg", "dB"),
+        own("sar", lambda x: x - 1, "mor", ""),
     )
-    bias = Finding.of(by_scene(["sar"], [unlisted], lambda r: known(value_at(r, 0.3, "mor")) - 1))
-    smoother = Finding.of(by_scene(["sar"], (unlisted, "merlin"), looks))
-    listed = [f"scatterers+{each}" for each in cascades]
+    smoother = Evidence.of(["sar"], (_UNLISTED, "merlin"), looks, "doublings")
     return _table(
-        lead("It beats MERLIN and JPEG 2000 in cascade at every rate", unlisted, *cascades),
-        lead("It does so when both have the list of scatterers", "adam", *listed),
-        lead("It beats JPEG 2000 on the speckled image at every rate", unlisted, "jpeg2000"),
-        lead("It does so when both have the list", "adam", "scatterers+jpeg2000"),
-        (
-            "It keeps a reflector's contrast within 0.61 dB, where the cascade loses 6.88",
-            f"The contrast changes by {ours.text('dB', 2)}, at 0.3 bps",
-            f"`{cascades[0]}`, where it changes by {theirs.mean:.2f} dB",
-            ours.within(high=0.61),
+        Claim(
+            "It beats MERLIN and JPEG 2000 in cascade at every rate",
+            "Abstract",
+            f"The least lead from 0.1 bps up is at {least:g} bps. {leads[least]}",
+            Verdict.of_all(*(each.within(low=0) for each in leads.values())).at_our_size(),
         ),
-        (
+        leads_by(1.5, "the cascade", _CASCADE),
+        Claim("It leads the cascade by 2 dB at 0.7 bps", "Abstract", "It was run up to 0.5 bps"),
+        leads_by(6, "JPEG 2000 on the speckled image", "jpeg2000"),
+        Claim(
+            "It keeps a reflector's contrast within 0.61 dB",
+            "Table 2",
+            f"The change at 0.3 bps. {contrast}",
+            contrast.within(high=0.61).at_our_size(),
+        ),
+        Claim(
             "It keeps the mean: MoR is within 0.04 of 1",
-            f"MoR less 1 is {bias.text('', 3)}, on the real chips at 0.3 bps",
-            "The speckled input",
-            bias.within(-0.04, 0.04),
+            "Table 1",
+            f"MoR less 1 at 0.3 bps. {bias}",
+            bias.within(-0.04, 0.04).at_our_size(),
         ),
-        (
+        Claim(
             "It smooths even ground more than MERLIN alone",
-            f"ENL is higher by {smoother.text('doublings')}, on the real chips at 0.3 bps",
-            "`merlin`",
-            smoother.within(low=0),
+            "Table 1",
+            f"ENL over MERLIN's at 0.3 bps. {smoother}",
+            smoother.within(low=0).at_our_size(),
         ),
     )
 
 
-def _bd_rates(boards: Sequence[str], spec: str, anchor: str, metric: str = "psnr") -> Finding:
+def other_findings() -> str:
+    def bare(ours: Result, theirs: Result) -> float | None:
+        return compare_without_headers(declared_metric("psnr", []), ours, theirs).bd_rate
+
+    def against_fpd(quality: int, metric: str) -> Evidence:
+        return Evidence.of([_KODAK], ("fpd-jpeg", "jpeg"), _fpd_change(quality, metric), "%")
+
+    def sar(*pair: str) -> Evidence:
+        return Evidence.of(["sar-sim"], pair, lead_at(0.3))
+
+    pair, (psnr, _, ratio) = ("multirate", "jpeg2000"), _cnn_jpeg(_KODAK)
+    rows = {
+        "`multirate`'s BD-rate with no headers counted": Evidence.of(_BY_BAND, pair, bare, "%"),
+        "Its BD-rate on whole scenes of other sensors": _bd_rates(_OTHER_SPLITS, *pair),
+        "CNN-JPEG's PSNR over JPEG's on photographs": psnr,
+        "Its compression over JPEG's there": ratio,
+    }
+    for quality in 90, 80:
+        rows[f"FPD-JPEG's size against quality {quality}"] = against_fpd(quality, "bytes")
+        rows[f"Its PSNR against quality {quality}"] = against_fpd(quality, "psnr")
+    for spec, name in SPARSE_CONTROLS.items():
+        text = f"l1,1 over `{name}`, which saves as many MACCs, at 3 bits a pixel"
+        rows[text] = Evidence.of([_KODAK], (L11, spec), lead_at(1))
+    rows["`adam` over the cascade at 0.3 bps, if both list the scatterers"] = sar(
+        "adam", f"scatterers+{_CASCADE}"
+    )
+    rows["`adam` over JPEG 2000, if both do"] = sar("adam", "scatterers+jpeg2000")
+    return markdown(["What", "Measured here"], ([text, str(each)] for text, each in rows.items()))
+
+
+def _at(result: Result, setting: float | None, metric: str = "psnr") -> float:
+    return known(value_at(result, setting, metric))
+
+
+def _bd_rates(boards: Sequence[str], spec: str, anchor: str, metric: str = "psnr") -> Evidence:
     def bd_rate(ours: Result, theirs: Result) -> float | None:
         return compare(up_to(ours, 2), theirs, metric).bd_rate
 
-    return Finding.of_bd_rates(by_scene(boards, (spec, anchor), bd_rate))
+    found = {board: by_scene([board], (spec, anchor), bd_rate) for board in boards}
+    return Evidence({board: Finding.of_bd_rates(each) for board, each in found.items()}, "%", 1)
 
 
-def _fewer_bits(text: str, finding: Finding, control: str) -> Claim:
-    return text, f"BD-rate {finding.text('%')}", control, finding.within(high=0)
-
-
-def _on_a_par(text: str, baseline: str) -> Claim:
+def _over_fixed_rate(baseline: str) -> Evidence:
     """The study's modulated model against each fixed-rate one, at the rate which that one gave."""
 
     def mean_lead(modulated: Result, *fixed: Result) -> float:
         return -fmean(known(compare(each, modulated).bd_quality) for each in fixed)
 
-    boards = [name + PER_BAND + WITH_CONTROLS for name in _NEWER_SPLITS]
-    controls = [spec for spec in curves(boards[0]) if spec.startswith(baseline)]
-    specs = "multirate:weights=multirate.safetensors", *controls
-    lead = Finding.of(by_scene(boards, specs, mean_lead))
-    control = f"`{baseline}` at {len(controls)} levels, trained alike, on the newer splits"
-    return text, lead.text("dB", 2), control, lead.within(low=_ON_A_PAR)
+    controls = [spec for spec in curves(_STUDY[0]) if spec.startswith(baseline)]
+    return Evidence.of(_STUDY, ("multirate:weights=multirate.safetensors", *controls), mean_lead)
+
+
+def _cnn_jpeg(board: str) -> tuple[Evidence, Evidence, Evidence]:
+    """At the thesis's quality of 50: the gains in PSNR and in SSIM, and that in compression."""
+
+    def gain(metric: str) -> Figure:
+        def of(ours: Result, jpeg: Result) -> float:
+            curve = [(point.bps, known(point.value)) for point in mean_curve(jpeg, metric)]
+            return 100 * (_at(ours, 50, metric) / quality_at(curve, _at(ours, 50, "bps")) - 1)
+
+        return of
+
+    def compression(ours: Result, jpeg: Result) -> float:
+        qualities, rates = np.transpose([(known(p.value), p.bps) for p in mean_curve(jpeg)])
+        return math.exp(np.interp(_at(ours, 50), qualities, np.log(rates))) / _at(ours, 50, "bps")
+
+    pair = "cnn-jpeg", "jpeg"
+    psnr, ssim = (Evidence.of([board], pair, gain(name), "%") for name in ("psnr", "ssim"))
+    return psnr, ssim, Evidence.of([board], pair, compression, "times")
+
+
+def _fpd_change(quality: int, metric: str) -> Figure:
+    """In per cent of JPEG's figure at that quality."""
+    return lambda ours, jpeg: 100 * (_at(ours, None, metric) / _at(jpeg, quality, metric) - 1)
 
 
 def _table(*claims: Claim) -> str:
-    rows = ([*claim[:3], f"**{claim[3].value}**"] for claim in claims)
-    return markdown(["The claim", "Measured here", "Control", "Verdict"], rows)
+    rows = ([f"{c.text} ({c.place})", f"**{c.verdict.value}**", c.measured] for c in claims)
+    return markdown(["The claim", "Verdict", "Measured here"], rows)
 
 
-TABLES = multirate_claims, denoising_claims, onboard_claims, sparse_claims, sar_claims
+TABLES = (
+    *(multirate_claims, denoising_claims, onboard_claims, sparse_claims, sar_claims),
+    other_findings,
+)

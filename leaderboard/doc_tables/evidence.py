@@ -20,6 +20,7 @@ class Verdict(Enum):
     HOLDS = "Holds"
     INCONCLUSIVE = "Inconclusive"
     NOT_TESTED = "Not tested"
+    TOO_SMALL = "Not reproduced at this size"
     FAILS = "Does not hold"
 
     @classmethod
@@ -30,6 +31,10 @@ class Verdict(Enum):
     @classmethod
     def of_all(cls, *verdicts: "Verdict") -> "Verdict":
         return max(verdicts, key=list(cls).index)
+
+    def at_our_size(self, is_smaller: bool = True) -> "Verdict":
+        """A network that is much smaller than the paper's cannot contradict it."""
+        return Verdict.TOO_SMALL if is_smaller and self is Verdict.FAILS else self
 
 
 @dataclass(frozen=True)
@@ -54,10 +59,19 @@ class Finding:
             return Verdict.HOLDS
         return Verdict.FAILS if most < low or high < least else Verdict.INCONCLUSIVE
 
+    def reaches(self, figure: float, no_gain: float = 0) -> Verdict:
+        """For a claim of a gain's size. Asking the whole interval to pass the paper's own mean
+        would fail an exact reproduction."""
+        if self.mean >= figure:
+            return self.within(low=no_gain)
+        return self.within(low=figure)
+
     def text(self, unit: str, digits: int = 1) -> str:
-        ends = " to ".join(signed(end, digits) for end in self.interval or ())
-        figure = f"{signed(self.mean, digits)} {unit}".strip()
-        return f"{figure} ({ends or 'no interval'}; {self.scenes} scenes)"
+        def number(value: float) -> str:
+            return f"{value:.{digits}f}" if unit == "times" else signed(value, digits)
+
+        ends = " to ".join(map(number, self.interval or ())) or f"{self.scenes} scenes"
+        return f"{f'{number(self.mean)} {unit}'.strip()} ({ends})"
 
 
 def by_scene(

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from functools import cache
 from pathlib import Path
 
-from harness_leaderboard import Result, mean_curve, read_results
+from harness_leaderboard import Result, mean_curve, read_result, read_results
 from harness_leaderboard.columns import declared_metric
 from harness_leaderboard.kinds import make_boards
 from harness_leaderboard.ranking.boards import Board
@@ -36,6 +36,17 @@ def results(board: str) -> list[Result]:
         if (each.dataset.name, each.dataset.split, each.protocol.track) == (name, split, track)
         and not (each.protocol.strip or each.protocol.channel)
     ]
+
+
+@cache
+def board_link(board: str) -> str:
+    """To the anchor's result file. In the built manual, such a link leads to its board."""
+    shown = board.removesuffix(WITH_CONTROLS)
+    anchor = (curves(shown) or curves(shown.removesuffix(PER_BAND)))["jpeg2000"]
+    stem = f"{anchor.dataset.name}-*jpeg2000-*.json"
+    files = sorted((ROOT / "leaderboard" / "results").glob(stem))
+    file = next(each for each in files if read_result(each).created == anchor.created)
+    return f"[`{anchor.dataset.name}`](../leaderboard/results/{file.name})"
 
 
 def published(*boards: str) -> list[str]:

@@ -192,12 +192,13 @@ def sparsity() -> str:
             name,
             f"{saving(board, spec, DENSE):.0f}",
             f"{saving(board, spec, DENSE, 'encoder_nonzero_weight_bytes'):.0f}",
-            signed(at(board, spec, 0.5) - at(board, DENSE, 0.5), 2),
+            signed(at(own, spec, 0.5) - at(board, DENSE, 0.5), 2),
             f"{maccs_per_sample(curves(board)[spec]):,.0f}",
             # The controls were timed in another run.
-            "" if spec in SPARSE_CONTROLS else f"{at(board, spec, 0.5, 'encode_s'):.2f}",
+            "" if spec in SPARSE_CONTROLS else f"{at(own, spec, 0.5, 'encode_s'):.2f}",
         ]
         for spec, name in names.items()
+        for own in [board if spec in SPARSE_CONTROLS else "kodak"]
     ]
     papers = [
         ["The paper's l1", "0", "81", signed(-1.15, 2), "", ""],
