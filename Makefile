@@ -40,7 +40,7 @@ tables: .venv/.product
 	$(BIN)/python -m doc_tables
 
 manual: .venv/.tools
-	$(BIN)/mkdocs build --strict
+	$(BIN)/zensical build --clean --strict
 
 # The published leaderboard, with the manual in site/manual.
 site: manual

@@ -4,7 +4,6 @@ site_dir: site/manual
 use_directory_urls: false  # so that it also opens from a disk
 
 theme:
-  name: material
   font: false  # the site makes no outside request
   icon:
     logo: material/satellite-variant
@@ -23,9 +22,8 @@ validation:
   nav:
     not_found: info  # the leaderboard is built apart
 
-hooks: [leaderboard/doc_tables/source_links.py]
-
 markdown_extensions:
+  - doc_tables.extension:Published
   - pymdownx.highlight
   - pymdownx.superfences
   - toc: { permalink: true, toc_depth: 3 }
@@ -46,12 +44,13 @@ plugins:
             separate_signature: true
             show_root_toc_entry: false
             show_source: false
+            show_signature_annotations: true
 
 nav:
   - Start:
       - Overview: index.md
       - Tutorial: tutorial.md
-      - Upgrading from 0.2: upgrading.md
+      - Upgrading: upgrading.md
       - Leaderboard: ../index.html
   - Guides:
       - Choosing a codec: choosing.md
@@ -77,6 +76,7 @@ nav:
       - Performance: performance.md
       - The papers' claims: claims.md
   - Reference:
+      - Commands and options: commands.md
       - Running evaluations: running.md
       - The measuring protocol: protocol.md
       - SAR metrics: sar-metrics.md

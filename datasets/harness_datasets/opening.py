@@ -30,7 +30,6 @@ from harness_datasets.sensors import adapter_advice
 from harness_datasets.simulation.noise import with_noise
 from harness_datasets.source import Source, array_sources, read_whole
 
-_NO_OPTIONS = ReadOptions()
 _NO_ADAPTER = Adapter("Your own imagery, read with no sensor adapter.")
 
 
@@ -39,7 +38,7 @@ def open_dataset(
     *,
     split: str | None = None,
     data: str | Path | None = None,
-    options: ReadOptions = _NO_OPTIONS,
+    options: ReadOptions = ReadOptions(),
     reference: Imagery | None = None,
     noise: str | None = None,
 ) -> Dataset:
@@ -87,7 +86,7 @@ def open_dataset(
     return opened
 
 
-def read_scene(path: str | Path, options: ReadOptions = _NO_OPTIONS) -> Scene:
+def read_scene(path: str | Path, options: ReadOptions = ReadOptions()) -> Scene:
     """Read one whole scene, with no sensor adapter.
 
     Args:
@@ -100,7 +99,7 @@ def read_scene(path: str | Path, options: ReadOptions = _NO_OPTIONS) -> Scene:
     return read_whole(find_product(path, options), options, Sensor())
 
 
-def find_product(path: str | Path, options: ReadOptions = _NO_OPTIONS) -> Product:
+def find_product(path: str | Path, options: ReadOptions = ReadOptions()) -> Product:
     """The files of the one scene at `path`. Its warnings say which were passed over."""
     path = Path(path).expanduser().absolute()
     if not path.exists() or not is_folder(path):

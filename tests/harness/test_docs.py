@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from doc_tables.extension import as_published
 from doc_tables.pages import refreshed_pages
-from doc_tables.source_links import on_page_markdown
 from harness.gate.policy import Policy
 from harness.run.benchmark import read_benchmark
+from harness.run.conditions import OPTIONS
 from harness.synthetic import terrain
 from harness.toml import read_toml
 from harness_codecs import Layout, available_codecs
@@ -95,14 +96,19 @@ def test_the_example_of_a_reader_reads_its_format(tmp_path):
     assert np.array_equal(names["open_cube"](file).read_all(), pixels)
 
 
+def test_the_built_manual_lists_each_commands_options():
+    page = as_published((ROOT / "docs" / "commands.md").read_text("utf-8"))
+    section = page.partition("## `harness eval`")[2].partition("\n## ")[0]
+    assert all(f"| `--{name.replace('_', '-')}" in section for name in OPTIONS)
+    assert "## `harness data fetch`" in page
+
+
 def test_a_link_out_of_the_manual_leads_to_the_source_or_is_text(monkeypatch):
     page = "[`tiny.py`](../examples/tiny.py) and [the gate](gate.md)"
     monkeypatch.delenv("SOURCE_URL", raising=False)
-    assert on_page_markdown(page) == "`tiny.py` and [the gate](gate.md)"
+    assert as_published(page) == "`tiny.py` and [the gate](gate.md)"
     monkeypatch.setenv("SOURCE_URL", "https://example.org/main")
-    assert on_page_markdown(page).startswith(
-        "[`tiny.py`](https://example.org/main/examples/tiny.py)"
-    )
+    assert as_published(page).startswith("[`tiny.py`](https://example.org/main/examples/tiny.py)")
 
 
 def test_the_settings_files_are_valid(tmp_path):

@@ -4,8 +4,8 @@ import pytest
 from scipy import stats
 
 from doc_tables.evidence import Finding, Verdict
+from doc_tables.extension import as_published
 from doc_tables.published import ROOT
-from doc_tables.source_links import on_page_markdown
 from harness_leaderboard import read_results
 from harness_leaderboard.site.names import board_page
 
@@ -39,7 +39,7 @@ def test_a_gain_is_reproduced_if_it_is_clear_and_its_mean_reaches_the_papers(val
 
 def test_each_link_of_the_claims_page_leads_to_a_board_of_the_site():
     page = (ROOT / "docs" / "claims.md").read_text("utf-8")
-    links = re.findall(r'href="\.\./([^"]+)">`([^`]+)`', on_page_markdown(page))
+    links = re.findall(r'href="\.\./([^"]+)">`([^`]+)`', as_published(page))
     boards = {board_page(r): r.dataset.name for r in read_results([ROOT / "leaderboard/results"])}
     assert len(links) == page.count("](../leaderboard/results/") > 30
     assert all(boards[address] == name for address, name in links)

@@ -31,11 +31,14 @@ class Unsupported(CodecError):
 
 @dataclass(frozen=True)
 class Layout:
-    """All that a decoder is told besides the stream. Floats have no bit depth."""
+    """All that a decoder is told besides the stream."""
 
     shape: tuple[int, int, int]
+    """The bands, height and width. Each is also a property of that name, and so is `samples`."""
     dtype: np.dtype[Any]
+    """The sample type."""
     bit_depth: int | None
+    """The significant bits of a sample. Floats have none."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "dtype", np.dtype(self.dtype))
@@ -89,11 +92,14 @@ class Layout:
 
 @dataclass(frozen=True)
 class Quality:
-    """The range of a codec's quality setting. `step` is its resolution, if it is not continuous."""
+    """The range of a codec's quality setting."""
 
     worst: float
+    """The setting that gives the smallest stream."""
     best: float
+    """The setting that gives the best image. It may be the lower number."""
     step: float | None = None
+    """Its resolution, if it is not continuous."""
 
     def at(self, share: float) -> float:
         """The setting that lies `share` of the way from worst (0) to best (1)."""
@@ -110,33 +116,36 @@ class Quality:
 class Accepts:
     """The images a codec or filter takes.
 
-    `bands` lists the band counts (None: any); if it includes 1, other counts go band by band.
-    Without `floats`, float and wider-than-16-bit samples arrive quantised to uint16.
-    Without `complex`, complex samples arrive as their amplitude. At a lossless setting or an error
-    limit, all of these arrive as 16-bit words instead.
+    At a lossless setting or an error limit, the samples that it does not take arrive as 16-bit
+    words, and not as described below.
     """
 
     bands: tuple[int, ...] | None = None
+    """The band counts, or None for any. If they include 1, other counts go band by band."""
     max_bit_depth: int = 16
+    """Unless it is over 16, wider integers arrive quantised to uint16."""
     signed: bool = True
+    """Whether it takes signed integers."""
     floats: bool = False
+    """Without it, floats arrive quantised to uint16."""
     complex: bool = False
+    """Without it, complex samples arrive as their amplitude."""
 
 
 @dataclass(frozen=True)
 class Networks:
-    """One pass of each side's torch networks over an image, for counting their cost.
-
-    `transform` is the module that the encoder runs on the image, which `harness export` writes.
-    `bands` is the number of bands that one pass takes. `uncounted` names any major work that is
-    done outside torch, and so marks the count as partial.
-    """
+    """One pass of each side's torch networks over an image, for counting their cost."""
 
     encode: Callable[[], object]
+    """Runs the encoder's networks once."""
     decode: Callable[[], object]
+    """Runs the decoder's networks once."""
     transform: "torch.nn.Module | None" = None
+    """The module that the encoder runs on the image, which `harness export` writes."""
     bands: int = 1
+    """The number of bands that one pass takes."""
     uncounted: str = ""
+    """Any major work that is done outside torch. Naming it marks the count as partial."""
 
 
 @dataclass(frozen=True)
