@@ -52,7 +52,7 @@ def evaluate(
     as_json: shared.Json = False,
 ) -> None:
     """Measure codecs on a dataset. A stopped run goes on where it was."""
-    from harness.cli.report import print_faults, print_results
+    from harness.cli.report import print_faults, print_results, print_standings
     from harness.isolation.portable import PortableCodec
     from harness.run.benchmark import read_benchmark
     from harness.run.evaluate import USUAL_ANCHOR, Evaluation, evaluating
@@ -92,6 +92,8 @@ def evaluate(
         if reused := sum(each.reused for each in found):
             stderr.print(f"Reused:  {reused} of {len(rows)} cases, from {setup.cache}")
         _publish(Store(out), found, anchor, tracker)
+    for each in () if as_json else found:
+        print_standings(each.results)
     statuses = {row.status for row in rows}
     if "failed" in statuses or "ok" not in statuses:
         raise typer.Exit(1)

@@ -13,12 +13,13 @@ from harness_leaderboard.columns import (
     declared_metric,
     originals_in_words,
 )
-from harness_leaderboard.display import describe_downlink, stored_size_in_words
+from harness_leaderboard.display import describe, describe_downlink, stored_size_in_words
 from harness_leaderboard.kinds import make_boards
 from harness_leaderboard.kinds.sar import Sar
 from harness_leaderboard.ranking.cost import SPEED_UNIT, SPEEDS, speed
 from harness_leaderboard.ranking.curves import Point, mean_figures, measured_rows, rows_by_setting
 from harness_leaderboard.spool import grouped
+from harness_leaderboard.standing import published_beside, standings
 from harness_leaderboard.tables.grid import Table, amount
 from harness_leaderboard.tables.notes import footnotes, symbols
 from harness_metrics import Metric
@@ -51,6 +52,14 @@ def print_results(results: Sequence[Result], anchor: Result) -> None:
         for board in make_boards(results, anchor.codec.spec, ["psnr"]):
             for table in board.usual_tables([], has_named_metrics=False):
                 _print_ranking(table)
+
+
+def print_standings(results: Sequence[Result]) -> None:
+    """Of one dataset's results, if a published board has that data."""
+    if found := standings(results, published_beside(results[0])):
+        stdout.print(f"\nOn the published board of {describe(results[0], brief=True)}:")
+    for standing in found:
+        stdout.print(str(standing))
 
 
 def print_faults(result: Result) -> None:

@@ -21,8 +21,8 @@ Sources = Annotated[
     list[str] | None,
     typer.Argument(
         metavar="RESULTS",
-        help="Output folders, result files or MLflow URIs. Default: harness-runs, or else a "
-        "checkout's leaderboard/results.",
+        help="Output folders, result files, MLflow URIs, or `published` for the results that come "
+        "with the package. Default: harness-runs, or else a checkout's leaderboard/results.",
         show_default=False,
     ),
 ]

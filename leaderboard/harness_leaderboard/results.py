@@ -1,6 +1,7 @@
 """Reading result files: one codec on one dataset, as plain versioned JSON. See docs/results.md."""
 
 import json
+import lzma
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -44,6 +45,9 @@ __all__ = [
 
 MAX_BYTES = 2**31  # about two million rows
 
+_PACKED = Path(__file__).with_name("packed_results")  # only a wheel has it
+PUBLISHED = _PACKED if _PACKED.is_dir() else Path(__file__).parents[1] / "results"
+
 
 def read_result(path: str | Path) -> Result:
     """Read one result file, or raise a ResultError that names it and the fault."""
@@ -65,7 +69,8 @@ def read_result(path: str | Path) -> Result:
 
 
 def read_results(paths: Iterable[str | Path]) -> list[Result]:
-    """Read result files, output folders and folders of result files.
+    """Read result files, output folders and folders of result files. Unless a folder has that
+    name, `"published"` stands for the results that come with the package.
 
     Of several results for one codec and fingerprint, the newest is kept, and older ones of
     the same code and weights add their other settings to it. Runs at error bounds are kept apart.
@@ -77,6 +82,10 @@ def read_results(paths: Iterable[str | Path]) -> list[Result]:
 
 def result_files(path: Path) -> list[Path]:
     """The result files that a path stands for."""
+    if path == Path("published") and not path.is_dir():
+        path = PUBLISHED
+    if path == _PACKED:
+        return sorted(path.glob("*.json.xz"))
     if not path.exists():
         raise ResultError(f"{path} does not exist. `harness eval` writes result files.")
     if not path.is_dir():
@@ -90,7 +99,8 @@ def result_files(path: Path) -> list[Path]:
 
 def read_json(path: Path) -> object:
     try:
-        document = json.loads(read_at_most(path, MAX_BYTES))
+        content = read_at_most(path, MAX_BYTES)
+        document = json.loads(lzma.decompress(content) if path.parent == _PACKED else content)
         json.dumps(document, ensure_ascii=False).encode()  # half a surrogate pair is not text
         return document
     except OSError as error:
