@@ -57,7 +57,7 @@ nav:
       - Choosing COG and Zarr options: archives.md
       - Adding your own codec: plugins.md
       - Training a codec: training.md
-      - Publishing a table: publishing.md
+      - Publishing a paper: publishing.md
       - Gating in CI: gate.md
       - Adding a sensor or a reader: sensors.md
       - Working in Python: python.md

@@ -4,9 +4,9 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from harness.api import check, choose, evaluate, plot, rank, round_trip, table
+    from harness.api import check, choose, evaluate, plot, rank, round_trip, show, table
 
-__all__ = ["check", "choose", "evaluate", "plot", "rank", "round_trip", "table"]
+__all__ = ["check", "choose", "evaluate", "plot", "rank", "round_trip", "show", "table"]
 
 
 def __getattr__(name: str) -> object:

@@ -21,13 +21,15 @@ from harness.run.runner import Setup
 from harness.run.store import Store
 from harness.run.tracking import Tracker
 from harness.tools.choose.review import review_codecs
+from harness.tools.show import compare_visually
 from harness_codecs.core.registry import canonical_spec
 from harness_datasets.memory import Imagery
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
-__all__ = ["check", "choose", "evaluate", "plot", "rank", "round_trip", "table"]
+__all__ = ["check", "choose", "evaluate", "plot", "rank", "round_trip", "show", "table"]
 
 
 def evaluate(
@@ -175,6 +177,43 @@ def choose(
 
         write_report(review, setup, report_file)
     return pd.DataFrame(review.records())
+
+
+def show(
+    codec: AnyCodec | Sequence[AnyCodec],
+    dataset: Imagery,
+    rate: float | None = None,
+    *,
+    scene: str | None = None,
+    zoom: Sequence[int] | None = None,
+    pixel: Sequence[int] | None = None,
+    width: float | None = None,
+    names: Mapping[str, str] | None = None,
+    **options: Any,
+) -> "Figure":
+    """Draw one scene beside each codec's reconstruction and its error.
+
+    Args:
+        codec: The codecs, as for `evaluate`.
+        dataset: The scenes, in any form that `evaluate` takes.
+        rate: The target rate in bits per sample. The default is 0.5.
+        scene: The name of the scene. The default is the first.
+        zoom: The left column, the top row and the side of a square to enlarge.
+        pixel: The column and the row at which to add the spectrum.
+        width: The figure's width in inches.
+        names: What to call a codec, by its spec.
+        **options: The keywords of `evaluate`. With `out`, that folder's cache is used.
+
+    Returns:
+        A matplotlib figure.
+    """
+    from harness_leaderboard.visual import View
+
+    for unknown in options.keys() - (inspect.signature(evaluate).parameters.keys() - {"rates"}):
+        raise TypeError(f"show() got an unexpected keyword argument {unknown!r}")
+    conditions, setup = Conditions.among(options | {"rates": rate}, dataset), _setup(options)
+    codecs, view = _portable(codec, setup.device), View(zoom, pixel, width)
+    return compare_visually(codecs, conditions, scene, view, names or {}, setup)
 
 
 def check(codec: AnyCodec, *, timeout: float | None = None) -> None:

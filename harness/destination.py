@@ -15,6 +15,7 @@ from harness_datasets.readers.headers import binaries_of, header_of, is_header
 _ARCHIVE = re.compile(
     rb"PK\x03\x04|\x1f\x8b\x08|BZh\d|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!|.{257}ustar", re.S
 )
+_FIGURE = re.compile(rb"\x89PNG.*tEXtSoftware\0Matplotlib", re.S)
 _SIDE_FILE = re.compile(r"(\.(hdr|xml|aux|prj|wld|[tjp][fg2]w|ovr|msk|rpb|imd)|_MTL\.txt)$", re.I)
 
 
@@ -60,7 +61,7 @@ def _imagery_in(file: Path, *, only_archives: bool) -> str | None:
             start = stream.read(512)
     except OSError as error:
         raise UsageError(f"cannot tell what {file} holds: {error.strerror}") from error
-    if not start or start.startswith(MAGIC):
+    if not start or start.startswith(MAGIC) or _FIGURE.match(start):
         return None
     # Raw samples may start like an archive.
     if is_archive(file) or (_ARCHIVE.match(start) and not header_of(file)):

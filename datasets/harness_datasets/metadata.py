@@ -28,6 +28,8 @@ _PER_BAND: dict[str, type] = {
 }
 _WHEN_UNSTATED = {"band_names": "", "scales": 1.0, "offsets": 0.0, "good_bands": True}
 _WHEN_UNSTATED |= {"units": "", "colours": "undefined", "fills": None, "band_tags": ()}
+_MOST_METRES, _MOST_MICROMETRES = 1e-4, 100
+_NO_LENGTH = re.compile("index|number|hz", re.I)
 _OF_STORAGE = re.compile(
     r"IMAGE_STRUCTURE|(DERIVED_)?SUBDATASETS|OVERVIEWS|GEOLOCATION|RPC|IMD|LocationInfo"
     r"|\w*vrt_sources|xml:(VRT|gml\..*)|_.*",
@@ -71,6 +73,17 @@ class Metadata:
     band_tags: tuple[Tags, ...] | None = None
     unread: tuple[str, ...] | None = None
     """The names of what the file also states, and no field holds."""
+
+    @property
+    def nanometres(self) -> tuple[float, ...] | None:
+        """The wavelengths. Files spell their unit in many ways or not at all, so size tells it."""
+        if not self.wavelengths or _NO_LENGTH.search(self.wavelength_units or ""):
+            return None
+        if not all(0 <= each < math.inf for each in self.wavelengths):
+            return None
+        longest = max(self.wavelengths)
+        factor = 1e9 if longest < _MOST_METRES else 1e3 if longest < _MOST_MICROMETRES else 1
+        return tuple(factor * each for each in self.wavelengths)
 
     def of_bands(self, bands: Sequence[int]) -> "Metadata":
         """The metadata of these bands, counted from 0."""

@@ -27,7 +27,7 @@ _PACKAGES = (
 
 _HELP_GROUPS = {
     "Measure codecs": ("eval", "choose", "score", "list"),
-    "Report results": ("table", "plot", "leaderboard", "audit", "track"),
+    "Report results": ("table", "plot", "show", "leaderboard", "submit", "audit", "track"),
     "Work with imagery": ("inspect", "data", "compress", "decompress"),
     "Develop a codec": ("check", "gate", "train", "complexity", "export"),
 }

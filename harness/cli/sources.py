@@ -86,14 +86,14 @@ class Shown:
     def selection(self, results: Sequence["Result"], *, for_paper: bool) -> "Selection":
         from harness_leaderboard.selection import Selection
 
-        names = dict(_name(text, results) for text in self.name or ())
+        specs = [result.codec.spec for result in results]
+        names = dict(split_name(text, specs) for text in self.name or ())
         datasets, codecs = self.dataset or (), self.codec or ()
         return Selection(datasets, self.split, self.track, codecs, names, for_paper)
 
 
-def _name(text: str, results: Sequence["Result"]) -> tuple[str, str]:
+def split_name(text: str, specs: Sequence[str]) -> tuple[str, str]:
     """Both a spec and its name may hold `=`, so the longest spec that fits is meant."""
-    specs = (result.codec.spec for result in results)
     fitting = [len(spec) for spec in specs if text.lower().startswith(f"{spec.lower()}=")]
     end = max(fitting, default=text.find("="))
     if end < 1 or not text[end + 1 :].strip():

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from harness.gate.reproduction import codec_of
-from harness_leaderboard import Result
+from harness_codecs.core.plain import is_plain
+from harness_leaderboard import Result, read_result
 from harness_leaderboard.display import describe
 from harness_leaderboard.kinds import make_boards
 from harness_leaderboard.ranking.boards import Board
@@ -20,9 +21,16 @@ def submitted_files(before: Path, after: Path) -> list[Path]:
 
 
 def trusted_spec(claimed: Result, published: Sequence[Result]) -> str:
-    """Options can name programs to run, so only those that are on the board already are taken."""
-    is_known = any(each.codec.spec == claimed.codec.spec for each in published)
-    return claimed.codec.spec if is_known else codec_of(claimed)
+    """Options can name programs to run, so they must be plain, or on the board already."""
+    spec = claimed.codec.spec
+    is_known = any(each.codec.spec == spec for each in published)
+    return spec if is_known or is_plain(spec) else codec_of(claimed)
+
+
+def pins(files: Sequence[Path]) -> list[str]:
+    """What these results say that pip is to install. Nothing here installs it."""
+    found = (read_result(file).codec.submission for file in files)
+    return sorted({submission.install for submission in found if submission})
 
 
 def ranking_changes(before: Sequence[Result], after: Sequence[Result]) -> str:

@@ -48,7 +48,7 @@ def timed(call: Callable[[], _Value], spare_seconds: float) -> tuple[_Value, Tim
         # A call that searches for a rate, or waits, takes longer than its processor time shows.
         is_long = least >= _SHORT_SECONDS or seconds >= 3 * _SHORT_SECONDS
         is_measured = is_long or second <= _AGREEMENT * least or len(readings) == _MOST_CALLS
-        if is_measured or repeating >= spare_seconds:
+        if is_measured or repeating + seconds > spare_seconds:
             seconds, once, processor = np.min(readings, axis=0).tolist()
             return value, Times(seconds, once, processor, repeating)
         del value  # or the peak of memory would hold two

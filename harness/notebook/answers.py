@@ -73,7 +73,10 @@ def rank(
 def plot(
     rows: Rows,
     *,
+    by: str = "rate",
     metric: str = "psnr",
+    rate: float | None = None,
+    scene: str | None = None,
     xlim: Sequence[float] | None = None,
     ylim: Sequence[float] | None = None,
     size: Sequence[float] | None = None,
@@ -87,7 +90,10 @@ def plot(
 
     Args:
         rows: The results, as for `rank`. So are `dataset`, `split`, `track` and `codec`.
+        by: `"band"` draws the error in each band, in place of the curves.
         metric: The metric on the vertical axis.
+        rate: The rate at which to show the error by band.
+        scene: The one scene of which to show it.
         xlim: The lowest and the highest rate to show.
         ylim: The lowest and the highest value of the metric to show.
         size: The width and height of the whole figure, in inches.
@@ -96,10 +102,12 @@ def plot(
     Returns:
         A matplotlib figure.
     """
-    from harness_leaderboard.figures import Frame, draw_curves
+    from harness_leaderboard.by_band import draw_figure
+    from harness_leaderboard.figures import Frame
 
     selection = Selection(_listed(dataset), split, track, _listed(codec), names or {})
-    return draw_curves(to_results(rows), metric, (), selection, Frame(xlim, ylim, size))
+    frame = Frame(xlim, ylim, size)
+    return draw_figure(to_results(rows), selection, frame, by, metric, (), rate, scene)
 
 
 def table(

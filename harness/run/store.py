@@ -13,6 +13,14 @@ from harness_leaderboard.columns import chosen_metrics
 from harness_leaderboard.ranking.curves import with_curves
 
 
+def file_name_of(result: Result) -> str:
+    codec = result.codec
+    settings = sorted({str(row.setting) for row in result.rows})
+    settings += [metric.name for metric in chosen_metrics([result])]
+    identity = codec.spec, codec.code_hash, codec.weights_hash, result.protocol.fingerprint
+    return f"{result_stem(result, codec.name)}-{digest(identity, settings)[:8]}.json"
+
+
 @dataclass(frozen=True)
 class Store:
     folder: Path
@@ -35,15 +43,7 @@ class Store:
 
     def save(self, result: Result) -> Path:
         """A run replaces only the file of the same codec version, data, settings and metrics."""
-        codec = result.codec
-        settings = sorted({str(row.setting) for row in result.rows})
-        settings += [metric.name for metric in chosen_metrics([result])]
-        identity = codec.spec, codec.code_hash, codec.weights_hash, result.protocol.fingerprint
-        file = (
-            self.results
-            / f"{result_stem(result, codec.name)}-{digest(identity, settings)[:8]}.json"
-        )
-        result.write(file)
+        result.write(file := self.results / file_name_of(result))
         return file
 
     def plot(self, results: Sequence[Result]) -> Path | None:

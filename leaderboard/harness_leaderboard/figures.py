@@ -1,14 +1,11 @@
 """Rate-distortion figures for a paper."""
 
-import io
 import math
 import textwrap
-import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import cycle
 from pathlib import Path
-from typing import Any
 
 import matplotlib
 import numpy as np
@@ -16,57 +13,23 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from harness_files.writing import write_atomically
 from harness_leaderboard.columns import beside_snr, find_metric
 from harness_leaderboard.compressai import QuotedCurve, check_quoted
 from harness_leaderboard.display import describe
 from harness_leaderboard.legends import INCHES_A_LETTER, add_legends, legend_inches
+from harness_leaderboard.paper import SETTINGS, PaperFigure, look_of, write_figure
 from harness_leaderboard.ranking.boards import curve_results
 from harness_leaderboard.ranking.curves import mean, mean_curve, mean_points
 from harness_leaderboard.ranking.link import hits_in_words, too_few_hits
 from harness_leaderboard.results import Result, ResultError
 from harness_leaderboard.selection import Selection
-from harness_leaderboard.styles import QUOTED_COLOUR, Style, assign_styles
+from harness_leaderboard.styles import QUOTED_COLOUR, Style, assign_styles, told_apart
 from harness_metrics import Metric
 
 __all__ = ["plot_curves"]
 
-# Without a date in it, the same results give the same file.
-_METADATA: dict[str, dict[str, Any]] = {
-    ".pdf": {"CreationDate": None},
-    ".svg": {"Date": None},
-    ".png": {},
-}
-_SETTINGS: dict[Any, Any] = {
-    "font.size": 8,
-    "axes.titlesize": 8,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.grid": True,
-    "axes.formatter.useoffset": False,
-    "grid.color": "#e6e6e6",
-    "legend.fontsize": 8,
-    "legend.frameon": False,
-    "legend.columnspacing": 1.2,
-    "lines.linewidth": 1.4,
-    "lines.markersize": 4.5,
-    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
-    "svg.hashsalt": "rs-codec-harness",
-    "text.parse_math": False,  # a dollar sign in a name is a dollar sign
-    "text.usetex": False,
-}
-_MARKERS = {
-    "circle": "o",
-    "square": "s",
-    "diamond": "D",
-    "triangle-up": "^",
-    "triangle-down": "v",
-    "cross": "P",
-    "x": "X",
-}
 _PANEL_INCHES = (4.6, 3.2)
 _LEAST_PANEL_INCHES, _MOST_INCHES = 1.2, 50
-_DRAWING = threading.Lock()  # all threads share matplotlib's settings
 
 
 @dataclass(frozen=True)
@@ -86,16 +49,13 @@ class Frame:
             raise ResultError(f"--size takes a width and a height of at most {_MOST_INCHES} inches")
 
 
-class PaperFigure(Figure):
-    """It keeps its look wherever it is saved, and shows in a notebook without pyplot."""
+@dataclass(frozen=True)
+class Panel:
+    """The selected results of one board."""
 
-    def savefig(self, *arguments: Any, **options: Any) -> None:
-        with matplotlib.rc_context(_SETTINGS):
-            super().savefig(*arguments, **options)
-
-    def _repr_png_(self) -> bytes:
-        self.savefig(image := io.BytesIO(), format="png", dpi=130)
-        return image.getvalue()
+    results: list[Result]
+    shown: list[tuple[Result, Style]]
+    """Each under the names that the figure gives its codec and dataset."""
 
 
 _EVERYTHING, _AUTOMATIC = Selection(), Frame()
@@ -110,17 +70,9 @@ def plot_curves(
     frame: Frame = _AUTOMATIC,
 ) -> None:
     """Write the mean curves as PDF, SVG or PNG, with a panel for each fingerprint."""
-    suffix = Path(path).suffix.lower()
-    if suffix not in _METADATA:
-        raise ResultError(f"cannot write a figure to {path}: end its name in .pdf, .svg or .png")
-    with _DRAWING:
-        figure, image = draw_curves(results, metric, quoted, selection, frame), io.BytesIO()
-        figure.savefig(image, format=suffix[1:], dpi=200, metadata=_METADATA[suffix])
-    Path(path).parent.mkdir(parents=True, exist_ok=True)
-    write_atomically(Path(path), image.getvalue())
+    write_figure(lambda: draw_curves(results, metric, quoted, selection, frame), path)
 
 
-@matplotlib.rc_context(_SETTINGS)
 def draw_curves(
     results: Sequence[Result],
     metric: str,
@@ -128,29 +80,53 @@ def draw_curves(
     selection: Selection = _EVERYTHING,
     frame: Frame = _AUTOMATIC,
 ) -> Figure:
+    panels = panels_of(results, selection)
+    check_quoted(quoted, [panel.results[0] for panel in panels])
+    scale = find_metric(metric, results)
+
+    def draw(axes: Axes, panel: Panel, inches: tuple[float, float]) -> list[Line2D]:
+        lines = [_draw_result(axes, each, scale, style) for each, style in panel.shown]
+        lines += _draw_quoted(axes, quoted, scale, panel.results[0])
+        low, high = frame.xlim or (0, math.inf)
+        points = (point for each in panel.results for point in mean_curve(each))
+        if any(point.missed and low <= point.bps <= high for point in points):
+            lines += axes.plot([], [], "o", color="grey", mfc="white", label="missed target rate")
+        _label(axes, [each for each, _ in panel.shown], scale, *inches)
+        _limit(axes, frame)
+        return lines
+
+    return draw_panels(panels, draw, frame)
+
+
+def panels_of(results: Sequence[Result], selection: Selection) -> list[Panel]:
     if not results:
         raise ResultError("there are no results to plot")
-    panels = [
+    groups = [
         (curve_results(selection.chosen(group)), selection.codec_names(group))
         for group in selection.groups(results)
     ]
-    check_quoted(quoted, [group[0] for group, _ in panels])
-    scale, styles = find_metric(metric, results), _styles(panels)
+    styles, panels = _styles(groups), []
+    for group, names in groups:
+        renamed = [selection.renamed(result, names[result.codec.spec]) for result in group]
+        panels.append(Panel(group, [(each, styles[each.codec.spec]) for each in renamed]))
+    return panels
+
+
+@matplotlib.rc_context(SETTINGS)
+def draw_panels(
+    panels: Sequence[Panel],
+    draw: Callable[[Axes, Panel, tuple[float, float]], list[Line2D]],
+    frame: Frame,
+) -> Figure:
+    """`draw` fills a panel of so many inches, and gives the lines for the legend."""
     columns = _columns(len(panels), frame.size)
     rows = math.ceil(len(panels) / columns)
     width, height = frame.size or (_PANEL_INCHES[0] * columns, _PANEL_INCHES[1] * rows)
-    figure, drawn = PaperFigure((width, height), layout="constrained"), []
-    for index, (group, names) in enumerate(panels, start=1):
-        axes = figure.add_subplot(rows, columns, index)
-        shown = [selection.renamed(result, names[result.codec.spec]) for result in group]
-        lines = [_draw_result(axes, each, scale, styles[each.codec.spec]) for each in shown]
-        lines += _draw_quoted(axes, quoted, scale, group[0])
-        low, high = frame.xlim or (0, math.inf)
-        if any(p.missed and low <= p.bps <= high for each in group for p in mean_curve(each)):
-            lines += axes.plot([], [], "o", color="grey", mfc="white", label="missed target rate")
-        _label(axes, shown, scale, width / columns, height / rows)
-        _limit(axes, frame)
-        drawn.append(lines)
+    figure = PaperFigure((width, height), layout="constrained")
+    drawn = [
+        draw(figure.add_subplot(rows, columns, index), panel, (width / columns, height / rows))
+        for index, panel in enumerate(panels, start=1)
+    ]
     add_legends(figure, drawn, width / columns)
     legends = legend_inches(figure, columns)
     if frame.size is None:
@@ -171,6 +147,7 @@ def _styles(panels: list[tuple[list[Result], dict[str, str]]]) -> dict[str, Styl
         for group, names in panels
     ]
     styles = assign_styles(specs.values(), boards)
+    styles = told_apart(styles)
     return {name: styles[spec] for name, spec in specs.items()}
 
 
@@ -194,7 +171,7 @@ def _draw_result(axes: Axes, result: Result, metric: Metric, style: Style) -> Li
         label += f" (lossless at {min(lossless):.2f} bps)" if lossless else " (no figures)"
     elif any(point.scenes < len(result.dataset.scenes) for point in points):
         label += " (some scenes)"
-    look: dict[str, Any] = {"color": style.colour, "marker": _MARKERS[style.marker]}
+    look = look_of(style)
     rates, values = [p.bps for p in points], [p.value or 0 for p in points]
     (line,) = axes.plot(rates, values, label=label, **look)
     missed = [index for index, point in enumerate(points) if point.missed]
@@ -222,12 +199,12 @@ def _label(axes: Axes, group: list[Result], metric: Metric, width: float, height
     if hits := hits_in_words(group):
         over += f"; {hits}, which is too few" if too_few_hits(group) else f"; {hits}"
     title = f"{describe(result, brief=True)}: {over}"
-    axes.set_title(_fitted(title, ": ", width - 0.6), loc="left")
-    axes.set_xlabel(_fitted("Rate (bits per sample)", " ", width - 0.3))
-    axes.set_ylabel(_fitted(metric.title + _snr_offset(result, metric), "; ", height - 1.1))
+    axes.set_title(fitted(title, ": ", width - 0.6), loc="left")
+    axes.set_xlabel(fitted("Rate (bits per sample)", " ", width - 0.3))
+    axes.set_ylabel(fitted(metric.title + _snr_offset(result, metric), "; ", height - 1.1))
 
 
-def _fitted(text: str, joint: str, inches: float) -> str:
+def fitted(text: str, joint: str, inches: float) -> str:
     """A text that is too long breaks at its joint, and then between words."""
     letters = max(int(inches / INCHES_A_LETTER), 16)
     parts = text.rsplit(joint, 1) if len(text) > letters else [text]

@@ -34,13 +34,13 @@ def write_preview(
     before = original[window]
     mask = np.isfinite(before) if valid is None else valid[window]
     bands = shown_bands(len(original))
-    low, span = _stretch(amplitude(before[bands], None), mask[bands], common=len(original) == 3)
+    low, span = stretch(amplitude(before[bands], None), mask[bands], common=len(original) == 3)
     shown = before if reconstruction is None else reconstruction[window]
     colours = np.moveaxis(255 * (amplitude(shown[bands], None) - low) / span, 0, -1)
-    picture = _with_opacity(colours, mask[bands])
+    picture = with_opacity(colours, mask[bands])
     if reconstruction is not None:
         errors = _error_colours(pixel_rmse(before, shown, mask) / span.mean())
-        picture = np.vstack([picture, _with_opacity(errors, mask)])
+        picture = np.vstack([picture, with_opacity(errors, mask)])
     return _save(picture, folder)
 
 
@@ -52,15 +52,19 @@ def write_sar_preview(
     before = speckled[window][:1]
     power = intensity(before)
     mask = np.isfinite(before) if valid is None else valid[window][:1]
-    level = float(np.median(power[mask & (power > 0)])) if power[mask].any() else 1.0
+    level = median_power(power, mask)
     after = before if result is None else result[window][:1]
-    panels = [_grey(intensity(after) / level, SAR_DECIBELS)]
+    panels = [grey(intensity(after) / level, SAR_DECIBELS)]
     if result is not None:
-        panels.append(_grey(ratio_image(before, after), RATIO_DECIBELS))
-    return _save(np.vstack([_with_opacity(panel, mask) for panel in panels]), folder)
+        panels.append(grey(ratio_image(before, after), RATIO_DECIBELS))
+    return _save(np.vstack([with_opacity(panel, mask) for panel in panels]), folder)
 
 
-def _grey(power: np.ndarray, limits: tuple[int, int]) -> np.ndarray:
+def median_power(power: np.ndarray, valid: np.ndarray) -> float:
+    return float(np.median(power[valid & (power > 0)])) if power[valid].any() else 1.0
+
+
+def grey(power: np.ndarray, limits: tuple[int, int]) -> np.ndarray:
     decibels = 10 * np.log10(np.maximum(power[0], 1e-30))
     return np.dstack(3 * [np.interp(decibels, limits, (0, 255))])
 
@@ -92,9 +96,7 @@ def _window(shape: tuple[int, ...], valid: np.ndarray | None) -> tuple[slice, ..
     return tuple(window)
 
 
-def _stretch(
-    bands: np.ndarray, valid: np.ndarray, *, common: bool
-) -> tuple[np.ndarray, np.ndarray]:
+def stretch(bands: np.ndarray, valid: np.ndarray, *, common: bool) -> tuple[np.ndarray, np.ndarray]:
     """Each band's 1st percentile and the span to its 99th. A common one keeps true colours."""
     groups = [bands[valid]] if common else [b[m] for b, m in zip(bands, valid, strict=True)]
     limits = [np.percentile(group, [1, 99]) if group.size else (0, 1) for group in groups]
@@ -117,7 +119,7 @@ def _error_colours(share: np.ndarray) -> np.ndarray:
     return np.dstack([np.interp(decades, stops, channel) for channel in channels])
 
 
-def _with_opacity(colours: np.ndarray, valid: np.ndarray) -> np.ndarray:
+def with_opacity(colours: np.ndarray, valid: np.ndarray) -> np.ndarray:
     """RGBA, transparent where no band is valid."""
     opaque = np.dstack([np.nan_to_num(colours).clip(0, 255), np.full(valid.shape[1:], 255)])
     return np.where(np.any(valid[..., None], axis=0), opaque.round(), 0).astype(np.uint8)

@@ -27,6 +27,7 @@ from harness_files.names import as_text
 from harness_files.writing import write_atomically
 from harness_leaderboard.json_stream import Line, json_pieces
 from harness_leaderboard.spool import MOST_HELD
+from harness_leaderboard.submitted import Submission
 from harness_metrics import Metric
 from harness_metrics.targets import Reflector, Region, SarTargets
 
@@ -68,10 +69,14 @@ class CodecRecord(Record):
     run_elsewhere: bool = Field(default=False, exclude_if=lambda elsewhere: not elsewhere)
     """`harness score` measured files that it had made."""
     about: About | None = Field(default=None, exclude_if=lambda about: about is None)
+    submission: Submission | None = Field(default=None, exclude_if=operator.not_)
 
     @property
     def facts(self) -> About:
-        """`about`. Where the file has none, a built-in codec says it of its own weights."""
+        """`about`, under the name that it was submitted with. Where the file has none, a built-in
+        codec says it of its own weights."""
+        if self.submission:
+            return replace(self.about or About(self.name), title=self.submission.name)
         if self.about or ".py:" in self.spec:
             return self.about or About(self.name)
         own = about_built_in(self.name)
@@ -118,6 +123,8 @@ class SceneRecord(Record):
     bit_depth: int | None
     peak: float = Field(allow_inf_nan=False)
     fill: Number = None
+    wavelengths: list[Amount] | None = Field(default=None, exclude_if=operator.not_)
+    """Of the bands, in nanometres."""
     stored_bps: Amount | None = Field(default=None, exclude_if=operator.not_)
     """What its file or variable takes on disk."""
     site: Text | None = Field(default=None, exclude_if=operator.not_)

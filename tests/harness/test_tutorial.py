@@ -70,3 +70,12 @@ def test_the_tutorial_runs_as_printed_from_a_wheel(wheel, tmp_path, monkeypatch)
             for line in (each for each in shown if each not in ("", "...")):
                 assert any(is_like(line, each) for each in printed), f"{line}\nis not in\n{output}"
     assert (folder / "site/index.html").is_file()
+
+    # The guide to a paper shares this test's wheel, which is slow to build.
+    (paper := tmp_path / "paper").mkdir()
+    guide = re.search(r"```sh\n(.*?)```", (ROOT / "docs/publishing.md").read_text(), re.S)[1]
+    assert "htj2k would rank" in run("sh", "-ec", guide, cwd=paper)
+    ranked = re.findall(r"^\d & (.*?) &", (paper / "ranking.tex").read_text(), re.M)
+    assert sorted(ranked) == ["JPEG 2000", "KLT + JPEG 2000", "Multirate", "Ours"]
+    for figure, points in ("curves", 244.8), ("bands", 244.8), ("visual", 511.2):
+        assert f"/MediaBox [ 0 0 {points} ".encode() in (paper / f"{figure}.pdf").read_bytes()

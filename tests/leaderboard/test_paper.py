@@ -220,7 +220,7 @@ def has_ieee_class():
 
 def test_the_manuals_commands_fill_an_ieee_page_from_the_published_results(command, tmp_path):
     page = (ROOT / "docs/publishing.md").read_text("utf-8")
-    block = re.search(r"```sh\n(.*?)```", page, re.DOTALL)[1].replace("\\\n", "")
+    block = re.findall(r"```sh\n(.*?)```", page, re.DOTALL)[1].replace("\\\n", "")
     table, plot = (line.removeprefix("harness ") for line in block.splitlines())
     (tmp_path / "table.tex").write_text(text := command(table.partition(">")[0]), "ascii")
     assert command(plot) == "curves.pdf\n"

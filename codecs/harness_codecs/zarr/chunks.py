@@ -1,6 +1,5 @@
 """One chunk of a Zarr array as bytes. docs/formats.md gives the layout."""
 
-import inspect
 import json
 import math
 import threading
@@ -10,8 +9,7 @@ from dataclasses import dataclass, fields
 from functools import lru_cache
 from itertools import chain, product
 from pathlib import Path
-from types import NoneType, UnionType
-from typing import Any, Literal, Union, get_args, get_origin
+from typing import Any
 
 import numpy as np
 
@@ -20,8 +18,8 @@ from harness_codecs.core.chain import Chain, stages_of
 from harness_codecs.core.container import MAX_TILE_SAMPLES
 from harness_codecs.core.contract import Codec, CodecError, Layout, files_of
 from harness_codecs.core.identity import hash_files
-from harness_codecs.core.registry import build_chain, find_class, parse, unknown
-from harness_codecs.core.spec import Spec
+from harness_codecs.core.plain import PLAIN, is_plain
+from harness_codecs.core.registry import load_codec, unknown
 
 NAME, VERSION = "rs-codec-harness", 1
 _CHECKSUM_BYTES, _WEIGHTS_DIGITS = 4, 8
@@ -151,33 +149,12 @@ class ChunkCoder:
 @lru_cache(maxsize=16)
 def _installed(spec: str) -> Codec:
     """A store is data, so it chooses no code: only an installed codec, with plain options."""
-    stages = parse(spec)
-    for stage in stages:
-        if stage.file or not _has_plain_options(stage):
-            raise CodecError(
-                f"a store cannot name {str(stage)!r}: only an installed codec whose options are "
-                "numbers, switches or fixed words, and never a file, weights or a program"
-            )
-    codec = build_chain(stages)
+    if not is_plain(spec):
+        raise CodecError(f"a store cannot name {spec!r}: only {PLAIN}")
+    codec = load_codec(spec)
     if not isinstance(codec, Codec) or (isinstance(codec, Chain) and not codec.has_rate):
         raise CodecError(f"{spec} is a filter, and a store needs a codec")
     return codec
-
-
-def _has_plain_options(stage: Spec) -> bool:
-    options = inspect.signature(find_class(stage), eval_str=bool(stage.options)).parameters
-    kinds = {
-        key: type(each.default) if each.annotation is each.empty else each.annotation
-        for key, each in options.items()
-        if each.kind is not each.VAR_KEYWORD
-    }
-    return all(_is_plain(kinds.get(key)) for key in stage.options)
-
-
-def _is_plain(kind: object) -> bool:
-    if get_origin(kind) in (Union, UnionType):
-        return all(each is NoneType or _is_plain(each) for each in get_args(kind))
-    return kind in (bool, int, float) or get_origin(kind) is Literal
 
 
 @lru_cache(maxsize=16)

@@ -29,6 +29,7 @@ from harness_leaderboard.results import Row, SceneRecord
 from harness_metrics.registry import built_in_metrics
 
 _HEADER_SIDE = 32
+_ONLY_DESCRIBE = {"name", "preview", "warnings", "site", "stored_bps", "wavelengths"}
 
 
 @dataclass(frozen=True)
@@ -49,9 +50,7 @@ class Case:
     @cached_property
     def key(self) -> str:
         """All that the row's figures depend on, and none of its names."""
-        content = self.scene.model_dump(
-            exclude={"name", "preview", "warnings", "site", "stored_bps"}
-        )
+        content = self.scene.model_dump(exclude=_ONLY_DESCRIBE)
         metrics = [(metric.name, metric.code_hash) for metric in self.subject.science.metrics]
         conditions = self.subject.conditions.identity()
         return digest(self.codec_key, content, asdict(self.setting), conditions, metrics)

@@ -32,7 +32,6 @@ _NO_LABELS = "the scene has no map of {}; give one with --labels"
 _TOO_FEW = "the scene has too few valid or labelled pixels for it"
 # The names, and in nanometres the lowest, best and highest centre, of red and of near infrared.
 _BANDS = ("red", 620, 660, 700), ("nir(1|08)?|near[-_ ]?(infra[-_ ]?red|ir)", 760, 840, 900)
-_MOST_METRES, _MOST_MICROMETRES = 1e-4, 100
 
 _log = logging.getLogger(__name__)
 
@@ -194,9 +193,7 @@ def check_science(dataset: str, found: Iterable[ScienceRecord]) -> None:
 
 def red_and_infrared(metadata: Metadata) -> tuple[int, ...] | None:
     """Band numbers from 1, by the wavelengths or else by the bands' names."""
-    centres = np.array(metadata.wavelengths or ())
-    if centres.size and centres.max() < _MOST_MICROMETRES:
-        centres = centres * (1e9 if centres.max() < _MOST_METRES else 1000)
+    centres = np.array(metadata.nanometres or ())
     names = [name.strip().lower() for name in metadata.band_names or ()]
     found = []
     for spellings, lowest, best, highest in _BANDS:

@@ -96,6 +96,7 @@ def record_scene(subject: Subject, previews: Path | None) -> SceneRecord | Unrea
         bit_depth=scene.bit_depth,
         peak=peak,
         fill=scene.fill,
+        wavelengths=[round(each, 2) for each in scene.metadata.nanometres or ()] or None,
         site=subject.site,
         stored_bps=scene.stored_bps,
         preview=preview(scene, None, previews, sar is not None),

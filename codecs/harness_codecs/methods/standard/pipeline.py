@@ -71,7 +71,7 @@ class Numcodecs(Codec):
                 with np.errstate(invalid="ignore"):
                     chunk = stage.encode(chunk)
             except (TypeError, ValueError, RuntimeError) as error:
-                raise Unsupported(f"{stage.codec_id} does not take {found}: {error}") from error
+                raise Unsupported(f"{stage!r} fails on {found}: {error}") from error
         setting = _SETTING.pack(quality) if self.sends_setting else b""
         return setting + bytes(ensure_bytes(chunk))
 
