@@ -47,9 +47,9 @@ def scenes_of(
 
 
 def _first_image(product: Product, options: ReadOptions) -> Raster | None:
-    if not (options.time or all(map(_may_hold_several, product.paths))):
-        return None
     try:
+        if not (options.time or all(map(_may_hold_several, product.paths))):
+            return None
         return open_product(product, replace(options, bands=None))
     except DatasetError:
         return None  # it is reported when it is read
