@@ -35,3 +35,4 @@ def test_tiny_cases(benchmark, tmp_path, cases):
 
     megabytes = benchmark.pedantic(run, rounds=1)
     print(f"\n{1000 * benchmark.stats['mean'] / cases:.2f} ms a case; at most {megabytes:.0f} MB")
+    assert megabytes < 500, "the rows of a long run must stay on disk"

@@ -2,7 +2,7 @@
 
 import math
 
-from harness_leaderboard.ranking.curves import measured_rows, rows_by_scene, whole_scene
+from harness_leaderboard.ranking.curves import rows_by_scene, whole_scene
 from harness_leaderboard.ranking.entries import Entry, with_ranks
 from harness_leaderboard.ranking.gains import Scores
 from harness_leaderboard.results import Result, Row, SceneRecord
@@ -21,8 +21,7 @@ def ranked_by_size(entries: list[Entry], bounds: list[float]) -> list[Entry]:
 
 
 def is_lossless_only(result: Result) -> bool:
-    rows = measured_rows(result)
-    return bool(rows) and all(row.lossless and row.bps for row in rows)
+    return {bool(row.lossless and row.bps) for row in result.rows if row.status == "ok"} == {True}
 
 
 def has_sizes(result: Result) -> bool:
