@@ -68,6 +68,9 @@ class Baseline:
 def _compared(result: Result, before: Result, limit: float) -> Verdict:
     """Curves are held to their BD-rate too, so those at other rates can be compared."""
     pairs, overall = _pairs(result, before), compare(result, before)
+    if overall.reason and (missing := len(measured_rows(before)) - len(pairs)):
+        why = f"this run lacks {missing} of its cases, and no BD-rate stands for them"
+        return Verdict(NAME, "failed", f"{why}: {overall.reason}")
     changes = {f"{old.scene} at {_setting(old)}": _change(new, old, before) for new, old in pairs}
     if overall.bd_rate is not None:
         changes["BD-rate"] = overall.bd_rate, f"{overall.bd_rate:+z.2f} %"

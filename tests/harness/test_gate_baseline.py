@@ -5,7 +5,7 @@ import pytest
 from harness.errors import UsageError
 from harness.gate.policy import Limits, judge
 from harness.gate.regression import Baseline
-from tests.leaderboard.generated import edit_rows, make_result, write_results
+from tests.leaderboard.generated import edit_rows, fail_scene, make_result, write_results
 
 # Its lossy streams never change. PADDING makes the lossless ones alone grow.
 CODEC = """
@@ -73,6 +73,16 @@ def test_one_case_of_a_curve_fails_it_but_a_move_along_the_curve_does_not():
     assert status(bytes=round(1.02 * row.bytes)) == "failed"
     assert status(bytes=round(1.02 * row.bytes), psnr=row.psnr + 0.12) == "passed"
     assert status(missed=True) == "failed"
+
+
+def test_only_a_whole_bd_rate_stands_for_cases_that_the_run_lacks():
+    def status(after, before):
+        return Baseline([before]).judge(after, 1).status
+
+    assert status(make_result(rates=[1]), make_result(rates=[1, 2])) == "failed"
+    other_rates = make_result(rates=[0.15, 0.3, 0.7, 1.5])
+    assert status(other_rates, make_result()) == "passed"
+    assert status(fail_scene(other_rates, "scene 0"), make_result()) == "failed"
 
 
 def test_a_slowdown_is_taken_relative_to_the_anchor_where_the_baseline_has_it():
