@@ -12,7 +12,7 @@ from harness.isolation.process import Limits
 from harness.run.assumptions import Reading, announce
 from harness.run.conditions import Conditions
 from harness.run.measure.case import require_bound
-from harness.run.measure.protocol import is_missed, operating_points
+from harness.run.measure.protocol import is_missed, operating_points, require_knob
 from harness.run.measure.strips import code_scene
 from harness_datasets import Scene
 from harness_datasets.memory import Imagery, in_given_order, is_in_memory
@@ -64,7 +64,9 @@ def round_trip(
     scene = source.read()
     announce(scene.name, [Reading.of(scene)])
     with Pair(portable, Limits.given(timeout, memory)) as pair:
-        point, *defaults = operating_points(conditions, portable.label, pair.encoder.describe())
+        description = pair.encoder.describe()
+        require_knob(conditions, {portable.label: description})
+        point, *defaults = operating_points(conditions, portable.label, description)
         if defaults:
             raise UsageError(f"give {portable.label} a rate in bits a sample, or a quality")
         pair.start()

@@ -9,6 +9,7 @@ from pathlib import Path
 from harness.errors import UsageError
 from harness.isolation.portable import PortableCodec
 from harness.run.conditions import Conditions
+from harness.run.measure.protocol import require_knob
 from harness.run.measure.survey import Inputs
 from harness.run.pool import open_pool
 from harness.run.runner import LoadedCodec, Runner, Setup
@@ -78,9 +79,7 @@ def _load(runner: Runner, evaluation: Evaluation) -> tuple[list[LoadedCodec], Lo
         if not codecs:
             raise UsageError(f"there is no lossless setting in {lossy}")
         _log.warning("left out, for want of a lossless setting: %s", lossy)
-    fixed = [c for c in codecs if c.description.has_rate and c.description.quality is None]
-    if conditions.quality and fixed and not any(codec.description.quality for codec in codecs):
-        raise UsageError(f"{fixed[0].label} has no quality setting; leave --quality out")
+    require_knob(conditions, {codec.label: codec.description for codec in codecs})
     if isinstance(anchor, str):
         label = DEFAULT_ANCHOR if anchor == USUAL_ANCHOR else anchor
         return codecs, min(codecs, key=lambda c: (c.label != label, not c.description.has_rate))

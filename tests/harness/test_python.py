@@ -93,6 +93,16 @@ def test_a_round_trip_needs_one_image_and_one_setting(arguments, cause):
         harness.round_trip("jpeg", *arguments)
 
 
+def test_a_quality_for_a_codec_that_has_none_is_refused_everywhere(cli, tmp_path):
+    cause = "ccsds121 has no quality setting"
+    with pytest.raises(ValueError, match=cause):
+        harness.round_trip("ccsds121", CUBE, quality=4)
+    np.save(tmp_path / "band.npy", CUBE[0])
+    for command in ("compress", "band.npy", "band.rsc"), ("eval", "--dataset", "band.npy"):
+        run = cli(*command, "--codec", "ccsds121", "--quality", "4")
+        assert (run.returncode, cause in run.stderr) == (2, True), run.stderr
+
+
 def test_the_ranking_is_a_frame(results):
     ranking = harness.rank(to_frame([*results, fail_scene(make_result("flaky"), "scene 0")]))
     assert ranking.codec.tolist() == ["net", "jpeg2000", "big", "flaky"]

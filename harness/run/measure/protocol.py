@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -55,6 +55,13 @@ def operating_points(
             span = f"{knob.worst:g} (worst) to {knob.best:g} (best)"
             raise UsageError(f"the quality of {label} runs from {span}, not {quality:g}")
     return [OperatingPoint(quality=quality) for quality in dict.fromkeys(conditions.quality)]
+
+
+def require_knob(conditions: Conditions, codecs: Mapping[str, Description]) -> None:
+    """A quality must be for at least one of the codecs that run together, given by label."""
+    rated = {label: codec for label, codec in codecs.items() if codec.has_rate}
+    if conditions.quality and rated and not any(codec.quality for codec in rated.values()):
+        raise UsageError(f"{next(iter(rated))} has no quality setting; leave --quality out")
 
 
 def digest(*parts: object) -> str:

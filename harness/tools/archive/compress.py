@@ -19,7 +19,7 @@ from harness.isolation.portable import PortableCodec
 from harness.isolation.process import Limits
 from harness.run.assumptions import Reading, announce
 from harness.run.conditions import Conditions
-from harness.run.measure.protocol import operating_points
+from harness.run.measure.protocol import operating_points, require_knob
 from harness.tools.archive import samples
 from harness.tools.archive.description import carried, palette_indices
 from harness.tools.archive.parallel import in_order
@@ -124,6 +124,7 @@ def one_setting(conditions: Conditions, codec: PortableCodec, description: Descr
         raise UsageError(f"{codec.label} makes no stream; add a codec, as in +jpeg2000")
     if conditions.lossless and not description.promises_lossless:
         raise UsageError(f"there is no lossless setting in {codec.label}")
+    require_knob(conditions, {codec.label: description})
     point, *more = operating_points(conditions, codec.label, description)
     if more:
         raise UsageError(f"{codec.label} needs a setting; give --rate or --quality")
