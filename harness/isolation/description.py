@@ -8,7 +8,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import PackageNotFoundError, distribution, packages_distributions, version
-from itertools import chain, product
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +17,7 @@ from harness_codecs import About, Accepts, Codec, CodecError, Layout, Quality
 from harness_codecs.core.about import about_stages
 from harness_codecs.core.chain import Chain, stages_of
 from harness_codecs.core.contract import files_of, home_of
-from harness_codecs.core.identity import hash_files, source_files
+from harness_codecs.core.identity import hash_files, source_files, weight_choices
 from harness_codecs.core.imports import imported_modules
 from harness_codecs.core.spec import Spec, chain_options
 
@@ -127,12 +126,7 @@ def _named_files(ref: PortableCodec) -> list[Path]:
 
 def _retired_hashes(codec: Codec, ref: PortableCodec) -> list[str | None]:
     """What `weights_hash` was while any of the stages had weights that it has since retired."""
-    choices = (
-        [files_of(stage), *([Path(file)] for file in stage.retired_files())]
-        for stage in stages_of(codec)
-    )
-    _, *earlier = product(*choices)
-    return [hash_files([*chain(*files), *_named_files(ref)]) for files in earlier]
+    return [hash_files([*files, *_named_files(ref)]) for files in weight_choices(codec)[1:]]
 
 
 def _hashed_options(spec: Spec) -> dict[str, str]:

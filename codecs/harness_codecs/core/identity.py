@@ -3,9 +3,11 @@
 import hashlib
 import sys
 from collections.abc import Iterable
+from itertools import chain, product
 from pathlib import Path
 
-from harness_codecs.core.contract import Stage
+from harness_codecs.core.chain import stages_of
+from harness_codecs.core.contract import Stage, files_of
 from harness_codecs.core.imports import import_closure
 
 
@@ -18,6 +20,15 @@ def hash_files(files: Iterable[Path]) -> str | None:
     if len(digests) > 1:
         return hashlib.sha256(" ".join(digests).encode()).hexdigest()
     return digests[0] if digests else None
+
+
+def weight_choices(codec: Stage) -> list[list[Path]]:
+    """The files that it encodes with, then each set in which a stage has weights since retired."""
+    choices = (
+        [files_of(stage), *([Path(file)] for file in stage.retired_files())]
+        for stage in stages_of(codec)
+    )
+    return [[*chain(*files)] for files in product(*choices)]
 
 
 def source_files(stage: Stage) -> list[Path]:

@@ -7,17 +7,15 @@ import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import lru_cache
-from itertools import chain, product
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from harness_codecs.core import exact_samples, fitting, framing
-from harness_codecs.core.chain import Chain, stages_of
+from harness_codecs.core.chain import Chain
 from harness_codecs.core.container import MAX_TILE_SAMPLES
-from harness_codecs.core.contract import Codec, CodecError, Layout, files_of
-from harness_codecs.core.identity import hash_files
+from harness_codecs.core.contract import Codec, CodecError, Layout
+from harness_codecs.core.identity import hash_files, weight_choices
 from harness_codecs.core.plain import PLAIN, is_plain
 from harness_codecs.core.registry import load_codec, unknown
 
@@ -166,11 +164,7 @@ def _prepared(codec: Codec) -> Codec:
 @lru_cache(maxsize=16)
 def _weights_marks(codec: Codec) -> list[str]:
     """Of the weights that it encodes with, and then of those that it still decodes."""
-    choices = (
-        [files_of(stage), *([Path(file)] for file in stage.retired_files())]
-        for stage in stages_of(codec)
-    )
-    return [(hash_files(chain(*files)) or "")[:_WEIGHTS_DIGITS] for files in product(*choices)]
+    return [(hash_files(files) or "")[:_WEIGHTS_DIGITS] for files in weight_choices(codec)]
 
 
 def _checksum(content: bytes) -> bytes:
