@@ -18,15 +18,14 @@ from harness.run.assumptions import some_of
 from harness.run.conditions import Conditions
 from harness.run.evaluate import open_runner
 from harness.run.measure.chosen_metrics import declarations
-from harness.run.measure.protocol import digest, is_missed, protocol_record
-from harness.run.measure.scores import largest_change, score
+from harness.run.measure.protocol import digest, protocol_record, size_columns
+from harness.run.measure.scores import beside_original, largest_change, score
 from harness.run.measure.survey import Inputs, Subject, Unreadable
 from harness.run.provenance import machine
 from harness.run.runner import Progress, Setup
 from harness.tools.score import read_decoded
 from harness_codecs import About
 from harness_codecs.core.registry import is_installed
-from harness_leaderboard.columns import Form
 from harness_leaderboard.results import CodecRecord, Result, Row, SceneRecord
 
 _CARD = "Coded elsewhere. The harness measured the files that it was given, and did not run it."
@@ -125,7 +124,7 @@ def _matched(place: Path, scenes: Sequence[str]) -> dict[str, Path]:
 def _size(stream: Path, scene: SceneRecord, target: float | None) -> dict[str, Any]:
     """A folder holds a scene's stream in parts, such as its strips."""
     parts = sorted(filter(Path.is_file, stream.rglob("*"))) if stream.is_dir() else [stream]
-    hashed, size, pixels = hashlib.sha256(), 0, scene.height * scene.width
+    hashed, size = hashlib.sha256(), 0
     for part in parts:
         try:
             hashed.update(data := part.read_bytes())
@@ -134,15 +133,7 @@ def _size(stream: Path, scene: SceneRecord, target: float | None) -> dict[str, A
         size += len(data)
     if not size:
         raise UsageError(f"the stream {stream} is empty")
-    bps = 8 * size / (scene.bands * pixels)
-    return {
-        "bytes": size,
-        "bps": bps,
-        "bpp": 8 * size / pixels,
-        "ratio": scene.bits / bps,
-        "missed": is_missed(bps, target),
-        "stream_hash": hashed.hexdigest()[:16],
-    }
+    return size_columns(size, scene, target) | {"stream_hash": hashed.hexdigest()[:16]}
 
 
 def _quality(
@@ -153,10 +144,5 @@ def _quality(
     if limit is not None and (error := largest_change(scene, pixels)) > limit:
         return {"status": "failed", "reason": str(broken_bound(limit, error))}
     science = subject.science.on(subject.source, scene, record.peak)
-    columns = score(science, record.sar, pixels).columns()
-    if record.science:
-        columns |= {Form.ORIGINAL.of(name): v for name, v in record.science.original.items()}
-        columns["unmeasured"] = (
-            columns.get("unmeasured") or {}
-        ) | record.science.unmeasured or None
+    columns = beside_original(score(science, record.sar, pixels).columns(), record.science)
     return columns | {"status": "ok", "error_bound": limit}

@@ -17,14 +17,13 @@ from harness.isolation.process import CodecFault, CodecProcess, Limits
 from harness.isolation.timing import Times
 from harness.run.measure import files, link
 from harness.run.measure.chosen_metrics import declarations
-from harness.run.measure.protocol import OperatingPoint, digest, is_missed
-from harness.run.measure.scores import finite, largest_change, score
+from harness.run.measure.protocol import OperatingPoint, digest, size_columns
+from harness.run.measure.scores import beside_original, finite, largest_change, score
 from harness.run.measure.strips import CodedScene, code_scene
 from harness.run.measure.survey import Subject
 from harness_codecs import Layout
 from harness_codecs.core.fitting import Setting
 from harness_datasets import DatasetError, Scene
-from harness_leaderboard.columns import Form
 from harness_leaderboard.results import Row, SceneRecord
 from harness_metrics.registry import built_in_metrics
 
@@ -140,10 +139,7 @@ class Bench:
                 bound = None if channel.bit_errors or channel.packet_loss else bound
             columns |= _stream_columns(case, coded, self._header_bytes(case, scene))
             columns["encode_cpu_s"] = self._on_processor(trip.encoded.times)
-        if record.science:
-            columns |= {Form.ORIGINAL.of(n): v for n, v in record.science.original.items()}
-            reasons = (columns.get("unmeasured") or {}) | record.science.unmeasured
-            columns["unmeasured"] = reasons or None
+        columns = beside_original(columns, record.science)
         if case.kept:
             files.keep(case.kept, coded.framed if case.codec.has_rate else None, pixels, worst)
         shown = pixels if worst is None else worst
@@ -185,18 +181,12 @@ def require_bound(scene: Scene, trip: RoundTrip) -> None:
 
 def _stream_columns(case: Case, coded: CodedScene, header_bytes: int | None) -> dict[str, Any]:
     """The stream, and what making it cost. Only a segmented run tells of its strips."""
-    scene, trip, conditions = case.scene, coded.trip, case.subject.conditions
-    size, pixels = sum(coded.strip_sizes), scene.height * scene.width
-    bps, is_segmented = 8 * size / (scene.bands * pixels), conditions.strip or conditions.channel
-    return {
-        "bytes": size,
+    trip, conditions = coded.trip, case.subject.conditions
+    size, is_segmented = sum(coded.strip_sizes), conditions.strip or conditions.channel
+    return size_columns(size, case.scene, case.setting.target_bps) | {
         "header_bytes": header_bytes and min(header_bytes * len(coded.strip_sizes), size),
-        "bps": bps,
-        "bpp": 8 * size / pixels,
-        "ratio": scene.bits / bps if bps else None,
         "strips": len(coded.segments) if is_segmented else None,
         "largest_strip_bytes": max(coded.strip_sizes) if is_segmented else None,
-        "missed": is_missed(bps, case.setting.target_bps),
         "stream_hash": hashlib.sha256(b"".join(trip.encoded.streams)).hexdigest()[:16],
         "encode_s": round(trip.encoded.times.seconds, 6),
         "encode_once_s": round(trip.encoded.times.once, 6),

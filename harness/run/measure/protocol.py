@@ -115,6 +115,19 @@ def _where_given(scene: SceneRecord) -> list[object]:
     return [part for part in parts if part]
 
 
+def size_columns(size: int, scene: SceneRecord, target: float | None) -> dict[str, Any]:
+    """Of a scene's stream, given its length in bytes."""
+    pixels = scene.height * scene.width
+    bps = 8 * size / (scene.bands * pixels)
+    return {
+        "bytes": size,
+        "bps": bps,
+        "bpp": 8 * size / pixels,
+        "ratio": scene.bits / bps if bps else None,
+        "missed": is_missed(bps, target),
+    }
+
+
 def is_missed(bps: float, target: float | None) -> bool:
     if target is None:
         return False

@@ -12,7 +12,8 @@ from harness.run.measure.science import SceneScience
 from harness_codecs.core.exact_samples import beyond
 from harness_codecs.core.fitting import amplitude
 from harness_datasets import Scene
-from harness_leaderboard.results import SarRecord
+from harness_leaderboard.columns import Form
+from harness_leaderboard.results import SarRecord, ScienceRecord
 from harness_metrics import max_error
 from harness_metrics.registry import measure_scene
 
@@ -44,6 +45,15 @@ def score(science: SceneScience, sar: SarRecord | None, reconstruction: np.ndarr
         change == 0 and _has_the_same_bits(scene, reconstruction),
         rounded(errors) if errors[1:] else None,
     )
+
+
+def beside_original(columns: dict[str, Any], original: ScienceRecord | None) -> dict[str, Any]:
+    """With the science figures of the uncoded scene, and why any could not be measured."""
+    if original is None:
+        return columns
+    figures = {Form.ORIGINAL.of(name): value for name, value in original.original.items()}
+    reasons = (columns.get("unmeasured") or {}) | original.unmeasured
+    return columns | figures | {"unmeasured": reasons or None}
 
 
 def rounded(errors: Iterable[float]) -> list[float | None]:
