@@ -27,14 +27,15 @@ def submitted(result: Result, submission: Submission) -> Result:
 def admission(result: Result, published: Sequence[Result]) -> Iterator[Verdict]:
     """All that can be told without running it."""
     assert result.codec.submission
+    why_not_run = _why_not_run(result)
     faults = {
-        "the audit can run its codec": _why_not_run(result),
+        "the audit can run its codec": why_not_run,
         "its name is its own": _clash(result, published),
         "it finished every case": _unfinished(result),
         "it is on a board's data": _why_apart(result, published),
     }
     yield from (Verdict.of(name, not fault, fault) for name, fault in faults.items())
-    if not _why_not_run(result):
+    if not why_not_run:
         yield _is_from_its_pin(result, PIN.fullmatch(result.codec.submission.install))
     for standing in standings([result], published):
         yield Verdict(

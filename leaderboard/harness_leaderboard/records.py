@@ -194,6 +194,10 @@ class ChannelRecord(Record):
         return self.model_dump(exclude={"packet_loss", "packet_size", "known_losses"})
 
     @property
+    def is_noisy(self) -> bool:
+        return bool(self.bit_errors or self.packet_loss)
+
+    @property
     def hides_damage(self) -> bool:
         """Some damage reaches the decoder, which is not told of it."""
         return bool(self.bit_errors or (self.packet_loss and not self.known_losses))

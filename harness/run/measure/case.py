@@ -136,7 +136,7 @@ class Bench:
                 own = {metric.name: metric for metric in declarations(subject.science.metrics)}
                 trials = link.trials(self._receiver, coded, channel, record.content_hash)
                 columns, worst = link.over_trials(trials, clean, scored, own | built_in_metrics())
-                bound = None if channel.bit_errors or channel.packet_loss else bound
+                bound = None if channel.is_noisy else bound
             columns |= _stream_columns(case, coded, self._header_bytes(case, scene))
             columns["encode_cpu_s"] = self._on_processor(trip.encoded.times)
         columns = beside_original(columns, record.science)

@@ -15,6 +15,7 @@ from harness.run.conditions import Conditions
 from harness.tools.archive.compress import Compressed, one_setting, open_image
 from harness_codecs import Codec, CodecError, Layout
 from harness_codecs.core.bare import MAX_SAMPLES, Standard, require_room
+from harness_codecs.core.container import MAGIC
 from harness_codecs.core.fitting import Setting, promised_error
 from harness_datasets import Metadata
 from harness_datasets.writers import check_format, writing
@@ -62,7 +63,7 @@ def decompress_bare(file: Path, out: Path, codec: PortableCodec, limits: Limits)
         stream = file.read_bytes()
     except OSError as error:
         raise UsageError(f"cannot read {file}: {error.strerror}") from error
-    if stream.startswith(b"RSCH"):
+    if stream.startswith(MAGIC):
         raise UsageError(f"{file} is a container, and not a bare stream; leave --raw out")
     with Pair(codec, limits) as pair:
         pair.decoder.load(_standard)

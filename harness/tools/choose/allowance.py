@@ -41,8 +41,7 @@ class Allowance:
         """None if no limit could keep a promise: it knows nothing of a reference or a link."""
         scenes, conditions = survey.records, survey.conditions
         bounds, link = list(filter(bounds_errors, requirements)), conditions.channel
-        is_noisy = link and (link.bit_errors or link.packet_loss)
-        if not bounds or is_noisy or any(scene.reference_hash for scene in scenes):
+        if not bounds or (link and link.is_noisy) or any(scene.reference_hash for scene in scenes):
             return None
         bands = max(scene.bands for scene in scenes)
         most = {name: np.full(bands, math.inf) for name in ("max_error", NOISE_RATIO)}

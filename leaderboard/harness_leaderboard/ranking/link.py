@@ -50,7 +50,7 @@ def too_few_hits(results: Iterable[Result]) -> str:
 def _on_noisy_link(results: Iterable[Result]) -> list[tuple[Result, int]]:
     """With its number of trials, each result whose streams could be hit."""
     links = ((each, each.protocol.channel) for each in results if not each.codec.filter_only)
-    return [(each, it.trials) for each, it in links if it and (it.bit_errors or it.packet_loss)]
+    return [(each, it.trials) for each, it in links if it and it.is_noisy]
 
 
 def _span(counts: Sequence[int]) -> str:
