@@ -243,6 +243,7 @@ def test_results_made_elsewhere_add_up_and_rank_level_with_the_same_codec(delive
         False,
     )
     assert theirs.comparisons["psnr"].bd_rate == pytest.approx(0, abs=1e-6)
+    assert "made elsewhere" in cli("table", out, "--columns", "bps,psnr").stdout
     assert cli("leaderboard", out).returncode == 0
     pages = "".join(page.read_text() for page in (tmp_path / "site").rglob("*.html"))
     assert all(words in pages for words in ("not run here", "Noise ratio against rate"))

@@ -62,7 +62,7 @@ def overview_table(board: Board, names: Sequence[str], rates: Sequence[float] = 
     """A row for each codec and setting, or for each codec if there are only costs. With `rates`,
     other target rates are left out. None if that leaves no figure."""
     lines = [
-        _Line(replace(entry, rank=None, marks=_faults(entry)), point)
+        _Line(replace(entry, rank=None, marks=_caveats(entry)), point)
         for entry in board.listed
         for point in _points(entry.result, rates)
     ]
@@ -87,8 +87,8 @@ def _points(result: Result, rates: Sequence[float]) -> list[Point]:
     ]
 
 
-def _faults(entry: Entry) -> tuple[Mark, ...]:
-    return tuple(mark for mark in entry.marks if mark in (Mark.FAILED, Mark.SEEN))
+def _caveats(entry: Entry) -> tuple[Mark, ...]:
+    return tuple(mark for mark in entry.marks if mark in (Mark.FAILED, Mark.SEEN, Mark.NOT_RUN))
 
 
 def _column(board: Board, name: str, lines: Sequence[_Line]) -> Column:
