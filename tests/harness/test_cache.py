@@ -141,7 +141,7 @@ def test_editing_the_measuring_code_renews_the_cache(scenes, tmp_path):
 
     bpp, _ = run()
     assert run() == (bpp, True)
-    code = copy / "run" / "measure" / "case.py"
+    code = copy / "run" / "measure" / "protocol.py"
     code.write_text(code.read_text().replace('"bpp": 8 * size', '"bpp": 16 * size'))
     assert run() == (2 * bpp, False)
 
