@@ -77,6 +77,16 @@ def test_the_papers_configurations_have_their_layers():
     assert count(unet.UNet(unet.UNet.architectures["paper"])) == expected
 
 
+def test_merlin_without_aids_is_the_papers_network_and_it_despeckles(field):
+    merlin = load_codec("merlin:aids=false")
+    assert count(merlin.network) == count(unet.UNet(unet.UNet.architectures["paper"]))
+    intensity = merlin.apply(field, Layout.of(field))[0, :80] ** 2
+    assert intensity.mean() == pytest.approx(1, abs=0.1)
+    assert intensity.mean() ** 2 / intensity.var() > 20
+    with pytest.raises(CodecError, match="aids"):
+        load_codec(f"merlin:aids=true,weights={merlin.weights.file}")
+
+
 def test_centring_parts_the_real_from_the_imaginary_and_keeps_the_amplitude(field):
     def leak(z):
         return abs(np.corrcoef(z.real[1:80].ravel(), z.imag[:79].ravel())[0, 1])

@@ -14,7 +14,7 @@ from harness_codecs.methods.sar.preparation import require_complex
 if TYPE_CHECKING:
     from harness_codecs.methods.sar.unet import UNet
 
-SHIPPED_WEIGHTS = shipped("merlin-v2")
+SHIPPED_WEIGHTS, PAPERS_WEIGHTS = shipped("merlin-v2"), shipped("merlin-paper-v1")
 
 
 class Merlin(Learned, Filter):
@@ -24,26 +24,27 @@ class Merlin(Learned, Filter):
     the root of their mean is returned. It is trained with no clean image, each part being the
     other's target.
 
-    It departs from the paper in these ways:
+    `aids=false` picks the paper's own network, which halves the size five times and has layers of
+    32 to 96 channels. The default does so three times, with 16 to 48, but has aids that the paper's
+    lacks:
 
-    - The U-Net halves the size three times, and its layers have 16 to 48 channels. The paper's does
-      so five times, and has 32 to 96.
     - Beside the log of a part's power, the network is given the logs of two local means of it.
-    - No result exceeds the brightest sample within two pixels. Without that limit, a point target
-      can come out far too bright.
-    - The spectrum is centred locally, by the mean phase step between neighbours.
     - Both parts of a strong scatterer are given the same power before the network sees them.
     - The estimate is lowered by its own local variance, which removes the loss's bias.
-    - It was trained on one processor core, on simulated scenes and four real sites. The paper
-      trains on TerraSAR-X.
+    - No result exceeds the brightest sample within two pixels. Without that limit, a point target
+      can come out far too bright.
+
+    Both centre the spectrum locally, by the mean phase step between neighbours. Both were trained
+    on one processor core, on simulated scenes and four real sites. The paper trains on TerraSAR-X.
     """
 
     about = About("MERLIN", "ground", "Dalsasso et al. 2022, doi:10.1109/TGRS.2021.3128621")
     method = "merlin"
     accepts = Accepts(floats=True, complex=True)
 
-    def __init__(self, weights: Path = SHIPPED_WEIGHTS) -> None:
-        super().__init__(weights)
+    def __init__(self, weights: Path | None = None, aids: bool | None = None) -> None:
+        super().__init__(weights or (PAPERS_WEIGHTS if aids is False else SHIPPED_WEIGHTS))
+        self.weights.check_option("aids", aids, self.weights.card["architecture"]["local_means"])
 
     def output_layout(self, layout: Layout) -> Layout:
         return Layout(layout.shape, np.dtype(np.float32), None)
