@@ -160,6 +160,12 @@ def test_repeated_pixels_are_nearly_free(spectral):
     assert np.array_equal(decoded[:, :, 0::4], decoded[:, :, 1::4])
 
 
+def test_without_its_search_for_repeats_they_cost_bits(spectral):
+    stretched, control = CUBE[:, :, np.arange(64) * 3 // 4], load_codec("spectral:repeats=false")
+    (bps, _), (more, _) = (round_trip(each, stretched, quality=80) for each in (spectral, control))
+    assert more > 1.1 * bps
+
+
 def test_a_cube_of_many_blocks_is_as_good_as_one_block(spectral, monkeypatch):
     whole = round_trip(spectral, CUBE, quality=70)[1]
     monkeypatch.setattr(blocks, "MAX_BANDS", 12)

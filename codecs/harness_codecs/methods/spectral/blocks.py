@@ -49,13 +49,13 @@ class Block:
     spectrum: Spectrum
 
     @classmethod
-    def of(cls, pixels: np.ndarray) -> "Block":
+    def of(cls, pixels: np.ndarray, *, finds_repeats: bool = True) -> "Block":
         fill, masks = geometry.find_fill(pixels)
         samples = geometry.painted_over(pixels, masks)
         offsets = None
         if found := Registration.of(samples):
             offsets, samples = found.offsets, found.aligned
-        repeats = geometry.find_repeats(samples)
+        repeats = geometry.find_repeats(samples) if finds_repeats else masks[:0]
         return cls(samples, fill, masks, offsets, repeats, Spectrum.of(samples))
 
 

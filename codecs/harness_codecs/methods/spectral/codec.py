@@ -33,8 +33,8 @@ class Spectral(CodecWithCoders["Model"]):
     - `restore=false` leaves out the second network, which makes decoding faster. `weights` names a
       file from `harness train`.
     - Solid areas of the least or greatest value are treated as fill, and sent as a mask. Pixels
-      that repeat a neighbour, as in cubes resampled by nearest neighbour, are coded once.
-      `klt-jpeg2000` does neither, which explains part of this codec's lead on such products.
+      that repeat a neighbour, as in cubes resampled by nearest neighbour, are coded once, unless
+      `repeats=false`. `klt-jpeg2000` does neither, which explains part of this codec's lead.
     - Bands that lie a quarter of a pixel or more apart are aligned first, as by `register`, where
       that should pay. Some of its figures are not blind: see "Test-set exposure" in docs/claims.md.
     - The reported cost is that of the networks, for one sample of a strong component. Weak
@@ -49,9 +49,11 @@ class Spectral(CodecWithCoders["Model"]):
     stream_version = 5
     preloads = ()  # torch only trains it
 
-    def __init__(self, weights: Path = SHIPPED_WEIGHTS, restore: bool = True) -> None:
+    def __init__(
+        self, weights: Path = SHIPPED_WEIGHTS, restore: bool = True, repeats: bool = True
+    ) -> None:
         super().__init__(weights)
-        self.restore = restore
+        self.restore, self.repeats = restore, repeats
 
     def encode(self, pixels: np.ndarray, layout: Layout, quality: float) -> bytes:
         from harness_codecs.methods.spectral.rates import FINEST_STEP
@@ -116,7 +118,8 @@ class Spectral(CodecWithCoders["Model"]):
         from harness_codecs.methods.spectral.coder import Encoder
         from harness_codecs.methods.spectral.components import RESTORED
 
-        return Encoder(self.coder, pixels, RESTORED if self.restore else 0)
+        restored = RESTORED if self.restore else 0
+        return Encoder(self.coder, pixels, restored, finds_repeats=self.repeats)
 
     def _sealed(self, body: bytes) -> bytes:
         """The stamp's first byte is the envelope's version."""

@@ -31,11 +31,14 @@ _TOLERANCE_BPS, _TOLERANCE_SHARE = 0.004, 0.02
 
 
 class Encoder:
-    def __init__(self, model: Model, pixels: np.ndarray, restored: int) -> None:
+    def __init__(
+        self, model: Model, pixels: np.ndarray, restored: int, *, finds_repeats: bool
+    ) -> None:
         self.model, self.pixels, self.restored = model, pixels, restored
+        self._finds_repeats, self._kept = finds_repeats, list[Block]()
         # A large cube is analysed again for each step, rather than held in memory twice.
-        is_small = pixels.size <= MAX_SAMPLES
-        self._kept = [Block.of(pixels[part]) for part in cut(pixels.shape)] if is_small else []
+        if pixels.size <= MAX_SAMPLES:
+            self._kept = list(self._blocks())
 
     def at_step(self, step: float, steering: Steering | None = None) -> bytes:
         code = round(2048 * math.log2(step / FINEST_STEP))
@@ -81,7 +84,8 @@ class Encoder:
         return step, [each.moved(math.log(step / tried)) for each in expected]
 
     def _blocks(self) -> Iterable[Block]:
-        return self._kept or (Block.of(self.pixels[part]) for part in cut(self.pixels.shape))
+        parts = (self.pixels[part] for part in cut(self.pixels.shape))
+        return self._kept or (Block.of(each, finds_repeats=self._finds_repeats) for each in parts)
 
 
 def decode(model: Model, body: bytes, layout: Layout, version: int) -> np.ndarray:
