@@ -16,6 +16,7 @@ DATASETS = {
     "iss": "ISS",
     "kodak": "Kodak",
     "landsat8": "Landsat 8",
+    "panchromatic": "Four panchromatic sensors",
     "photos": "Photographs",
     "pleiades": "Pléiades",
     "pleiades-noisy": "Noisy Pléiades",

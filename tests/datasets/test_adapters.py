@@ -7,7 +7,7 @@ import skimage.data
 from harness_datasets import DatasetError, ReadOptions, available_datasets, open_dataset
 from harness_datasets.adapter import load_adapter
 
-BUILT_IN = ["aviris", "bsds", "iss", "kodak", "landsat8", "photos", "pleiades"]
+BUILT_IN = ["aviris", "bsds", "iss", "kodak", "landsat8", "panchromatic", "photos", "pleiades"]
 BUILT_IN += ["emit", "enmap", "hyperspectral", "hyspecnet11k", "prisma", "sentinel1", "sentinel2"]
 PRODUCT = "LC09_L1TP_112081_20220209_20220209_02_T1"
 

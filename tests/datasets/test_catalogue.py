@@ -9,12 +9,14 @@ import rasterio
 
 from harness_datasets import ReadOptions, open_dataset
 from harness_datasets.sensors.hyperspectral import hyperspectral
+from harness_datasets.sensors.panchromatic import panchromatic
 from harness_datasets.sensors.pleiades import pleiades, pleiades_noisy
 from harness_datasets.sensors.sar import sar
 from harness_datasets.sensors.sentinel2 import sentinel2, sentinel2_l1b
 
 ADAPTERS = {
     "hyperspectral": hyperspectral,
+    "panchromatic": panchromatic,
     "sar": sar,
     "sentinel2": sentinel2,
     "sentinel2-l1b": sentinel2_l1b,
@@ -42,6 +44,18 @@ def test_every_file_has_its_size_checksum_and_address(shared_file, name):
     rows = catalogue(shared_file, name)
     facts = {path: (int(r["bytes"]), r["sha256"], r["url"]) for path, r in rows.items()}
     assert {f.path: (f.size, f.sha256, f.url) for f in ADAPTERS[name].files} == facts
+
+
+def test_panchromatic_has_each_sensors_depth_and_no_spot_6_at_high_rates(data):
+    depths = {name: scene.bit_depth for name, scene in scenes("panchromatic").items()}
+    assert depths == {
+        "gaofen2_city": 10,
+        "pleiades_melbourne_park": 12,
+        "spot6_airport_fields": 12,
+        "vhr_utm49n_town": 11,
+    }
+    high_rate = {source.name for source in open_dataset("panchromatic", split="high-rate").sources}
+    assert high_rate == depths.keys() - {"spot6_airport_fields"}
 
 
 def test_hyperspectral_is_eight_cubes_and_no_label_map(data, shared_file):
