@@ -8,7 +8,7 @@ from harness_leaderboard.ranking.boards import DEFAULT_ANCHOR
 from harness_leaderboard.ranking.bounds import is_lossless_only
 from harness_leaderboard.ranking.entries import Entry
 from harness_leaderboard.ranking.rate_range import own_targets
-from harness_leaderboard.results import PUBLISHED, Result, read_result, result_files
+from harness_leaderboard.results import PUBLISHED, Result, read_results, result_files
 from harness_leaderboard.tables.bounds import bounds_table
 from harness_leaderboard.tables.grid import Table
 
@@ -61,7 +61,7 @@ def published_beside(result: Result) -> list[Result]:
     """The published results under the same conditions. Only its dataset's files are read."""
     start = f"{result.dataset.name}-{result.dataset.split}-"
     files = result_files(PUBLISHED) if result.dataset.split and PUBLISHED.is_dir() else []
-    found = (read_result(file) for file in files if file.name.startswith(start))
+    found = read_results(file for file in files if file.name.startswith(start))
     return [each for each in found if each.conditions == result.conditions]
 
 

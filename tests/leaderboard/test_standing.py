@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from harness_leaderboard import ResultError, read_results
-from harness_leaderboard.results import result_files
+from harness_leaderboard.results import PUBLISHED, result_files
 from harness_leaderboard.standing import published_beside, standings
 from tests.leaderboard.generated import make_result
 
@@ -19,6 +19,12 @@ def test_published_is_the_packages_results_unless_a_folder_has_that_name(tmp_pat
     Path("published").mkdir()
     with pytest.raises(ResultError, match="holds no result files"):
         read_results(["published"])
+
+
+def test_a_codec_that_was_published_in_several_runs_is_one_rival():
+    [own] = read_results(PUBLISHED.glob("aviris-test-htj2k-*"))
+    rivals = [(each.codec.spec, each.is_bounded) for each in published_beside(own)]
+    assert len([*PUBLISHED.glob("aviris-test-spectral-*")]) > rivals.count(("spectral", False)) == 1
 
 
 def test_a_standing_names_the_rank_and_the_neighbours():
