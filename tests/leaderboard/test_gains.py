@@ -129,6 +129,10 @@ def test_a_codec_that_was_run_further_is_compared_over_the_others_rates():
 NARROW, WIDE = make_result("narrow", 0.1, rates=[0.1, 0.2, 0.4]), [0.05, *RATES, 6]
 
 
+def wide(specs):
+    return [make_result(spec, rates=WIDE) for spec in specs]
+
+
 @pytest.mark.parametrize(
     ("results", "low", "high", "apart"),
     [
@@ -144,9 +148,11 @@ NARROW, WIDE = make_result("narrow", 0.1, rates=[0.1, 0.2, 0.4]), [0.05, *RATES,
         ([ANCHOR, make_result("a"), *(on_knob(k, [0.2, 1, 2]) for k in "kmn")], 0.1, 2, [*"kmn"]),
         ([ANCHOR, on_knob("k", [4, 5, 6])], 0.1, 2, ["k"]),
         ([make_result(rates=[0.5, 1, 2]), make_result("a"), make_result("b")], 0.5, 2, []),
+        ([make_result(rates=WIDE), *wide("ab"), make_result("c"), make_result("d")], 0.1, 2, []),
+        ([make_result(rates=WIDE), *wide("abc"), make_result("d")], 0.05, 6, ["d"]),
     ],
 )
-def test_the_range_is_what_most_codecs_ran(results, low, high, apart):
+def test_the_range_is_what_two_thirds_of_the_codecs_ran(results, low, high, apart):
     board = board_of(*results)
     assert board.rates == RateRange(low, high)
     unranked = [entry for entry in board.entries if not entry.rank]

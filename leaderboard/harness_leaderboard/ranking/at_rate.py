@@ -8,7 +8,7 @@ from harness_leaderboard.ranking.gains import Scores, Scoring
 from harness_leaderboard.ranking.marks import Mark
 from harness_leaderboard.ranking.rate_range import RateRange
 
-STANDARD_RATES = 0.25, 0.5, 1.0, 2.0, 4.0
+STANDARD_RATES = 0.1, 0.25, 0.5, 1.0, 2.0, 4.0
 
 
 @dataclass(frozen=True)

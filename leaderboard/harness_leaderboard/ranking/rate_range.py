@@ -84,19 +84,19 @@ def up_to(result: Result, rate: float) -> Result:
 
 
 def agreed_range(results: Sequence[Result], anchor: Result) -> RateRange:
-    """What most of the codecs were run over, so that no one of them can shrink or widen it.
+    """What two thirds of the codecs were run over, so that no one of them can shrink or widen it.
 
     If at least two codecs were run at target rates, only those count, since a quality setting
     gives different rates on every scene.
     """
     at_targets = [each for each in results if len(own_targets(each)) >= _FEWEST_RATES]
     votes = list(filter(None, map(_run_over, at_targets if at_targets[1:] else results)))
-    own, middle = _run_over(anchor), len(votes) // 2
+    own, outvoted = _run_over(anchor), len(votes) // 3
     if not votes:
         return own
     agreed = RateRange(
-        sorted(vote.low for vote in votes)[middle],
-        sorted((vote.high for vote in votes), reverse=True)[middle],
+        sorted((vote.low for vote in votes), reverse=True)[outvoted],
+        sorted(vote.high for vote in votes)[outvoted],
     )
     has_majority = len(at_targets) > 2 and agreed
     return agreed if has_majority or not own or agreed.share_of(own) >= 0.5 else own
