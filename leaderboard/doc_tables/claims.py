@@ -22,6 +22,7 @@ from doc_tables.published import (
     SPARSE_CONTROLS,
     WITH_CONTROLS,
     board_link,
+    cost,
     curves,
     known,
     markdown,
@@ -35,8 +36,9 @@ from harness_metrics import quality_at
 
 _BY_BAND = [name + PER_BAND + WITH_CONTROLS for name in ("pleiades", "landsat8", "aviris")]
 _OTHER_SPLITS = "hyperspectral", "sentinel2", "sentinel2-l1b"
-_STUDY = [name + PER_BAND + WITH_CONTROLS for name in _OTHER_SPLITS]
+_ON_A_PAR_DB = 0.2  # the most that a model may be behind
 _KODAK, _ISS = "kodak" + WITH_CONTROLS, "iss" + WITH_CONTROLS
+_SPARSE_SIDES = {"decoder": ["decoder"], "both": ["encoder", "decoder"]}
 _UNLISTED, _CASCADE = "adam:scatterers=false", "merlin+jpeg2000"
 _ADAMS_RATES = 0.1, 0.2, 0.3, 0.5
 
@@ -94,6 +96,7 @@ def multirate_claims() -> str:
     ssim_model, saved = "multirate:loss=ssim", saving(_BY_BAND[0], "multirate", "balle2018")
     rows = [row for board in _BY_BAND for row in curves(board)["multirate"].rows]
     miss = max(abs(known(row.bps) - known(row.target_bps)) for row in rows)
+    modulated = _over_fixed_rate()
     return _table(
         beats("psnr", "PSNR", "Fig. 2"),
         beats("ssim_db", "SSIM", "Fig. 2"),
@@ -103,9 +106,10 @@ def multirate_claims() -> str:
         Claim(
             "One model is on a par with one for each rate",
             "Fig. 2",
-            f"The study is on other data, and older than its margin. {_over_fixed_rate('reduced')}",
+            f"Its lead in PSNR. {modulated}",
+            modulated.within(low=-_ON_A_PAR_DB),
         ),
-        Claim("It is on a par with Ballé 2018", "Fig. 2", "Our control is too weak to count"),
+        Claim("It is on a par with Ballé 2018", "Fig. 2", "We have no strong, independent control"),
         Claim(
             "Its encoder needs 64 % fewer operations than Ballé 2018",
             "Table I",
@@ -126,7 +130,7 @@ def denoising_claims() -> str:
     classical, place = "ccsds122+nl-bayes", "Section IV-C1"
 
     def claim(text: str, spec: str, control: str = classical, rate: float = 2) -> Claim:
-        board = "pleiades-noisy" + HIGH_RATE * (rate > 2)
+        board = f"pleiades-noisy{HIGH_RATE if rate > 2 else ''}"
         lead = Evidence.of([board], (spec, control), lead_at(rate))
         measured = f"`{spec}` over `{control}` at {rate:g} bps. {lead}"
         return Claim(text, place, measured, lead.within(low=0).at_our_size("brdnet" in spec))
@@ -189,9 +193,20 @@ def sparse_claims() -> str:
     def both(holds: bool, verdict: Verdict) -> Verdict:
         return Verdict.of_all(Verdict.of(holds), verdict)
 
+    def elsewhere(text: str, place: str, part: str, maccs: int, loss: float) -> Claim:
+        spec, sides = f"{DENSE}:weights={part}.safetensors", _SPARSE_SIDES[part]
+        sparse, dense = (
+            sum(cost(_KODAK, each, f"{side}_maccs_per_pixel") for side in sides)
+            for each in (spec, DENSE)
+        )
+        saved = round(100 - 100 * sparse / dense)
+        lead = Evidence.of([_KODAK], (spec, DENSE), lead_at(1))
+        verdict = both(saved >= maccs, lead.within(low=-loss)).at_our_size()
+        text += f", l1,1 saves {maccs} % of the MACCs for {loss:g} dB"
+        return Claim(text, place, f"{saved} % of the MACCs. {lead}", verdict)
+
     (l1, l1_memory), (l11, l11_memory), (l1inf, _) = map(saves, (L1, L11, L1INF))
     at_4_bpp = Evidence.of([_KODAK], (L11, "jpeg2000"), lead_at(8 / 6))
-    only_encoders = "Only encoders were made sparse"
     return _table(
         claim(
             "l1,1 saves 27 % of the encoder's MACCs and 82 % of its memory, for 1.2 dB",
@@ -211,8 +226,8 @@ def sparse_claims() -> str:
             str(at_4_bpp),
             at_4_bpp.reaches(4).at_our_size(),
         ),
-        Claim("In all layers, l1,1 saves 30 % of the MACCs for 4.5 dB", "Table II", only_encoders),
-        Claim("In the decoder, it saves 33 % for 4.3 dB", "Table III", only_encoders),
+        elsewhere("In all layers", "Table II", "both", 30, 4.48),
+        elsewhere("In the decoder", "Table III", "decoder", 33, 4.32),
     )
 
 
@@ -310,14 +325,14 @@ def _bd_rates(boards: Sequence[str], spec: str, anchor: str, metric: str = "psnr
     return Evidence({board: Finding.of_bd_rates(each) for board, each in found.items()}, "%", 1)
 
 
-def _over_fixed_rate(baseline: str) -> Evidence:
+def _over_fixed_rate() -> Evidence:
     """The study's modulated model against each fixed-rate one, at the rate which that one gave."""
 
     def mean_lead(modulated: Result, *fixed: Result) -> float:
         return -fmean(known(compare(each, modulated).bd_quality) for each in fixed)
 
-    controls = [spec for spec in curves(_STUDY[0]) if spec.startswith(baseline)]
-    return Evidence.of(_STUDY, ("multirate:weights=multirate.safetensors", *controls), mean_lead)
+    controls = [spec for spec in curves(_BY_BAND[0]) if spec.startswith("reduced:weights=")]
+    return Evidence.of(_BY_BAND, ("multirate:weights=multirate.safetensors", *controls), mean_lead)
 
 
 def _cnn_jpeg(board: str) -> tuple[Evidence, Evidence, Evidence]:
