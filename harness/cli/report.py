@@ -33,7 +33,9 @@ _SPARED_WHEN_NARROW = "ssim_db", *SPEEDS  # rather than fold names and figures
 def print_results(results: Sequence[Result], anchor: Result) -> None:
     """Results of one dataset: means over scenes, then the ranking if there is more than one."""
     dataset, count = results[0].dataset, len(results[0].dataset.scenes)
-    title = " ".join(filter(None, (dataset.name, dataset.split, "(simulated)" * dataset.simulated)))
+    title = " ".join(filter(None, (dataset.name, dataset.split)))
+    if dataset.simulated:
+        title += " (simulated)"
     unit = "tile" if results[0].protocol.tile else "scene"
     extent = f"mean over {count} {unit}s" if count != 1 else dataset.scenes[0].name
     how = [f"{results[0].protocol.track} track", *describe_downlink(results[0].protocol)]
@@ -166,7 +168,8 @@ def _cell(mean: Point, metric: Metric) -> str:
         return "lossless" if metric.name == "psnr" and mean.lossless else "-"
     if metric.name in SPEEDS:
         return amount(mean.figures[metric.name])
-    return "*" * bool(metric.name == "bps" and mean.missed) + metric.text(mean.figures[metric.name])
+    text = metric.text(mean.figures[metric.name])
+    return f"*{text}" if metric.name == "bps" and mean.missed else text
 
 
 def _notes(results: Sequence[Result], means: Sequence[tuple[str, Point]]) -> list[str]:

@@ -183,11 +183,8 @@ class Runner:
         folders = self._previews, survey.inputs.keep_folder
         for source, scene, point in ((*each, point) for each in survey.scenes for point in points):
             if isinstance(scene, Unreadable):
-                names: dict[str, Any] = {
-                    "codec": codec.label,
-                    "scene": source.name,
-                } | point.columns(None)
-                yield Known(Outcome(Row(status="failed", reason=scene.reason, **names)))
+                known = {"codec": codec.label, "scene": source.name} | point.columns(None)
+                yield Known(Outcome(Row(status="failed", reason=scene.reason, **known)))
                 continue
             case = Case(*of_codec, survey.inputs.subject(source), scene, point, *folders)
             if (cached := codec.cache.recall(case.key, Row)) and (row := case.reuse(cached.value)):

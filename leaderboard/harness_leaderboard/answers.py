@@ -57,7 +57,8 @@ def make_tables(
     if columns:
         names = column_names(columns, results)
         if not (found := [t for board in boards if (t := overview_table(board, names, rates))]):
-            raise ResultError(f"no result has {', '.join(names)}{' at those rates' * bool(rates)}")
+            where = " at those rates" if rates else ""
+            raise ResultError(f"no result has {', '.join(names)}{where}")
         return found
     made = [_tables(board, by, rates, bool(metrics)) for board in boards]
     tables = [table for each in made for table in each]

@@ -367,10 +367,8 @@ class Result(Record):
 
     def content_hash(self) -> str:
         """The SHA-256 of its compact JSON, without the time at which it was made."""
-        digest, document = (
-            hashlib.sha256(),
-            self._document(iter(self.dataset.scenes), iter(self.rows)),
-        )
+        digest = hashlib.sha256()
+        document = self._document(iter(self.dataset.scenes), iter(self.rows))
         del document["created"]
         for piece in json_pieces(document, margin=b""):
             digest.update(piece)

@@ -51,7 +51,9 @@ class Reconstruction:
     @property
     def figures(self) -> str:
         row = self.row
-        rate = "no rate" if row.bps is None else f"{row.bps:#.3g} bps{' (missed)' * row.missed}"
+        rate = "no rate" if row.bps is None else f"{row.bps:#.3g} bps"
+        if row.missed:
+            rate += " (missed)"
         return f"{rate}, {'lossless' if row.psnr is None else f'{row.psnr:.2f} dB'}"
 
 
@@ -100,9 +102,8 @@ def draw_comparison(original: Original, decoded: Sequence[Reconstruction], view:
     )
     bands = [0] if scene.sar else _composite(scene)
     listed = f"band{'s' * bool(bands[1:])} {', '.join(str(band + 1) for band in bands)}"
-    images = [
-        ("Input" if has_reference else "Original", listed * (scene.bands > 1), original.pixels)
-    ]
+    beneath = listed if scene.bands > 1 else ""
+    images = [("Input" if has_reference else "Original", beneath, original.pixels)]
     if scene.sar and not has_reference:
         images[0] = "Speckled input", "PSNR is against this", original.pixels
     if original.is_simulated:

@@ -1,6 +1,6 @@
 """The file that `harness compress` writes: a header, the coded tiles and a checksum.
 
-docs/compressing.md gives the layout. Nothing here holds more than one tile in memory.
+docs/formats.md gives the layout. Nothing here holds more than one tile in memory.
 """
 
 import hashlib
@@ -181,7 +181,8 @@ def _unpacked(fields: dict[str, Any], most_in_a_tile: int) -> Header:
     stored = _TYPES[fields.get("stored", fields["dtype"])]
     if min(*layout.shape, rows, columns) < 1 or layout.bit_depth not in (None, *range(1, 65)):
         raise ValueError(layout)
-    if (fields.get("split") and stored.itemsize < 2) or layout.dtype.kind == "c" != stored.kind:
+    loses_phase = layout.dtype.kind == "c" and stored.kind != "c"
+    if loses_phase or (fields.get("split") and stored.itemsize < 2):
         raise ValueError(stored)
     if (samples := bands * min(rows, height) * min(columns, width)) > most_in_a_tile:
         raise CodecError(f"it claims {samples:,} samples in one tile")

@@ -1,6 +1,6 @@
 """Wide samples, which are floats, 32-bit integers and complex samples, within an error limit.
 
-The limit is in the samples' own units. docs/codecs.md gives the layout of the stream.
+The limit is in the samples' own units. docs/formats.md gives the layout of the stream.
 """
 
 import math

@@ -74,9 +74,8 @@ def radar_stacks_among(paths: Sequence[Path]) -> tuple[list[Product], list[Path]
     stacks = []
     for files in *matrices, *by_scene(_halves(paths)):
         grids = _by_grid(files)
-        is_one_grid = len(grids.keys() - {None}) == 1 and sum(map(len, grids.values())) == len(
-            files
-        )
+        has_all = sum(map(len, grids.values())) == len(files)
+        is_one_grid = has_all and len(grids.keys() - {None}) == 1
         if is_one_grid and all(grid.dtype[0] != "u" for grid in grids if grid):
             names = tuple(bare_name(file.path) for file in files)
             note = f"files {listing(names, 16)}, joined"

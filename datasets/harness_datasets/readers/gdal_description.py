@@ -37,7 +37,8 @@ def description(dataset: Any) -> Metadata:
     colours = tuple(colour.name for colour in dataset.colorinterp)
     # A writer would take three bands of bytes for colours, unless it is told that they are not.
     states_colours = not set(colours) <= PLAIN_COLOURS or dataset.dtypes == ("uint8",) * 3
-    unread = ["band names"] * (names is None) + ["units"] * (units is None) + _unread(dataset)
+    texts = {"band names": names, "units": units}
+    unread = [what for what in texts if texts[what] is None] + _unread(dataset)
     metadata = replace(
         _with_spectrum(georeferencing(dataset), dict(_by_name(own)), of_bands),
         band_names=names if any(names or ()) else None,

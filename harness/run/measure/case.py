@@ -159,11 +159,8 @@ class Bench:
         """What a strip's bands cost whatever they hold: each the stream of a small flat band."""
         if not case.subject.conditions.per_band:
             return None
-        flat, knob = (
-            np.ones((1, _HEADER_SIDE, _HEADER_SIDE), scene.pixels.dtype),
-            case.codec.quality,
-        )
-        layout = Layout.of(flat, scene.bit_depth)
+        flat = np.ones((1, _HEADER_SIDE, _HEADER_SIDE), scene.pixels.dtype)
+        layout, knob = Layout.of(flat, scene.bit_depth), case.codec.quality
         setting = Setting(quality=knob.worst if knob else None)
         try:
             [stream] = self.pair.encoder.call(child.encode, flat, layout, setting).value.streams

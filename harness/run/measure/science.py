@@ -134,10 +134,8 @@ class SceneScience:
             scale = [each[at] for each in noise] if name == NOISE_RATIO else [self.peak]
             mask = None if valid is None else valid[at]
             figures.append(getattr(harness_metrics, name)(truth[at], image[at], *scale, mask))
-        known, sign = (
-            [each for each in figures if not np.isnan(each)],
-            built_in_metrics()[name].sign,
-        )
+        known = [each for each in figures if not np.isnan(each)]
+        sign = built_in_metrics()[name].sign
         return float(min(known, key=lambda figure: sign * figure, default=np.nan))
 
 

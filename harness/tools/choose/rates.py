@@ -62,10 +62,8 @@ class LowestRate:
         """The scene's lowest round trip that passes, from `least` up; or else its best."""
         trips, inputs = self.trips, self.trips.survey.inputs
         is_of_science = not all(metric.is_of_error for metric in inputs.metrics)
-        may_fall, bits = (
-            is_of_science or not inputs.conditions.more_bits_help,
-            trips.survey.record(scene).bits,
-        )
+        may_fall = is_of_science or not inputs.conditions.more_bits_help
+        bits = trips.survey.record(scene).bits
         while True:
             rows = [row for row in trips.at_rates(scene) if (row.target_bps or 0) >= least]
             probes = [trips.probe(row) for row in rows]

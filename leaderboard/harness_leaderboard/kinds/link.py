@@ -120,7 +120,8 @@ def _at(entry: Entry | None, metric: Metric, rate: float) -> Cell:
     for point in mean_points(entry.result, metric.name):
         if point.target_bps == rate and point.value is not None:
             is_partial = point.scenes < len(entry.result.dataset.scenes)
-            marks = (Mark.MISSED,) * bool(point.missed) + (Mark.PARTIAL,) * is_partial
+            applies = {Mark.MISSED: point.missed, Mark.PARTIAL: is_partial}
+            marks = tuple(mark for mark in applies if applies[mark])
             return Cell(point.value, metric.text(point.value), marks=marks)
     return Cell()
 

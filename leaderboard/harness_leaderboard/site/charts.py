@@ -72,10 +72,8 @@ def _metric(
     metric: Metric, by_scene: Sequence[Sequence[tuple[SceneRecord, Sequence[Row]]]]
 ) -> Json:
     """`original` is what the scenes give before compression, by the name of the view."""
-    shown, key = (
-        ("name", "label", "title", "sign", "digits", "notation"),
-        Form.ORIGINAL.of(metric.name),
-    )
+    shown = "name", "label", "title", "sign", "digits", "notation"
+    key = Form.ORIGINAL.of(metric.name)
     originals = {
         str(index): value
         for index, pairs in enumerate(by_scene)

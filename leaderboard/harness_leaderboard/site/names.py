@@ -8,7 +8,10 @@ from harness_leaderboard.results import Result
 
 def board_name(result: Result) -> str:
     words = f"{result.dataset.name} {result.dataset.split or ''} {result.protocol.track}"
-    words += " strips" * bool(result.protocol.strip) + " noisy" * bool(result.protocol.channel)
+    if result.protocol.strip:
+        words += " strips"
+    if result.protocol.channel:
+        words += " noisy"
     return f"{_slug(words)}-{_digest(repr(result.conditions))}"
 
 
@@ -52,7 +55,7 @@ def compressai_file(result: Result) -> str:
 
 
 def _file_name(result: Result) -> str:
-    return f"{_unique_slug(result.codec.spec)}{'.bounded' * result.is_bounded}.json"
+    return f"{_unique_slug(result.codec.spec)}{'.bounded' if result.is_bounded else ''}.json"
 
 
 def _unique_slug(name: str) -> str:

@@ -124,4 +124,4 @@ def _scored(board: Board, names_anchor: bool) -> str:
     counted = len(board.scoring.scenes)
     if 0 < counted < len(board.dataset.scenes) and not board.metrics[0].is_worst_case:
         words += f" on the {counted} where {board.scoring.counted_where}"
-    return words + f", over {board.anchor.codec.spec}" * names_anchor
+    return f"{words}, over {board.anchor.codec.spec}" if names_anchor else words

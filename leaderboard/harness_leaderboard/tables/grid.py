@@ -118,7 +118,7 @@ class Table:
 
 def signed(value: float, interval: tuple[float, float] | None, form: str) -> Cell:
     ends = ", ".join(f"{end:+z.{form}}" for end in interval or ())
-    text = f"{value:{'+' * bool(value)}z.{form}}"
+    text = f"{value:{'+' if value else ''}z.{form}}"
     return Cell(value, text, interval, interval_text=ends and f"[{ends}]")
 
 

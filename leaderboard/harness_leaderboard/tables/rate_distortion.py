@@ -87,7 +87,7 @@ def cost_table(board: Board) -> Table:
 def cost_cell(cost: Cost, result: Result, anchor: Result) -> Cell:
     if (value := cost.of(result, anchor)) is None:
         return Cell()
-    return Cell(value, amount(value), marks=(Mark.INCOMPLETE,) * cost.is_partial(result))
+    return Cell(value, amount(value), marks=(Mark.INCOMPLETE,) if cost.is_partial(result) else ())
 
 
 def _usual_rates(board: Board) -> Sequence[float]:

@@ -1,4 +1,4 @@
-"""What a stream says before its latents. docs/multirate.md gives the layout."""
+"""What a stream says before its latents. docs/formats.md gives the layout."""
 
 import struct
 from dataclasses import dataclass

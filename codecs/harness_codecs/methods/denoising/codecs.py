@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 TRAINED_LOG_GAINS = 2.7, 4.9  # the noise is as strong as the quantiser's error at 3.8
 
+_PAPER = "Alves de Oliveira et al. 2022, doi:10.1109/LGRS.2022.3145992"
+
 
 class NoisyCodec(CodecWithCoders["Coder"]):
     quality = Quality(worst=0, best=100)
@@ -85,7 +87,7 @@ class CH(NoisyCodec):
       A band whose own deviation is over 96 times that is scaled down further.
     """
 
-    about = About("C-H", "on board", "Alves de Oliveira et al. 2022, doi:10.1109/LGRS.2022.3145992")
+    about = About("C-H", "on board", _PAPER)
     method = "c-h"
 
 
@@ -96,7 +98,7 @@ class CL(NoisyCodec):
     large images. Its options and its departures from the paper are those of `c-h`.
     """
 
-    about = About("C-L", "on board", "Alves de Oliveira et al. 2022, doi:10.1109/LGRS.2022.3145992")
+    about = About("C-L", "on board", _PAPER)
     method = "c-l"
     hyper_layers = 0
 
@@ -109,9 +111,7 @@ class CDH(NoisyCodec):
     about 2.5 bps there is little left for more bits to buy.
     """
 
-    about = About(
-        "CD-H", "on board", "Alves de Oliveira et al. 2022, doi:10.1109/LGRS.2022.3145992"
-    )
+    about = About("CD-H", "on board", _PAPER)
     method = "cd-h"
     denoises = True
     refined_above = (-math.inf,)  # always once, as in training

@@ -1,4 +1,4 @@
-"""Complex bands to streams and back with a trained network. docs/sar.md gives the layout."""
+"""Complex bands to streams and back with a trained network. docs/formats.md has the layout."""
 
 import math
 import struct

@@ -129,11 +129,8 @@ def _transform_back(
                 values = _gathered(_six(row, tile * CHANNELS + channel, _RUN * CHANNELS))
                 for x in range(4):
                     across[y, tile, x, channel] = values[x]
-    rows, lines, line = (
-        across.ravel(),
-        image[top + 1 :].ravel()[(left + 1) * CHANNELS :],
-        image[0].size,
-    )
+    rows = across.ravel()
+    lines, line = image[top + 1 :].ravel()[(left + 1) * CHANNELS :], image[0].size
     for at in range(4 * count * CHANNELS):
         values = _gathered(_six(rows, at, 4 * _RUN * CHANNELS))
         for y in range(4):

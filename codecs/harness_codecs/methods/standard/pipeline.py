@@ -62,11 +62,9 @@ class Numcodecs(Codec):
         chunk: Any = np.ascontiguousarray(pixels)
         for stage in self._stages(layout.dtype, quality):
             found = getattr(chunk, "dtype", np.dtype(np.uint8))
+            taken = getattr(stage, "decode_dtype", getattr(stage, "dtype", found))
             try:
-                # A filter would read the bytes of any other type as its own.
-                if (
-                    taken := getattr(stage, "decode_dtype", getattr(stage, "dtype", found))
-                ) != found:
+                if taken != found:  # a filter would read the bytes of any type as its own
                     raise TypeError(f'it is set up for {taken}; "{{dtype}}" suits any image')
                 with np.errstate(invalid="ignore"):
                     chunk = stage.encode(chunk)
