@@ -74,6 +74,7 @@ nav:
       - CCSDS: ccsds.md
   - Findings:
       - Performance: performance.md
+      - Timings: timings.md
       - The papers' claims: claims.md
   - Reference:
       - Commands and options: commands.md

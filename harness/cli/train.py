@@ -52,7 +52,10 @@ def train(
         ),
     ] = False,
     architecture: Annotated[
-        str, typer.Option(metavar="shipped|paper", help="The layer widths of a new network.")
+        str,
+        typer.Option(
+            metavar="NAME", help="A new network's layer widths: shipped, paper, or for adam wide."
+        ),
     ] = "shipped",
     conditions: Annotated[Conditions, Offer("finding", "reading", split=None)],
     device: Device = "cpu",

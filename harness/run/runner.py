@@ -183,8 +183,9 @@ class Runner:
         folders = self._previews, survey.inputs.keep_folder
         for source, scene, point in ((*each, point) for each in survey.scenes for point in points):
             if isinstance(scene, Unreadable):
-                known = {"codec": codec.label, "scene": source.name} | point.columns(None)
-                yield Known(Outcome(Row(status="failed", reason=scene.reason, **known)))
+                fault = {"status": "failed", "reason": scene.reason} | point.columns(None)
+                names = {"codec": codec.label, "scene": source.name}
+                yield Known(Outcome(Row.model_validate(names | fault)))
                 continue
             case = Case(*of_codec, survey.inputs.subject(source), scene, point, *folders)
             if (cached := codec.cache.recall(case.key, Row)) and (row := case.reuse(cached.value)):

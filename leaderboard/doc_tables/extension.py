@@ -20,11 +20,13 @@ _BEFORE_ALL_OTHERS = 100
 
 def as_published(page: str) -> str:
     """A link to a published result leads to its board. Other links out of the manual lead to
-    `SOURCE_URL` if that is set, and are plain text otherwise."""
+    `SOURCE_URL` if that is set, and are plain text otherwise. It gives the repository's too."""
     # As HTML, because the boards are built apart and would be taken for missing pages.
     page = _RESULT.sub(lambda link: f'<a href="../{_board(link[2])}">{link[1]}</a>', page)
     source = os.environ.get("SOURCE_URL")
     page = _OUTSIDE.sub(rf"[\1]({source}/\2)" if source else r"\1", page)
+    if source:
+        page = page.replace("REPOSITORY_URL", source.partition("/blob/")[0])
     return page.replace(_COMMANDS, command_reference()) if _COMMANDS in page else page
 
 

@@ -9,8 +9,7 @@ from collections.abc import Iterable, Sequence
 from functools import cache
 from pathlib import Path
 
-from harness_leaderboard import Result, mean_curve, read_result, read_results
-from harness_leaderboard.columns import declared_metric
+from harness_leaderboard import Result, read_result, read_results
 from harness_leaderboard.kinds import make_boards
 from harness_leaderboard.ranking.boards import Board
 
@@ -54,29 +53,23 @@ def published(*boards: str) -> list[str]:
     return [board for board in boards if results(board)]
 
 
+def all_results() -> list[Result]:
+    return _read("results")
+
+
 def datasets() -> list[str]:
-    return sorted({each.dataset.name for each in _read("results")})
+    return sorted({each.dataset.name for each in all_results()})
 
 
 @cache
-def ranking(board: str, anchor: str = "jpeg2000") -> Board:
-    (found,) = make_boards(results(board), anchor, ["psnr"])
+def ranking(board: str) -> Board:
+    (found,) = make_boards(results(board), metrics=["psnr"])
     return found
 
 
 def curves(board: str) -> dict[str, Result]:
     """By spec, without the runs at error bounds."""
     return {each.codec.spec: each for each in results(board) if not each.is_bounded}
-
-
-def at(board: str, spec: str, setting: float | None, metric: str = "psnr") -> float:
-    """The figure over all scenes at a target rate or a quality; at None for a single point."""
-    rows = [row for row in curves(board)[spec].rows if setting in row.setting]
-    return known(declared_metric(metric, []).combine(row.number(metric) for row in rows))
-
-
-def targets(board: str, spec: str) -> list[float]:
-    return [known(point.target_bps) for point in mean_curve(curves(board)[spec])]
 
 
 def cost(board: str, spec: str, figure: str = "encoder_maccs_per_pixel") -> float:

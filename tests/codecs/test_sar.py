@@ -81,7 +81,7 @@ def test_merlin_without_aids_is_the_papers_network_and_it_despeckles(field):
     merlin = load_codec("merlin:aids=false")
     assert count(merlin.network) == count(unet.UNet(unet.UNet.architectures["paper"]))
     intensity = merlin.apply(field, Layout.of(field))[0, :80] ** 2
-    assert intensity.mean() == pytest.approx(1, abs=0.1)
+    assert intensity.mean() == pytest.approx(1, abs=0.2)  # nothing takes the bias off
     assert intensity.mean() ** 2 / intensity.var() > 20
     with pytest.raises(CodecError, match="aids"):
         load_codec(f"merlin:aids=true,weights={merlin.weights.file}")

@@ -38,7 +38,8 @@ def test_the_plug_in_runs_as_printed(cli, tmp_path):
     )
     assert cli(*check).returncode == 0
     done = cli(*evaluate, "--no-track")
-    assert (done.returncode, "lossless" in done.stdout) == (0, True)
+    assert done.returncode == 0
+    assert re.search(r"^2 +deflate\.py:Deflate +-\d", done.stdout, re.M), done.stdout
 
 
 def test_the_example_of_a_reversible_stage_conforms(tmp_path):
@@ -109,6 +110,12 @@ def test_a_link_out_of_the_manual_leads_to_the_source_or_is_text(monkeypatch):
     assert as_published(page) == "`tiny.py` and [the gate](gate.md)"
     monkeypatch.setenv("SOURCE_URL", "https://example.org/main")
     assert as_published(page).startswith("[`tiny.py`](https://example.org/main/examples/tiny.py)")
+
+
+def test_the_published_tutorial_gives_the_repositorys_address(monkeypatch):
+    monkeypatch.setenv("SOURCE_URL", "https://example.org/owner/name/blob/0123abc")
+    page = as_published((ROOT / "docs" / "tutorial.md").read_text("utf-8"))
+    assert "pip install git+https://example.org/owner/name\n" in page
 
 
 def test_the_settings_files_are_valid(tmp_path):
