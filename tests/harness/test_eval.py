@@ -145,7 +145,10 @@ def test_the_fingerprint_tells_conditions_apart(tmp_path):
     [
         (["--codec", "jpeg200"], "did you mean 'jpeg2000'"),
         (["--codec", "multirate:wieghts=x"], "option 'wieghts'"),
-        (["--codec", "multirate:weights=none.safetensors"], "no such weights file"),
+        (
+            ["--codec", "multirate:weights=none.safetensors"],
+            "no such weights file: none.safetensors",
+        ),
         (["--codec", "absent.py:Thing"], "no such codec file"),
         (["--codec", "jpeg", "--dataset", "avris"], "unknown dataset 'avris'"),
         (["--codec", "jpeg", "--rates", "0"], "above zero"),

@@ -28,7 +28,7 @@ class Learned(Stage):
             cls.method = cls.__name__
 
     def __init__(self, weights: Path) -> None:
-        self.weights = Weights.open(Path(weights).expanduser().absolute(), self.method)
+        self.weights = Weights.open(Path(weights).expanduser(), self.method)
         retired = earlier_versions(self.weights.file)
         self.retired = [Weights.open(file, self.method) for file in retired]
 

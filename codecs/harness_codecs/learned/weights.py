@@ -37,7 +37,7 @@ class Weights:
             raise CodecError(f"{file} has weights format {version}; upgrade rs-codec-harness")
         if made_for != method:
             raise CodecError(f"{file} holds weights for {made_for}, not {method}")
-        return cls(file, card)
+        return cls(file.absolute(), card)
 
     def arrays(self) -> dict[str, np.ndarray]:
         return load_file(self.file)
