@@ -127,6 +127,12 @@ def test_masks_reach_the_sparsity_asked_for(codecs, constraint):
     assert 0.57 < kept.float().mean() <= 0.6
 
 
+def test_a_decoder_as_sparse_as_the_papers_still_takes_the_whole_latent(codecs):
+    masks = Sparsity("l11", ("decoder",), 0.87).masks(Network.load(codecs["none"].weights))
+    assert masks["decoder.0.bias"].all()
+    assert not masks["decoder.2.branch.0.bias"].all()
+
+
 def test_the_controls_remove_residual_branches_or_whole_filters():
     torch.manual_seed(0)
     dense = Network(Network.architectures["shipped"])

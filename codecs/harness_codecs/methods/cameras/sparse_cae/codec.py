@@ -35,8 +35,8 @@ class SparseCae(CodecWithCoders["Coder"]):
     - Training starts from a wavelet and minimises rate plus squared error with SOAP and weight
       decay, where the paper has a random start, the Huber loss and Adam. It lasted 24,000 steps
       of four small patches, on one processor core.
-    - The projection takes all filters together, except those of the layer next to the image.
-      Weights that read or feed a dead filter are masked with it.
+    - The projection takes all filters together, except those of the encoder's first layer and of
+      the decoder's first and last. Weights that read or feed a dead filter are masked with it.
     - The dense model's training is the first descent of all three sparse ones. Each of these
       then took as many steps as it did, from the same initial weights.
     - It takes 8-bit images. The colour network also serves grey ones, as three equal bands.

@@ -55,15 +55,15 @@ class Sparsity:
     def _projected(self, kernels: State, radius: float) -> State:
         """All filters together, as the rows of one matrix.
 
-        The layer next to the image is spared. It holds about 1 % of the weights, and its
-        filters are so short that they would be the first to die.
+        The layers with the shortest filters are spared: the encoder's first, and the decoder's
+        first and last. They would be the first to die, and the whole signal passes through them.
         """
-        spared = min(kernels, key=lambda name: kernels[name].numel())
-        layers = {name: kernel for name, kernel in kernels.items() if name != spared}
+        shortest = min(kernel[0].numel() for kernel in kernels.values())
+        layers = {name: kernel for name, kernel in kernels.items() if kernel[0].numel() > shortest}
         filters = [row for kernel in layers.values() for row in kernel.flatten(1)]
         matrix = nn.utils.rnn.pad_sequence(filters, batch_first=True).numpy()
         rows = torch.from_numpy(PROJECTIONS[self.constraint](matrix, radius))
-        projected = {spared: kernels[spared]}
+        projected = dict(kernels)
         for name, kernel in layers.items():
             projected[name] = rows[: len(kernel), : kernel[0].numel()].reshape(kernel.shape)
             rows = rows[len(kernel) :]
