@@ -66,7 +66,7 @@ def test_a_run_holds_its_curve_its_gain_and_its_dataset(out, tmp_path):
     )
     assert {key for key in run.data.metrics if "/" not in key} == {
         *("bd_psnr", "bd_rate", "psnr", "bps"),
-        *(f"psnr_at_{rate}bps" for rate in (0.25, 0.5, 1, 2)),
+        *(f"psnr_at_{rate}bps" for rate in (0.1, 0.25, 0.5, 1, 2)),
     }
     assert min(run.data.metrics).startswith("at a fixed rate/psnr_at_")
     history = {each.step: each.value for each in client.get_metric_history(run.info.run_id, "psnr")}
