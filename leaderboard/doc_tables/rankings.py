@@ -31,15 +31,11 @@ def headline() -> str:
     """The front page's answers at 1 bps and without loss."""
 
     def cell(answer: Answer, entry: Entry | None) -> str:
-        if entry is None:
-            return ""
-        if answer.rate:
-            gain = answer.board.gain(entry)
-            figure = f"{signed(known(gain and gain.value))} dB"
-        else:
-            sizes = size_scores(entry)
-            figure = f"{fmean(sizes.values if sizes else ()):.2f} bps"
-        return f"`{entry.result.codec.name}` {figure}"
+        if entry and answer.rate and (gain := answer.board.gain(entry)):
+            return f"`{entry.result.codec.name}` {signed(gain.value)} dB"
+        if entry and not answer.rate and (sizes := size_scores(entry)):
+            return f"`{entry.result.codec.name}` {fmean(sizes.values):.2f} bps"
+        return ""
 
     def cells(answer: Answer | None) -> list[str]:
         if answer is None:
