@@ -40,7 +40,8 @@ _ON_A_PAR_DB = 0.2  # the most that a model may be behind
 _KODAK, _ISS = "kodak" + WITH_CONTROLS, "iss" + WITH_CONTROLS
 _SPARSE_SIDES = {"decoder": ["decoder"], "both": ["encoder", "decoder"]}
 _UNLISTED, _CASCADE = "adam:scatterers=false", "merlin+jpeg2000"
-_ADAMS_RATES = 0.1, 0.2, 0.3, 0.5
+_PAPERS_MERLIN = "merlin:aids=false"
+_ADAMS_RATES = 0.1, 0.2, 0.3, 0.5, 0.7
 
 Figure = Callable[..., float | None]
 
@@ -232,36 +233,26 @@ def sparse_claims() -> str:
 
 
 def sar_claims() -> str:
-    def lead(control: str, rate: float) -> Evidence:
-        return Evidence.of(["sar-sim"], (_UNLISTED, control), lead_at(rate))
+    def own(board: str, figure: Callable[[Result], float], unit: str = "dB") -> Evidence:
+        return Evidence.of([board], [_UNLISTED], figure, unit)
 
-    def leads_by(figure: float, name: str, control: str) -> Claim:
-        text, found = f"It leads {name} by {figure:g} dB at 0.3 bps", lead(control, 0.3)
-        return Claim(text, "Section 5", str(found), found.reaches(figure).at_our_size())
-
-    def own(board: str, figure: Callable[[float], float], metric: str, unit: str) -> Evidence:
-        return Evidence.of([board], [_UNLISTED], lambda r: figure(_at(r, 0.3, metric)), unit)
-
-    def looks(adam: Result, merlin: Result) -> float:
-        return math.log2(_at(adam, 0.3, "enl") / _at(merlin, None, "enl"))
-
-    leads = {rate: lead(_CASCADE, rate) for rate in _ADAMS_RATES}
-    least = min(leads, key=lambda rate: leads[rate].findings["sar-sim"].mean)
-    contrast, bias = (
-        own("sar-sim", float, "delta_c_bg", "dB"),
-        own("sar", lambda x: x - 1, "mor", ""),
-    )
-    smoother = Evidence.of(["sar"], (_UNLISTED, "merlin"), looks, "doublings")
+    lead = _adams_lead("jpeg2000", 0.3)
+    detail = own("sar-sim", lambda adam: _at(adam, 0.3) - _at(adam, 0.1))
+    contrast = own("sar-sim", lambda adam: _at(adam, 0.3, "delta_c_bg"))
+    bias = own("sar", lambda adam: _at(adam, 0.3, "mor") - 1, "")
     return _table(
         Claim(
-            "It beats MERLIN and JPEG 2000 in cascade at every rate",
-            "Abstract",
-            f"The least lead from 0.1 bps up is at {least:g} bps. {leads[least]}",
-            Verdict.of_all(*(each.within(low=0) for each in leads.values())).at_our_size(),
+            "It leads JPEG 2000 on the speckled image by 6 dB at 0.3 bps",
+            "Section 5",
+            str(lead),
+            lead.reaches(6).at_our_size(),
         ),
-        leads_by(1.5, "the cascade", _CASCADE),
-        Claim("It leads the cascade by 2 dB at 0.7 bps", "Abstract", "It was run up to 0.5 bps"),
-        leads_by(6, "JPEG 2000 on the speckled image", "jpeg2000"),
+        Claim(
+            "More rate keeps more detail",
+            "Conclusions",
+            f"PSNR at 0.3 bps over that at 0.1. {detail}",
+            detail.within(low=0).at_our_size(),
+        ),
         Claim(
             "It keeps a reflector's contrast within 0.61 dB",
             "Table 2",
@@ -274,13 +265,16 @@ def sar_claims() -> str:
             f"MoR less 1 at 0.3 bps. {bias}",
             bias.within(-0.04, 0.04).at_our_size(),
         ),
-        Claim(
-            "It smooths even ground more than MERLIN alone",
-            "Table 1",
-            f"ENL over MERLIN's at 0.3 bps. {smoother}",
-            smoother.within(low=0).at_our_size(),
-        ),
     )
+
+
+def sar_claims_against_merlin() -> str:
+    def cell(claim: Claim) -> str:
+        return f"**{claim.verdict.value}**. {claim.measured}"
+
+    pairs = zip(_against(_PAPERS_MERLIN), _against("merlin"), strict=True)
+    rows = ([f"{a.text} ({a.place})", cell(a), cell(b)] for a, b in pairs)
+    return markdown(["The claim", "With the paper's MERLIN", "With our stronger MERLIN"], rows)
 
 
 def other_findings() -> str:
@@ -292,6 +286,9 @@ def other_findings() -> str:
 
     def sar(*pair: str) -> Evidence:
         return Evidence.of(["sar-sim"], pair, lead_at(0.3))
+
+    def away(ours: Result, theirs: Result) -> float:
+        return _at(ours, 0.3, "psnr_away") - _at(theirs, 0.3, "psnr_away")
 
     pair, (psnr, _, ratio) = ("multirate", "jpeg2000"), _cnn_jpeg(_KODAK)
     rows = {
@@ -306,6 +303,9 @@ def other_findings() -> str:
     for spec, name in SPARSE_CONTROLS.items():
         text = f"l1,1 over `{name}`, which saves as many MACCs, at 3 bits a pixel"
         rows[text] = Evidence.of([_KODAK], (L11, spec), lead_at(1))
+    for cascade in f"{_PAPERS_MERLIN}+jpeg2000", _CASCADE:
+        text = f"`{_UNLISTED}` over `{cascade}` at 0.3 bps, away from scatterers"
+        rows[text] = Evidence.of(["sar-sim" + WITH_CONTROLS], (_UNLISTED, cascade), away)
     rows["`adam` over the cascade at 0.3 bps, if both list the scatterers"] = sar(
         "adam", f"scatterers+{_CASCADE}"
     )
@@ -333,6 +333,51 @@ def _over_fixed_rate() -> Evidence:
 
     controls = [spec for spec in curves(_BY_BAND[0]) if spec.startswith("reduced:weights=")]
     return Evidence.of(_BY_BAND, ("multirate:weights=multirate.safetensors", *controls), mean_lead)
+
+
+def _adams_lead(control: str, rate: float) -> Evidence:
+    return Evidence.of(["sar-sim"], (_UNLISTED, control), lead_at(rate))
+
+
+def _against(merlin: str) -> list[Claim]:
+    """ADAM's claims against that despeckler, alone and in cascade with JPEG 2000."""
+
+    def claim(text: str, place: str, found: Evidence, figure: float = 0) -> Claim:
+        return Claim(text, place, str(found), found.reaches(figure).at_our_size())
+
+    def less_change(adam: Result, other: Result) -> float:
+        return _at(other, 0.3, "delta_c_bg") - _at(adam, 0.3, "delta_c_bg")
+
+    def looks(adam: Result, alone: Result) -> float:
+        return math.log2(_at(adam, 0.3, "enl") / _at(alone, None, "enl"))
+
+    cascade = f"{merlin}+jpeg2000"
+    leads = {rate: _adams_lead(cascade, rate) for rate in _ADAMS_RATES}
+    least = min(leads, key=lambda rate: leads[rate].findings["sar-sim"].mean)
+    over_alone = Evidence.of(
+        ["sar-sim"], (_UNLISTED, merlin), lambda adam, alone: _at(adam, 0.3) - _at(alone, None)
+    )
+    return [
+        Claim(
+            "It beats the cascade at every rate, here from 0.1 to 0.7 bps",
+            "Abstract",
+            f"The least lead is at {least:g} bps. {leads[least]}",
+            Verdict.of_all(*(each.within(low=0) for each in leads.values())).at_our_size(),
+        ),
+        claim("It leads the cascade by 1.5 dB at 0.3 bps", "Section 5", leads[0.3], 1.5),
+        claim("It leads the cascade by 2 dB at 0.7 bps", "Abstract", leads[0.7], 2),
+        claim(
+            "At 0.3 bps it changes a reflector's contrast less than the cascade does",
+            "Abstract and Table 2",
+            Evidence.of(["sar-sim"], (_UNLISTED, cascade), less_change),
+        ),
+        claim("At 0.3 bps it despeckles better than MERLIN alone", "Abstract", over_alone),
+        claim(
+            "It also smooths even ground more, by ENL",
+            "Table 1",
+            Evidence.of(["sar"], (_UNLISTED, merlin), looks, "doublings"),
+        ),
+    ]
 
 
 def _cnn_jpeg(board: str) -> tuple[Evidence, Evidence, Evidence]:
@@ -365,6 +410,6 @@ def _table(*claims: Claim) -> str:
 
 
 TABLES = (
-    *(multirate_claims, denoising_claims, onboard_claims, sparse_claims, sar_claims),
-    other_findings,
+    *(multirate_claims, denoising_claims, onboard_claims, sparse_claims),
+    *(sar_claims_against_merlin, sar_claims, other_findings),
 )
