@@ -73,6 +73,18 @@ def test_neither_a_lossless_scene_nor_an_unspent_budget_costs_the_best_codec_its
     assert found.board.caveat(found.ranked[0]) == "cannot spend all of 2 bps on 1 of 4 scenes"
 
 
+def test_an_unranked_codecs_gain_leaves_out_the_scenes_that_the_ranking_does():
+    anchor, best, short = on("x", 5, 200, a=0.25, b=0.5)
+    best = edit_rows(
+        best, lambda row: (row.scene, row.target_bps) == ("scene 0", 2), lossless=True, psnr=None
+    )
+    short = edit_rows(short, lambda row: row.scene == "scene 1", missed=True, bps=3.0)
+    found = answer([anchor, best, short], rate=2)
+    [entry] = found.unranked
+    assert found.board.why_unranked(entry) == "cannot go as low as 2 bps on 1 of 4 scenes"
+    assert found.board.any_gain(entry).span == "at 2 bps, on 3 of 4 scenes"
+
+
 def test_a_codec_that_does_better_at_a_lower_rate_is_said_to_count_there():
     anchor, noisy = on("x", 3, 200, a=0.5)
     noisy = edit_rows(noisy, lambda row: row.target_bps == 2, psnr=20.0)

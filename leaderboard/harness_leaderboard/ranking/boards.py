@@ -212,7 +212,7 @@ class Board:
         ours, theirs = entry.curves, (over or self.anchor_entry).curves
         if (gain := self.gain(entry, over)) or not (ours and theirs and self.scoring.interpolates):
             return gain
-        return gain_at_shared_rates(ours, theirs, self.rates)
+        return gain_at_shared_rates(ours, theirs, self.scoring)
 
     def lines_held(self, entry: Entry) -> int | None:
         """By its encoder. None is the whole image."""

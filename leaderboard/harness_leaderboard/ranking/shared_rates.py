@@ -3,17 +3,18 @@
 from statistics import fmean
 
 from harness_leaderboard.ranking.curves import Curves
-from harness_leaderboard.ranking.gains import Gain
+from harness_leaderboard.ranking.gains import Gain, Scoring
 from harness_leaderboard.ranking.rate_range import RateRange, common
 
 _NARROWEST = 1.5  # the factor between the ends of a range that is worth keeping to
 
 
-def gain_at_shared_rates(ours: Curves, theirs: Curves, wanted: RateRange) -> Gain | None:
+def gain_at_shared_rates(ours: Curves, theirs: Curves, scoring: Scoring) -> Gain | None:
     """Over the rates that the two share on every scene, or else over those of each scene. It keeps
-    to the `wanted` rates where they leave enough."""
-    pairs = list(zip(ours.scenes, theirs.scenes, strict=True))
-    overlaps = {index: common([a.rates, b.rates]) for index, (a, b) in enumerate(pairs)}
+    to the board's scenes, and to its rates where they leave enough."""
+    wanted, counted = scoring.rates, scoring.scenes or range(len(ours.scenes))
+    pairs = {index: (ours.scenes[index], theirs.scenes[index]) for index in counted}
+    overlaps = {index: common([a.rates, b.rates]) for index, (a, b) in pairs.items()}
     ranges = {index: each for index, each in overlaps.items() if each.low <= each.high}
     if not (ranges and ours.metric.sign):
         return None
