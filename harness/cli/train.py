@@ -53,9 +53,7 @@ def train(
     ] = False,
     architecture: Annotated[
         str,
-        typer.Option(
-            metavar="NAME", help="A new network's layer widths: shipped, paper, or for adam wide."
-        ),
+        typer.Option(metavar="NAME", help="A new network's layer widths: shipped or paper."),
     ] = "shipped",
     conditions: Annotated[Conditions, Offer("finding", "reading", split=None)],
     device: Device = "cpu",

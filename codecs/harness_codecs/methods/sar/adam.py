@@ -14,7 +14,7 @@ from harness_codecs.methods.sar.preparation import require_complex
 if TYPE_CHECKING:
     from harness_codecs.methods.sar.adam_coder import Coder
 
-SHIPPED_WEIGHTS, UNLISTED_WEIGHTS = shipped("adam-v2"), shipped("adam-unlisted-v1")
+SHIPPED_WEIGHTS, UNLISTED_WEIGHTS = shipped("adam-v3"), shipped("adam-unlisted-v2")
 LOG_GAINS = Quality(worst=-3, best=4)  # at quality 0 and 100
 
 
@@ -31,7 +31,9 @@ class Adam(CodecWithCoders["Coder"]):
       autoencoder. They are the samples 10 dB over their local background, so the calibration does
       not matter. Below quality 23 the faintest are dropped. `scatterers=false` picks a model with
       no such list, as in the paper. The stage `scatterers` gives another method the same list.
-    - The layers have 16, 32, 48 and 64 channels, and the paper's have 128. The hyperprior has two
+    - With `scatterers=false`, training drew more patches around scatterers, and gave those samples
+      more weight in the loss. Plain `adam` was fine-tuned from that model.
+    - The layers have 32, 64, 80 and 96 channels, and the paper's have 128. The hyperprior has two
       layers, and the paper's has three.
     - Beside the log of a part's power, the network is given the logs of two local means of it.
     - One model serves all rates, through its quantiser step. The channel that holds local means
@@ -39,6 +41,7 @@ class Adam(CodecWithCoders["Coder"]):
     - The spectrum is centred locally, by the mean phase step between neighbours.
     - It was trained on one processor core, on simulated scenes and four real sites. The paper
       trains on TerraSAR-X.
+    - Its figures are not blind: see "Test-set exposure" in docs/claims.md.
     """
 
     about = About("ADAM", "on board", "Amao-Oliva et al. 2025, doi:10.1016/j.isprsjprs.2024.12.016")

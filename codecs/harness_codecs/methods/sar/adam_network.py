@@ -47,9 +47,8 @@ class Network(Hyperprior):
     architecture: Architecture
     architectures: ClassVar = {
         "shipped": Architecture(
-            (16, 32, 48, 64), (32, 12), local_means=True, lists_scatterers=True
+            (32, 64, 80, 96), (48, 16), local_means=True, lists_scatterers=True
         ),
-        "wide": Architecture((32, 64, 80, 96), (48, 16), local_means=True, lists_scatterers=False),
         "paper": Architecture(
             (128, 128, 128, 128), (256, 256, 256), local_means=False, lists_scatterers=False
         ),
