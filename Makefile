@@ -2,7 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 # Most of the libraries' modules are never imported, so each is compiled only when it first is.
 INSTALL := $(BIN)/pip install --quiet --no-compile --constraint constraints.txt
-EVAL := $(BIN)/harness eval --no-track
+# A second worker's load would bend the times that are published.
+EVAL := $(BIN)/harness eval --no-track --workers 1
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint benchmark results tables manual site

@@ -60,7 +60,8 @@ def against_klt() -> str:
         found = curves(board + WITH_CONTROLS)
         if spec not in found:
             return ""
-        comparison = compare(up_to(found[spec], 2), found["klt-jpeg2000"])
+        baseline = found.get("register+klt-jpeg2000", found["klt-jpeg2000"])
+        comparison = compare(up_to(found[spec], 2), baseline)
         return _percent(known(comparison.bd_rate), comparison.interval)
 
     specs = "spectral", "spectral:repeats=false"

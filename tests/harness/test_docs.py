@@ -68,9 +68,8 @@ def test_the_tables_come_from_the_published_results():
 def test_the_published_results_are_complete_and_show_only_what_they_may():
     results = read_results([ROOT / "leaderboard" / "results"])
     published = {stage.partition(":")[0] for r in results for stage in r.codec.spec.split("+")}
-    adapters, not_yet_run = {"command", "compressai", "gdal", "numcodecs"}, {"klt", "register"}
-    adapters.add("stabilise")  # it needs a mission's own noise
-    assert published == {*available_codecs()} - adapters - not_yet_run
+    need_a_users_own = {"command", "compressai", "stabilise"}  # program, checkpoint and noise
+    assert published == {*available_codecs()} - need_a_users_own
     for result in results:
         assert all(row.status == "ok" and not row.seen_in_training for row in result.rows)
         if any(scene.preview for scene in result.dataset.scenes):
@@ -78,10 +77,11 @@ def test_the_published_results_are_complete_and_show_only_what_they_may():
             assert source in [("aviris", "sample"), ("sar-sim", "sample")]
 
 
-def test_a_published_codec_has_one_setting_for_rates_and_one_for_error_bounds():
+def test_a_codec_has_a_second_published_setting_only_where_that_is_another_way_to_use_it():
+    of_use = {"ccsds122", "gdal", "jpeg2000"}  # streaming, a COG's compressor, quality layers
     for board in make_boards(read_results([ROOT / "leaderboard" / "results"]), metrics=["psnr"]):
         codecs = [(r.codec.name, r.codec.weights_hash, r.is_bounded) for r in board.results]
-        assert len(codecs) == len(set(codecs)), board.dataset.name
+        assert {each[0] for each in codecs if codecs.count(each) > 1} <= of_use, board.dataset.name
 
 
 def test_the_python_example_runs(capsys):

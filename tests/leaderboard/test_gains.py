@@ -49,7 +49,10 @@ def scipy_scores(result, rates):
     scores, (low, high) = [], np.log([rates.low, rates.high])
     for _, rows in rows_by_scene(result):
         x, y = np.array(sorted({row.bps: row.psnr for row in rows if row.psnr}.items())).T
-        scores.append(PchipInterpolator(np.log(x), y).integrate(low, high) / (high - low))
+        pays = y == np.maximum.accumulate(y)
+        scores.append(
+            PchipInterpolator(np.log(x[pays]), y[pays]).integrate(low, high) / (high - low)
+        )
     return np.array(scores)
 
 

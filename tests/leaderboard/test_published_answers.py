@@ -105,7 +105,8 @@ def psnr_within(rows, budget):
             frontier[np.log(row["bps"])] = row["psnr"]
     if len(frontier) == 1:
         return next(iter(frontier.values()))
-    rate = np.clip(np.log(budget), min(frontier), max(frontier) + 0.02 * (max(reached) >= budget))
+    still_rises = max(reached) >= budget and np.log(max(r["bps"] for r in lossy)) in frontier
+    rate = np.clip(np.log(budget), min(frontier) - 0.02, max(frontier) + 0.02 * still_rises)
     return float(PchipInterpolator(list(frontier), list(frontier.values()))(rate))
 
 
@@ -137,7 +138,7 @@ def scores_at(runs, rate):
 
 
 @pytest.mark.parametrize("imagery", DATASETS)
-@pytest.mark.parametrize("rate", [0.25, 0.5, 1, 2, 4, 0])
+@pytest.mark.parametrize("rate", [0.1, 0.25, 0.5, 1, 2, 4, 0])
 def test_the_front_pages_leaders_follow_from_the_rows(front_page, files, imagery, rate):
     card = front_page.find(id=names.rate_id(rate)).find(attrs={"data-imagery": imagery})
     split = "high-rate" if imagery == "Panchromatic" and rate in (4, 0) else "test"
