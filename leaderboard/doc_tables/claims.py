@@ -287,9 +287,7 @@ def other_findings() -> str:
     def sar(*pair: str) -> Evidence:
         return Evidence.of(["sar-sim"], pair, lead_at(0.3))
 
-    def away(ours: Result, theirs: Result) -> float:
-        return _at(ours, 0.3, "psnr_away") - _at(theirs, 0.3, "psnr_away")
-
+    away = lead_at(0.3, "psnr_away")
     pair, (psnr, _, ratio) = ("multirate", "jpeg2000"), _cnn_jpeg(_KODAK)
     rows = {
         "`multirate`'s BD-rate with no headers counted": Evidence.of(_BY_BAND, pair, bare, "%"),
@@ -345,9 +343,6 @@ def _against(merlin: str) -> list[Claim]:
     def claim(text: str, place: str, found: Evidence, figure: float = 0) -> Claim:
         return Claim(text, place, str(found), found.reaches(figure).at_our_size())
 
-    def less_change(adam: Result, other: Result) -> float:
-        return _at(other, 0.3, "delta_c_bg") - _at(adam, 0.3, "delta_c_bg")
-
     def looks(adam: Result, alone: Result) -> float:
         return math.log2(_at(adam, 0.3, "enl") / _at(alone, None, "enl"))
 
@@ -369,7 +364,7 @@ def _against(merlin: str) -> list[Claim]:
         claim(
             "At 0.3 bps it changes a reflector's contrast less than the cascade does",
             "Abstract and Table 2",
-            Evidence.of(["sar-sim"], (_UNLISTED, cascade), less_change),
+            Evidence.of(["sar-sim"], (cascade, _UNLISTED), lead_at(0.3, "delta_c_bg")),
         ),
         claim("At 0.3 bps it despeckles better than MERLIN alone", "Abstract", over_alone),
         claim(

@@ -92,9 +92,9 @@ def value_at(result: Result, setting: float | None, metric: str = "psnr") -> flo
     return row.number(metric)
 
 
-def lead_at(setting: float) -> Callable[[Result, Result], float]:
-    """The first result's PSNR less the second's."""
-    return lambda ours, theirs: known(value_at(ours, setting)) - known(value_at(theirs, setting))
+def lead_at(setting: float, metric: str = "psnr") -> Callable[[Result, Result], float]:
+    """The first result's figure less the second's."""
+    return lambda a, b: known(value_at(a, setting, metric)) - known(value_at(b, setting, metric))
 
 
 def _on_scene(result: Result, name: str) -> Result:
