@@ -86,22 +86,17 @@ def by_scene(
     return [value for value in found if value is not None]
 
 
-def value_at(result: Result, setting: float | None, metric: str = "psnr") -> float | None:
+def figure_at(result: Result, setting: float | None, metric: str = "psnr") -> float:
     """Of a result on one scene, at a target rate or a quality; at None for a single point."""
     (row,) = (row for row in result.rows if setting in row.setting)
-    return row.number(metric)
+    return known(row.number(metric))
 
 
 def lead_at(setting: float, metric: str = "psnr") -> Callable[[Result, Result], float]:
     """The first result's figure less the second's."""
-    return lambda a, b: known(value_at(a, setting, metric)) - known(value_at(b, setting, metric))
+    return lambda a, b: figure_at(a, setting, metric) - figure_at(b, setting, metric)
 
 
 def _on_scene(result: Result, name: str) -> Result:
     scenes = [scene for scene in result.dataset.scenes if scene.name == name]
-    return result.model_copy(
-        update={
-            "dataset": result.dataset.model_copy(update={"scenes": scenes}),
-            "rows": [row for row in result.rows if row.scene == name],
-        }
-    )
+    return result.holding(scenes, [row for row in result.rows if row.scene == name])
