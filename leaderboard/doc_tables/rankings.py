@@ -32,7 +32,8 @@ def headline() -> str:
 
     def cell(answer: Answer, entry: Entry | None) -> str:
         if entry and answer.rate and (gain := answer.board.gain(entry)):
-            return f"`{entry.result.codec.name}` {signed(gain.value)} dB"
+            mark = " †" if answer.board.caveat(entry) else ""
+            return f"`{entry.result.codec.name}` {signed(gain.value)} dB{mark}"
         if entry and not answer.rate and (sizes := size_scores(entry)):
             return f"`{entry.result.codec.name}` {fmean(sizes.values):.2f} bps"
         return ""
