@@ -1,6 +1,5 @@
 """The harness's own cost for each case, and its memory as a run grows."""
 
-import os
 import subprocess
 import sys
 
@@ -18,6 +17,13 @@ class Raw(Codec):
     def decode(self, data, layout):
         return np.frombuffer(data, layout.dtype).reshape(layout.shape)
 """
+# A process starts with the peak of its parent, so a small one stands between pytest and the run.
+PEAK_KILOBYTES = """
+import resource, subprocess, sys
+
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 @pytest.mark.parametrize("cases", [10_000, 100_000])
@@ -28,10 +34,8 @@ def test_tiny_cases(benchmark, tmp_path, cases):
     command = "-m harness eval --codec raw.py:Raw --dataset scene.npy --tile 16 --workers 1"
 
     def run():
-        process = subprocess.Popen([sys.executable, *command.split()], cwd=tmp_path)
-        _, process.returncode, usage = os.wait4(process.pid, 0)
-        assert process.returncode == 0
-        return usage.ru_maxrss / 1000
+        arguments = sys.executable, "-c", PEAK_KILOBYTES, sys.executable, *command.split()
+        return int(subprocess.check_output(arguments, cwd=tmp_path)) / 1000
 
     megabytes = benchmark.pedantic(run, rounds=1)
     print(f"\n{1000 * benchmark.stats['mean'] / cases:.2f} ms a case; at most {megabytes:.0f} MB")
