@@ -18,7 +18,7 @@ from doc_tables.published import (
     results,
     signed,
 )
-from harness_leaderboard import compare
+from harness_leaderboard import Result, compare
 from harness_leaderboard.kinds import make_boards
 from harness_leaderboard.ranking.bounds import scene_rates, size_scores
 from harness_leaderboard.ranking.entries import Entry
@@ -56,14 +56,22 @@ def headline() -> str:
     return markdown(head, rows)
 
 
+def blind_run() -> str:
+    def cell(board: str, spec: str) -> str:
+        return _bd_rate(curves(board)[spec], curves(board)["jpeg2000"])
+
+    boards = "panchromatic", "pleiades"
+    specs = "spectral", "multirate", "av1", "ccsds122"
+    rows = ([f"`{spec}`", *(cell(board, spec) for board in boards)] for spec in specs)
+    return markdown(["Codec", *map(_heading, boards)], rows)
+
+
 def against_klt() -> str:
     def cell(board: str, spec: str) -> str:
         found = curves(board + WITH_CONTROLS)
         if spec not in found:
             return ""
-        baseline = found.get("register+klt-jpeg2000", found["klt-jpeg2000"])
-        comparison = compare(up_to(found[spec], 2), baseline)
-        return _percent(known(comparison.bd_rate), comparison.interval)
+        return _bd_rate(found[spec], found.get("register+klt-jpeg2000", found["klt-jpeg2000"]))
 
     specs = "spectral", "spectral:repeats=false"
     boards = [name for name in _sensors() if "klt-jpeg2000" in curves(name)]
@@ -115,6 +123,11 @@ def _sensors() -> list[str]:
     return [n for n in names if ranking(n).ranked and not ranking(n).simulated]
 
 
+def _bd_rate(result: Result, baseline: Result) -> str:
+    comparison = compare(up_to(result, 2), baseline)
+    return _percent(known(comparison.bd_rate), comparison.interval)
+
+
 def _percent(value: float, interval: Interval | None) -> str:
     ends = " ({} to {})".format(*map(signed, interval)) if interval else ""
     return f"{signed(value)} %{ends}"
@@ -125,4 +138,4 @@ def _heading(board: str) -> str:
     return f"`{name}`{comma}{rest}"
 
 
-TABLES = headline, against_klt, against_ccsds123, complexity
+TABLES = headline, blind_run, against_klt, against_ccsds123, complexity

@@ -23,7 +23,7 @@ RESULTS = Path(__file__).parents[2] / "leaderboard/results"
 DATASETS = {
     "Hyperspectral": ["aviris", "hyperspectral"],
     "Multispectral": ["landsat8", "sentinel2", "sentinel2-l1b"],
-    "Panchromatic": ["pleiades"],
+    "Panchromatic": ["panchromatic", "pleiades"],
     "SAR": ["sar-sim"],
     "Cameras": ["kodak", "iss"],
 }
