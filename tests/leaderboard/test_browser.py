@@ -48,6 +48,10 @@ CROWD = [
         [("jpeg2000", [0.01, *RATES, 12]), *((f"a-close-rival-{n}", RATES) for n in range(9))]
     )
 ]
+NOTED = [
+    make_result(name, rates=rates, dataset="noted", fingerprint="f6")
+    for name, rates in [("jpeg2000", RATES), ("webp", RATES), ("zfp", [0.6, 1, 1.5])]
+]
 
 
 @pytest.fixture(scope="module")
@@ -69,9 +73,8 @@ def site(tmp_path_factory):
     shown = [with_previews(result, folder / "previews") for result in (ANCHOR, nets[0], AWKWARD[0])]
     radar = [with_previews(RADAR[0], folder / "previews"), RADAR[1]]
     jpeg = make_result("jpeg", 1.5, encode_once_s=0.1)
-    write_results(
-        folder, *CROWD, *shown, *nets[1:], jpeg, *AWKWARD[1:], BROKEN, *radar, *NOISY, *CROPS
-    )
+    others = *AWKWARD[1:], BROKEN, *radar, *NOISY, *CROPS, *NOTED
+    write_results(folder, *CROWD, *shown, *nets[1:], jpeg, *others)
     quoted = QuotedCurve("fields", "BPG", "From a paper", {"psnr": [(1, 70), (4, 80)]})
     return build_site([folder], tmp_path_factory.mktemp("a site #1"), quoted=[quoted]).parent
 
@@ -228,6 +231,12 @@ def test_tables_read_without_javascript(visit):
 def test_every_kind_of_page_fits_a_phone(visit, name):
     with visit(name, viewport={"width": 360, "height": 740}, color_scheme="dark") as page:
         assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_a_long_note_does_not_push_the_gain_off_a_phone(visit):
+    with visit(names.board_page(NOTED[0]), viewport={"width": 360, "height": 740}) as page:
+        cell = page.locator("#ranking .bars + td:has(.note):visible").first.bounding_box()
+        assert cell["x"] + cell["width"] < 360
 
 
 def test_a_sar_board_follows_the_chosen_rate(visit):
